@@ -1,0 +1,348 @@
+# The LTE turbo decoder: scaled max-log-MAP, with a codeword in each int16 lane.
+#
+# Positions are those of the encoder's mother codeword.
+# A state is 4 s1 + 2 s2 + s3, with s1 the newest register.
+#
+# No sum can wrap. Channel values saturate at 511 and extrinsic ones at 1023, so a branch metric
+# spans at most 2045. Any state reaches any other in 3 steps, so state metrics differ by at most
+# 6135, and they are re-centred every 4 steps: |metric| <= 6135 + 4 * 2045 = 14315. The largest
+# sum, forward + backward + one input, is 30164.
+
+cdef enum:
+    CODEWORD_LANES = 16
+    WINDOW = 64  # backward metrics are stored once a window and recomputed, to stay in cache
+    CHANNEL_LIMIT = 511
+    EXTRINSIC_LIMIT = 1023
+    UNREACHABLE = -8000
+    LLR_UNIT = 16
+    SETTLED = 2 * LLR_UNIT
+
+
+cdef inline int successor(int state, int fed) noexcept nogil:
+    return (fed << 2) | (state >> 1)
+
+
+cdef inline int label(int state, int fed) noexcept nogil:
+    """2 * input + parity on the branch that feeds `fed` into the register."""
+    return 2 * ((fed ^ (state >> 1) ^ state) & 1) + ((fed ^ (state >> 2) ^ state) & 1)
+
+
+cdef inline vs with_branch(vs metric, int branch, vs bit, vs parity) noexcept nogil:
+    """A branch earns the LLR of each of its bits that is 0."""
+    if branch == 0:
+        return metric + (bit + parity)
+    if branch == 1:
+        return metric + bit
+    if branch == 2:
+        return metric + parity
+    return metric
+
+
+cdef inline void copy_metrics(vs* target, const vs* source) noexcept nogil:
+    cdef int s
+    for s in range(8):
+        target[s] = source[s]
+
+
+cdef inline void recentre(vs* metric) noexcept nogil:
+    cdef vs origin = metric[0]
+    cdef int s
+    for s in range(8):
+        metric[s] = metric[s] - origin
+
+
+cdef inline void step_back(vs* beta, vs bit, vs parity) noexcept nogil:
+    cdef vs old[8]
+    cdef int s
+    copy_metrics(old, beta)
+    for s in range(8):
+        beta[s] = smax16(with_branch(old[successor(s, 0)], label(s, 0), bit, parity),
+                         with_branch(old[successor(s, 1)], label(s, 1), bit, parity))
+
+
+cdef inline void step_forward(vs* alpha, vs bit, vs parity) noexcept nogil:
+    cdef vs old[8]
+    cdef int s, even
+    copy_metrics(old, alpha)
+    for s in range(8):
+        even = 2 * (s & 3)
+        alpha[s] = smax16(with_branch(old[even], label(even, s >> 2), bit, parity),
+                          with_branch(old[even + 1], label(even + 1, s >> 2), bit, parity))
+
+
+cdef inline vs best_of_label(const vs* alpha, const vs* beta, int branch) noexcept nogil:
+    """The best forward + backward metric over the four branches with one label."""
+    cdef vs path[4]
+    cdef int i, fed, state
+    for i in range(4):
+        fed = i >> 1
+        state = ((((branch ^ fed ^ i) & 1) << 2) | ((((branch >> 1) ^ fed ^ i) & 1) << 1) | (i & 1))
+        path[i] = alpha[state] + beta[successor(state, fed)]
+    return smax16(smax16(path[0], path[1]), smax16(path[2], path[3]))
+
+
+cdef inline vs saturate(vs x, int16_t limit) noexcept nogil:
+    return smin16(smax16(x, ssplat(-limit)), ssplat(limit))
+
+
+cdef struct Decoder:
+    Py_ssize_t k
+    int16_t scale  # of extrinsic values, in units of 2**-15
+    vs* values  # k pairs (systematic, extrinsic), then parity 1, parity 2 and the tail
+    vs* marks  # backward metrics at the end of each window
+    vs* betas  # backward metrics within one window
+    vs* inputs  # systematic + a priori, within one window
+    uint32_t* signs  # the latest decisions, as sign_bits
+
+
+cdef inline Py_ssize_t slot(Py_ssize_t position, Py_ssize_t k) noexcept nogil:
+    """Where Decoder.values holds a position of the mother codeword."""
+    return position + min(position, k)
+
+
+cdef void mark_windows(const Decoder* d, const int32_t* order, const vs* parity,
+                       const vs* tail) noexcept nogil:
+    """Run the backward recursion over the whole block, keeping it at each window's end."""
+    cdef vs beta[8]
+    cdef vs old[8]
+    cdef const vs* values = d.values
+    cdef const vs* pair
+    cdef Py_ssize_t i, w, k = d.k
+    cdef int s
+    for s in range(8):
+        beta[s] = ssplat(0)
+    for i in range(2, -1, -1):
+        copy_metrics(old, beta)
+        for s in range(8):
+            beta[s] = with_branch(old[successor(s, 0)], label(s, 0), tail[2 * i], tail[2 * i + 1])
+    recentre(beta)
+    for w in range((k - 1) // WINDOW, 0, -1):
+        copy_metrics(d.marks + 8 * w, beta)
+        for i in range(min(k, (w + 1) * WINDOW) - 1, w * WINDOW - 1, -1):
+            prefetch(values + 2 * order[i - 24])
+            pair = values + 2 * order[i]
+            step_back(beta, pair[0] + pair[1], parity[i])
+            if i & 3 == 0:
+                recentre(beta)
+    copy_metrics(d.marks, beta)
+
+
+cdef inline void recall_window(const Decoder* d, const int32_t* order, const vs* parity,
+                               const vs* mark, Py_ssize_t count) noexcept nogil:
+    cdef vs beta[8]
+    cdef vs* betas = d.betas
+    cdef vs* inputs = d.inputs
+    cdef const vs* values = d.values
+    cdef Py_ssize_t i
+    cdef vs bit
+    copy_metrics(beta, mark)
+    for i in range(count - 1, -1, -1):
+        copy_metrics(betas + 8 * i, beta)
+        bit = values[2 * order[i]] + values[2 * order[i] + 1]
+        inputs[i] = bit
+        step_back(beta, bit, parity[i])
+        if i & 3 == 0:
+            recentre(beta)
+
+
+cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
+                             bint emit) noexcept nogil:
+    """Run one constituent decoder. Return, as sign_bits, the lanes that have not settled.
+
+    A lane has settled if no decision changed and every posterior |LLR| exceeds SETTLED. With
+    `emit`, extrinsic LLRs for the detector replace the inputs that are no longer needed.
+    """
+    cdef Py_ssize_t k = d.k, w, start, count, i, at
+    cdef vs* values = d.values
+    cdef vs* parity = values + (2 + half) * k
+    cdef uint32_t* signs = d.signs
+    cdef const vs* beta
+    cdef vs alpha[8]
+    cdef vs m00, m01, m10, m11, bit, check, extrinsic, posterior
+    cdef vs scale = ssplat(d.scale), weakest = ssplat(32767)
+    cdef uint32_t decided, changed = 0
+    cdef int s
+
+    mark_windows(d, order, parity, values + 4 * k + 6 * half)
+    for s in range(8):
+        alpha[s] = ssplat(UNREACHABLE if s else 0)
+    for w in range((k + WINDOW - 1) // WINDOW):
+        start = w * WINDOW
+        count = min(WINDOW, k - start)
+        recall_window(d, order + start, parity + start, d.marks + 8 * w, count)
+        for i in range(count):
+            prefetch(values + 2 * order[min(start + i + WINDOW, k - 1)])
+            at, bit, check, beta = order[start + i], d.inputs[i], parity[start + i], d.betas + 8 * i
+            m00 = best_of_label(alpha, beta, 0)
+            m01 = best_of_label(alpha, beta, 1)
+            m10 = best_of_label(alpha, beta, 2)
+            m11 = best_of_label(alpha, beta, 3)
+            extrinsic = smax16(m00 + check, m01) - smax16(m10 + check, m11)
+
+            posterior = bit + extrinsic
+            weakest = smin16(weakest, smax16(posterior, -posterior))
+            decided = sign_bits(posterior)
+            changed |= decided ^ signs[at]
+            signs[at] = decided
+
+            extrinsic = saturate(sscale(extrinsic, scale), EXTRINSIC_LIMIT)
+            if emit:
+                parity[start + i] = saturate(
+                    sscale(smax16(m00 + bit, m10) - smax16(m01 + bit, m11), scale), EXTRINSIC_LIMIT)
+                if half:
+                    values[2 * at] = values[2 * at + 1] + extrinsic
+            values[2 * at + 1] = extrinsic
+            step_forward(alpha, bit, check)
+            if i & 3 == 3:
+                recentre(alpha)
+    return (changed | sign_bits(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
+
+
+cdef inline void lane_rows(const float** rows, const float* first, Py_ssize_t stride,
+                           int lanes) noexcept nogil:
+    """Point each lane at its row. Spare lanes repeat the last one."""
+    cdef int lane
+    for lane in range(CODEWORD_LANES):
+        rows[lane] = first + min(lane, lanes - 1) * stride
+
+
+cdef void load_lanes(const Decoder* d, const float* llr, Py_ssize_t n, int lanes,
+                     const float* gains, int limit, const int32_t* kept) noexcept nogil:
+    """Quantise rows of LLRs into the `kept` positions, or the extrinsic values if it is NULL."""
+    cdef const float* rows[CODEWORD_LANES]
+    cdef vf block[8]
+    cdef vi low, high
+    cdef vf* values = <vf*>d.values
+    cdef Py_ssize_t i, j, k = d.k
+    lane_rows(rows, llr, n, lanes)
+    for i in range(0, n, 8):
+        for j in range(8):
+            low = round_int(fclip(load_some(rows[2 * j] + i, n - i) * fsplat(gains[2 * j]), limit))
+            high = round_int(
+                fclip(load_some(rows[2 * j + 1] + i, n - i) * fsplat(gains[2 * j + 1]), limit))
+            block[j] = from_bits((low & isplat(0xFFFF)) | (high * isplat(0x10000)))
+        transpose8(block)
+        for j in range(min(8, n - i)):
+            values[slot(kept[i + j], k) if kept else 2 * (i + j) + 1] = block[j]
+
+
+cdef void store_lanes(const Decoder* d, float* llr, Py_ssize_t n, int lanes,
+                      const int32_t* kept) noexcept nogil:
+    """The reverse of load_lanes, at the gain LLR_UNIT."""
+    cdef vf block[8]
+    cdef vi pair
+    cdef const vf* values = <const vf*>d.values
+    cdef Py_ssize_t i, j, at, k = d.k
+    for i in range(0, n, 8):
+        for j in range(8):
+            at = min(i + j, n - 1)
+            block[j] = values[slot(kept[at], k) if kept else 2 * at + 1]
+        transpose8(block)
+        for j in range(lanes):
+            pair = bits_of(block[j >> 1])
+            if j & 1:
+                pair = pair >> 16
+            else:
+                pair = ((pair & isplat(0xFFFF)) ^ isplat(0x8000)) - isplat(0x8000)
+            store_some(llr + j * n + i, to_float(pair) * fsplat(1.0 / LLR_UNIT), n - i)
+
+
+cdef float fitted_gain(const float* llr, Py_ssize_t n) noexcept nogil:
+    """The quantiser's gain for one codeword: LLR_UNIT, unless its LLRs are tiny or huge.
+
+    Max-log decoding ignores a common factor, so such LLRs are scaled by a power of two: up until
+    the median magnitude reaches 1, or down until the lowest tenth is below 4. Zeros and infinities
+    have no say.
+    """
+    cdef int32_t histogram[256]
+    cdef uint32_t word
+    cdef Py_ssize_t i, stride = (n >> 9) | 1
+    cdef int total, seen = 0, tenth = 0, median = 0, exponent
+    cdef float gain
+    memset(histogram, 0, sizeof(histogram))
+    for i in range(n // stride):
+        memcpy(&word, llr + i * stride, 4)
+        histogram[(word >> 23) & 255] += 1
+    total = 0
+    for i in range(1, 255):
+        total += histogram[i]
+    if total == 0:
+        return LLR_UNIT
+    while 2 * seen < total:
+        median += 1
+        if 10 * seen < total:
+            tenth = median
+        seen += histogram[median]
+    exponent = 127 - median if median < 127 else 127 - tenth if tenth > 128 else 0
+    word = <uint32_t>max(1, min(254, 127 + 4 + exponent)) << 23
+    memcpy(&gain, &word, 4)
+    return gain
+
+
+cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexcept nogil:
+    cdef const uint32_t* signs = d.signs
+    cdef uint8_t* row
+    cdef Py_ssize_t i, k = d.k
+    cdef int shift
+    while lanes:
+        shift = lowest_bit(lanes)
+        lanes &= lanes - 1
+        row = bits + (shift >> 1) * k
+        for i in range(k):
+            row[i] = (signs[i] >> shift) & 1
+
+
+def turbo_decode(const float[:, ::1] llr, const int32_t[:, ::1] orders, const int32_t[::1] kept,
+                 int iterations, float scale, bint stop_early, uint8_t[:, ::1] bits,
+                 uint8_t[::1] settled, float[:, ::1] state=None, float[:, ::1] extrinsic=None):
+    """Decode each row of `llr`. `orders` holds the reading order of each constituent decoder.
+
+    `state` carries the second decoder's extrinsic LLRs from one call to the next, and fixes the
+    quantiser's gain. `extrinsic`, which needs `state` and no early stop, gets every coded bit's.
+    """
+    cdef Py_ssize_t k = bits.shape[1], n = llr.shape[1], group, first
+    cdef Scratch scratch = Scratch()
+    cdef Decoder d
+    cdef float gains[CODEWORD_LANES]
+    cdef bint resumed = state is not None, emit = extrinsic is not None
+    cdef uint32_t running, unsettled, done
+    cdef int lane, lanes, step, last = 2 * iterations - 1
+    d.k = k
+    d.scale = <int16_t>(scale * 32768 - 1)  # just under, so that ties round toward zero
+    d.values = <vs*>scratch.vectors(4 * k + TAIL)
+    d.marks = <vs*>scratch.vectors(8 * (k // WINDOW + 1))
+    d.betas = <vs*>scratch.vectors(8 * WINDOW)
+    d.inputs = <vs*>scratch.vectors(WINDOW)
+    d.signs = <uint32_t*>scratch.take(4 * k)
+    with nogil:
+        for group in range((llr.shape[0] + CODEWORD_LANES - 1) // CODEWORD_LANES):
+            first = group * CODEWORD_LANES
+            lanes = min(CODEWORD_LANES, llr.shape[0] - first)
+            for lane in range(CODEWORD_LANES):
+                gains[lane] = (LLR_UNIT if resumed or lane >= lanes
+                               else fitted_gain(&llr[first + lane, 0], n))
+            memset(d.values, 0, (4 * k + TAIL) * sizeof(vs))
+            memset(d.signs, 0, 4 * k)
+            load_lanes(&d, &llr[first, 0], n, lanes, gains, CHANNEL_LIMIT, &kept[0])
+            if resumed:
+                load_lanes(&d, &state[first, 0], k, lanes, gains, EXTRINSIC_LIMIT, NULL)
+
+            running = <uint32_t>0xAAAAAAAA >> (2 * (CODEWORD_LANES - lanes))
+            for step in range(last + 1):
+                unsettled = half_iteration(&d, step & 1, &orders[step & 1, 0],
+                                           emit and step >= last - 1)
+                done = running & ~unsettled if stop_early and step else 0
+                if step == last:
+                    done = running
+                write_decisions(&d, done, &bits[first, 0])
+                for lane in range(lanes):
+                    if (done >> (2 * lane + 1)) & 1:
+                        settled[first + lane] = not (unsettled >> (2 * lane + 1)) & 1
+                running &= ~done
+                if not running:
+                    break
+
+            if emit:
+                memset(d.values + 4 * k, 0, TAIL * sizeof(vs))
+                store_lanes(&d, &extrinsic[first, 0], n, lanes, &kept[0])
+                store_lanes(&d, &state[first, 0], k, lanes, NULL)

@@ -1,0 +1,17 @@
+# Every kernel, in one module. avx2.pyx and portable.pyx differ only in their compiler flags.
+#
+# A `def` takes contiguous arrays that Python has validated and allocated, never empty ones.
+# Complex arrays arrive as floats, real and imaginary parts interleaved.
+
+include "vectors.pxi"
+include "noise.pxi"
+include "bits.pxi"
+include "encoder.pxi"
+include "decoder.pxi"
+include "modem.pxi"
+include "linalg.pxi"
+include "cda.pxi"
+include "ep.pxi"
+include "rows.pxi"
+include "search.pxi"
+include "sphere.pxi"

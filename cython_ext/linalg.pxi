@@ -1,0 +1,243 @@
+# Small dense matrices, one in each vector lane: at 12 x 12, a BLAS call costs more than its sums.
+#
+# In lanes a complex entry is two vectors, real then imaginary. Operands come with an index that
+# picks a matrix for each result, so that the blocks of a frame can share one.
+
+cdef void gather_lanes(vf* lanes, const float* matrices, Py_ssize_t size, const int32_t* index,
+                       Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """Load matrices first ... first + 7 of `count`. Spare lanes repeat the last one."""
+    cdef const float* source[8]
+    cdef vf block[8]
+    cdef Py_ssize_t i, j, at, whole = size & ~7
+    for j in range(8):
+        at = min(first + j, count - 1)
+        source[j] = matrices + size * (index[at] if index else at)
+    for i in range(0, whole, 8):
+        for j in range(8):
+            block[j] = fload(source[j] + i)
+        transpose8(block)
+        for j in range(8):
+            lanes[i + j] = block[j]
+    for i in range(whole, size):
+        for j in range(8):
+            (<float*>(lanes + i))[j] = source[j][i]
+
+
+cdef void scatter_lanes(const vf* lanes, float* matrices, Py_ssize_t size, Py_ssize_t first,
+                        Py_ssize_t count) noexcept nogil:
+    cdef float* target[8]
+    cdef vf block[8]
+    cdef Py_ssize_t i, j, whole = size & ~7
+    for j in range(8):  # spare lanes hold the last result again, and write it again
+        target[j] = matrices + size * min(first + j, count - 1)
+    for i in range(0, whole, 8):
+        for j in range(8):
+            block[j] = lanes[i + j]
+        transpose8(block)
+        for j in range(8):
+            fstore(target[j] + i, block[j])
+    for i in range(whole, size):
+        for j in range(8):
+            target[j][i] = flane(lanes[i], j)
+
+
+cdef void adjoint_lanes(const vf* a, Py_ssize_t rows, Py_ssize_t columns, vf* out) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(rows):
+        for j in range(columns):
+            out[2 * (j * rows + i)] = a[2 * (i * columns + j)]
+            out[2 * (j * rows + i) + 1] = -a[2 * (i * columns + j) + 1]
+
+
+cdef inline void multiply_tile(const vf* a, const vf* b, Py_ssize_t inner, Py_ssize_t columns,
+                               int height, int width, vf* out) noexcept nogil:
+    """A height x width corner of a product, each 1 or 2, summed in registers."""
+    cdef vf total[8]
+    cdef vf ar, ai, br, bi
+    cdef Py_ssize_t k
+    cdef int i, j
+    for i in range(8):
+        total[i] = fsplat(0)
+    for k in range(inner):
+        for i in range(height):
+            ar, ai = a[2 * (i * inner + k)], a[2 * (i * inner + k) + 1]
+            for j in range(width):
+                br, bi = b[2 * (k * columns + j)], b[2 * (k * columns + j) + 1]
+                total[4 * i + 2 * j] += ar * br - ai * bi
+                total[4 * i + 2 * j + 1] += ar * bi + ai * br
+    for i in range(height):
+        for j in range(2 * width):
+            out[2 * i * columns + j] = total[4 * i + j]
+
+
+cdef void multiply_lanes(const vf* a, const vf* b, Py_ssize_t rows, Py_ssize_t inner,
+                         Py_ssize_t columns, bint hermitian, vf* out) noexcept nogil:
+    """out = a b. If the product is Hermitian, its upper triangle is mirrored from the lower."""
+    cdef Py_ssize_t i, j
+    cdef const vf* left
+    cdef vf* corner
+    for i in range(0, rows, 2):
+        left = a + 2 * i * inner
+        for j in range(0, i + 1 if hermitian else columns, 2):
+            corner = out + 2 * (i * columns + j)
+            if i + 1 < rows and j + 1 < columns:
+                multiply_tile(left, b + 2 * j, inner, columns, 2, 2, corner)
+            elif i + 1 < rows:
+                multiply_tile(left, b + 2 * j, inner, columns, 2, 1, corner)
+            elif j + 1 < columns:
+                multiply_tile(left, b + 2 * j, inner, columns, 1, 2, corner)
+            else:
+                multiply_tile(left, b + 2 * j, inner, columns, 1, 1, corner)
+    if hermitian:
+        for i in range(rows):
+            for j in range(i):
+                out[2 * (j * rows + i)] = out[2 * (i * rows + j)]
+                out[2 * (j * rows + i) + 1] = -out[2 * (i * rows + j) + 1]
+
+
+cdef void multiply_real_lanes(const vf* a, const vf* x, Py_ssize_t n, vf* out) noexcept nogil:
+    cdef Py_ssize_t i, k
+    cdef vf total
+    for i in range(n):
+        total = fsplat(0)
+        for k in range(n):
+            total += a[i * n + k] * x[k]
+        out[i] = total
+
+
+cdef inline void invert_lanes(vf* a, Py_ssize_t n, int parts, const vf* floor,
+                              vf* column) noexcept nogil:
+    """Invert a Hermitian (parts = 2) or symmetric (1) matrix by sweeping its lower triangle.
+
+    Pivot k is at least floor[k], as it is in exact arithmetic, so rounding cannot divide by zero.
+    """
+    cdef Py_ssize_t i, j, k
+    cdef vf pivot, re, im
+    cdef vf* row
+    for k in range(n):
+        pivot = fsplat(1) / fmax8(a[parts * (k * n + k)], floor[k])
+        for i in range(n):
+            row = a + parts * (i * n + k if i >= k else k * n + i)
+            column[parts * i] = row[0]
+            if parts == 2:
+                column[2 * i + 1] = row[1] if i >= k else -row[1]
+        for i in range(n):
+            row, re = a + parts * i * n, column[parts * i] * pivot
+            if parts == 2:
+                im = column[2 * i + 1] * pivot
+                for j in range(i + 1):
+                    row[2 * j] -= re * column[2 * j] + im * column[2 * j + 1]
+                    row[2 * j + 1] -= im * column[2 * j] - re * column[2 * j + 1]
+            else:
+                for j in range(i + 1):
+                    row[j] -= re * column[j]
+        for i in range(n):
+            row = a + parts * (i * n + k if i >= k else k * n + i)
+            row[0] = -pivot if i == k else column[parts * i] * pivot
+            if parts == 2:
+                row[1] = column[2 * i + 1] * (pivot if i >= k else -pivot)
+    for i in range(n):  # sweeping leaves minus the inverse
+        for j in range(i + 1):
+            row = a + parts * (i * n + j)
+            row[0] = a[parts * (j * n + i)] = -row[0]
+            if parts == 2:
+                im = row[1] if j < i else fsplat(0)
+                a[2 * (j * n + i) + 1] = im
+                row[1] = -im
+
+
+def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
+             const float[:, :, ::1] b, float[:, :, ::1] out):
+    """out[i] = a[pick[i]] b[i], with a's adjoint if asked. Without `b` it is the Gram matrix."""
+    cdef Py_ssize_t count = out.shape[0], rows = out.shape[1], columns = out.shape[2] // 2, first
+    cdef Py_ssize_t inner = a.shape[1] if adjoint else a.shape[2] // 2
+    cdef bint gram = b is None
+    cdef const int32_t* index = &pick[0] if pick is not None else NULL
+    cdef Scratch scratch = Scratch()
+    cdef vf* left = scratch.vectors(2 * rows * inner)
+    cdef vf* right = scratch.vectors(2 * inner * max(rows, columns))
+    cdef vf* product = scratch.vectors(2 * rows * columns)
+    with nogil:
+        for first in range(0, count, 8):
+            gather_lanes(right if adjoint else left, &a[0, 0, 0], 2 * rows * inner, index, first,
+                         count)
+            if adjoint:
+                adjoint_lanes(right, inner, rows, left)
+            if not gram:
+                gather_lanes(right, &b[0, 0, 0], 2 * inner * columns, NULL, first, count)
+            multiply_lanes(left, right, rows, inner, columns, gram, product)
+            scatter_lanes(product, &out[0, 0, 0], 2 * rows * columns, first, count)
+
+
+def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const float[:, ::1] shift,
+                  const float[:, :, ::1] z, const float[:, :, ::1] x, float[:, :, ::1] out,
+                  float[:, ::1] spread, float[:, ::1] bias):
+    """With G = gram[pick[i]] and A = G + diag(shift[i]), set out[i] = A^-1 (z[i] - G x[i]).
+
+    `spread` gets diag(A^-1) and `bias` diag(A^-1 G). A row of `shift` holds one value or n.
+    `x` may be None. G is complex, or else real with z a single column.
+    """
+    cdef Py_ssize_t count = out.shape[0], n = gram.shape[1], first, i, j
+    cdef int parts = gram.shape[2] // n
+    cdef Py_ssize_t size = parts * n * n, width = z.shape[2], shifts = shift.shape[1]
+    cdef bint cancel = x is not None
+    cdef const int32_t* index = &pick[0] if pick is not None else NULL
+    cdef Scratch scratch = Scratch()
+    cdef vf* g = scratch.vectors(size)
+    cdef vf* a = scratch.vectors(size)
+    cdef vf* rhs = scratch.vectors(n * width)
+    cdef vf* work = scratch.vectors(n * width)
+    cdef vf* column = scratch.vectors(2 * n)
+    cdef vf* diagonal = scratch.vectors(n)
+    cdef vf total
+    with nogil:
+        for first in range(0, count, 8):
+            gather_lanes(g, &gram[0, 0, 0], size, index, first, count)
+            gather_lanes(diagonal, &shift[0, 0], shifts, NULL, first, count)
+            memcpy(a, g, size * sizeof(vf))
+            for i in range(n):
+                diagonal[i] = diagonal[min(i, shifts - 1)]
+                a[parts * (i * n + i)] += diagonal[i]
+            if parts == 2:
+                invert_lanes(a, n, 2, diagonal, column)
+            else:
+                invert_lanes(a, n, 1, diagonal, column)
+
+            for i in range(n):
+                total = fsplat(0)
+                for j in range(parts * i * n, parts * (i + 1) * n):
+                    total += a[j] * g[j]
+                diagonal[i], column[i] = a[parts * (i * n + i)], total
+            scatter_lanes(diagonal, &spread[0, 0], n, first, count)
+            scatter_lanes(column, &bias[0, 0], n, first, count)
+
+            if cancel:
+                gather_lanes(rhs, &x[0, 0, 0], n * width, NULL, first, count)
+                apply_lanes(g, rhs, n, width, parts, work)
+            gather_lanes(rhs, &z[0, 0, 0], n * width, NULL, first, count)
+            if cancel:
+                for i in range(n * width):
+                    rhs[i] -= work[i]
+            apply_lanes(a, rhs, n, width, parts, work)
+            scatter_lanes(work, &out[0, 0, 0], n * width, first, count)
+
+
+cdef inline void apply_lanes(const vf* a, const vf* x, Py_ssize_t n, Py_ssize_t width, int parts,
+                             vf* out) noexcept nogil:
+    if parts == 2:
+        multiply_lanes(a, x, n, n, width // 2, False, out)
+    else:
+        multiply_real_lanes(a, x, n, out)
+
+
+def energies(const float[:, ::1] x, float[::1] out):
+    """The sum of squares of each row."""
+    cdef Py_ssize_t r, i, n = x.shape[1]
+    cdef vf total, v
+    with nogil:
+        for r in range(x.shape[0]):
+            total = fsplat(0)
+            for i in range(0, n, 8):
+                v = load_some(&x[r, i], n - i)
+                total += v * v
+            out[r] = lane_sum(total)

@@ -1,0 +1,116 @@
+# Rows of R = H^H H, for a scheme's whole block, without the dense matrix.
+#
+# For every scheme R is block-Toeplitz, with `steps` blocks of m x m. Symbol b m + u has the row
+# table[u, steps - 1 - b : 2 steps - 1 - b, :], one contiguous run of the m (2 steps - 1) m table.
+
+cdef class Rows:
+    """The table of one frame at a time. A subclass says how to fill it."""
+
+    cdef readonly Py_ssize_t m, steps
+    cdef Py_ssize_t size, loaded
+    cdef float* table
+    cdef Scratch scratch
+
+    cdef int allocate(self, Py_ssize_t m, Py_ssize_t steps) except -1:
+        self.m, self.steps, self.loaded = m, steps, -1
+        self.size = 2 * m * m * (2 * steps - 1)
+        self.scratch = Scratch()
+        self.table = <float*>self.scratch.take(4 * (self.size + 8))  # vectors overrun a last row
+        memset(self.table + self.size, 0, 4 * 8)
+        return 0
+
+    cdef void fill(self, Py_ssize_t frame) noexcept nogil:
+        pass
+
+    @cython.final
+    cdef inline void load(self, Py_ssize_t frame) noexcept nogil:
+        if frame != self.loaded:
+            self.fill(frame)
+            self.loaded = frame
+
+    @cython.final
+    cdef inline Py_ssize_t offset(self, Py_ssize_t symbol) noexcept nogil:
+        """Where a symbol's row starts in the table, in floats."""
+        return 2 * self.m * ((symbol % self.m) * (2 * self.steps - 1)
+                             + self.steps - 1 - symbol // self.m)
+
+    def expand(self, float[:, :, ::1] out):
+        """Write the dense R of each frame, for the detectors of small systems."""
+        cdef Py_ssize_t frame, symbol
+        with nogil:
+            for frame in range(out.shape[0]):
+                self.load(frame)
+                for symbol in range(out.shape[1]):
+                    memcpy(&out[frame, symbol, 0], self.table + self.offset(symbol),
+                           4 * out.shape[2])
+
+
+@cython.final
+cdef class CirculantRows(Rows):
+    """R[(b, u), (c, p)] = lags[frame, (b - c) mod steps, u, p]. One step is a dense R."""
+
+    cdef const float[:, :, :, ::1] lags
+
+    def __init__(self, const float[:, :, :, ::1] lags):
+        self.lags = lags
+        self.allocate(lags.shape[2], lags.shape[1])
+
+    cdef void fill(self, Py_ssize_t frame) noexcept nogil:
+        cdef Py_ssize_t u, j, lag, steps = self.steps, width = 2 * self.m
+        for u in range(self.m):
+            for j in range(2 * steps - 1):
+                lag = steps - 1 - j if j < steps else 2 * steps - 1 - j
+                memcpy(self.table + (u * (2 * steps - 1) + j) * width, &self.lags[frame, lag, u, 0],
+                       4 * width)
+
+
+cdef inline void scale_complex(const float* source, float re, float im, Py_ssize_t floats,
+                               bint conjugate, float* target) noexcept nogil:
+    """target = (re + j im) source, or its conjugate. It reads and writes whole vectors."""
+    cdef vf direct = fpairs(re, -re if conjugate else re)
+    cdef vf crossed = fpairs(-im, -im if conjugate else im)
+    cdef vf x
+    cdef Py_ssize_t i
+    for i in range(0, floats, 8):
+        x = fload(source + i)
+        fstore(target + i, x * direct + swap_pairs(x) * crossed)
+
+
+@cython.final
+cdef class CdaRows(Rows):
+    """The CDA code's R, from its first column C[d, q] = R[(v=d, u=q), (0, 0)].
+
+    R[(w, p), (v, u)] = phases[u, w - v] C[w - v, p - u], where C[d, q - n] = delta C[d, q]. A
+    negative d reads C[d + n], and `phases` (indexed by d + n - 1) holds the factor for that too.
+    """
+
+    cdef const float[:, :, ::1] columns
+    cdef const float[:, ::1] phases
+    cdef float complex delta
+    cdef float* wide  # C[d, q] for q from -n to n - 1
+
+    def __init__(self, const float[:, :, ::1] columns, const float[:, ::1] phases,
+                 float complex delta):
+        cdef Py_ssize_t n = columns.shape[1]
+        self.columns, self.phases, self.delta = columns, phases, delta
+        self.allocate(n, n)
+        self.wide = <float*>self.scratch.take(4 * n * (4 * n + 16))
+        memset(self.wide, 0, 4 * n * (4 * n + 16))
+
+    cdef void fill(self, Py_ssize_t frame) noexcept nogil:
+        cdef Py_ssize_t n = self.m, stride = 4 * n + 16, u, j, d
+        cdef float* wide = self.wide
+        cdef float* table = self.table
+        cdef const float* phase = &self.phases[0, 0]
+        for d in range(n):
+            memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)
+            scale_complex(wide + d * stride + 2 * n, self.delta.real, self.delta.imag, 2 * n,
+                          False, wide + d * stride)
+            memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)  # overrun above
+        for u in range(n):
+            for j in range(2 * n - 1):
+                d = j + 1 if j < n - 1 else j - n + 1
+                scale_complex(wide + d * stride + 2 * (n - u), phase[0], phase[1], 2 * n, True,
+                              table)
+                phase += 2
+                table += 2 * n

@@ -1,0 +1,140 @@
+# The primitives of simd.h, elementary functions built on them, and aligned scratch memory.
+
+cimport cython
+from libc.math cimport INFINITY, fabsf
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+from posix.stdlib cimport posix_memalign
+
+cdef extern from "simd.h" nogil:
+    # Declared as scalars so that Cython passes arithmetic on them through to C.
+    ctypedef float vf  # 8 floats
+    ctypedef int vi  # 8 int32
+    ctypedef int vs  # 16 int16
+
+    vf fsplat(float x)
+    vi isplat(int32_t x)
+    vs ssplat(int16_t x)
+    vf fpairs(float a, float b)
+    vi lane_numbers()
+    vi bits_of(vf x)
+    vf from_bits(vi x)
+    vf to_float(vi x)
+    vi truncate_int(vf x)
+    vf fload(const float* p)
+    void fstore(float* p, vf x)
+    float flane(vf x, int lane)
+    int32_t ilane(vi x, int lane)
+    int lowest_bit(uint32_t x)
+    void prefetch(const void* p)
+    bint cpu_supports_avx2()
+    vf fmin8(vf a, vf b)
+    vf fmax8(vf a, vf b)
+    vf fsqrt8(vf a)
+    vi fless(vf a, vf b)
+    vi iless(vi a, vi b)
+    vi imax8(vi a, vi b)
+    vf fselect(vi mask, vf yes, vf no)
+    uint32_t lane_bits(vi mask)
+    vf swap_pairs(vf a)
+    vi swap_control(int swap)
+    vf swap_pairs_by(vf a, vi control)
+    vf fleast(vf a)
+    void transpose8(vf* rows)
+    vs smax16(vs a, vs b)
+    vs smin16(vs a, vs b)
+    vs sscale(vs a, vs b)
+    uint32_t sign_bits(vs a)
+
+
+def cpu_has_avx2():
+    return cpu_supports_avx2()
+
+
+cdef enum:
+    MAX_BUFFERS = 16
+
+
+@cython.final
+cdef class Scratch:
+    """Owns aligned, uninitialised buffers, and frees them when it is dropped."""
+
+    cdef void* buffers[MAX_BUFFERS]
+    cdef int count
+
+    cdef void* take(self, size_t size) except NULL:
+        cdef void* buffer = NULL
+        if self.count == MAX_BUFFERS or posix_memalign(&buffer, 64, size + (size == 0)):
+            raise MemoryError(f"cannot allocate {size} bytes of kernel scratch")
+        self.buffers[self.count] = buffer
+        self.count += 1
+        return buffer
+
+    cdef vf* vectors(self, size_t count) except NULL:
+        return <vf*>self.take(count * sizeof(vf))
+
+    def __dealloc__(self):
+        for i in range(self.count):
+            free(self.buffers[i])
+
+
+cdef inline Py_ssize_t vectors_for(Py_ssize_t floats) noexcept nogil:
+    return (floats + 7) >> 3
+
+
+cdef inline vf load_some(const float* p, Py_ssize_t left) noexcept nogil:
+    """Load up to 8 of the `left` floats at p; the other lanes are zero."""
+    cdef float lanes[8]
+    cdef int i
+    if left >= 8:
+        return fload(p)
+    for i in range(8):
+        lanes[i] = p[i] if i < left else 0
+    return fload(lanes)
+
+
+cdef inline void store_some(float* p, vf x, Py_ssize_t left) noexcept nogil:
+    cdef int i
+    if left >= 8:
+        fstore(p, x)
+        return
+    for i in range(8):
+        if i < left:
+            p[i] = flane(x, i)
+
+
+cdef inline float lane_sum(vf x) noexcept nogil:
+    return (((flane(x, 0) + flane(x, 1)) + (flane(x, 2) + flane(x, 3)))
+            + ((flane(x, 4) + flane(x, 5)) + (flane(x, 6) + flane(x, 7))))
+
+
+cdef inline vf fclip(vf x, float limit) noexcept nogil:
+    return fmin8(fmax8(x, fsplat(-limit)), fsplat(limit))
+
+
+cdef inline vi round_int(vf x) noexcept nogil:
+    """Round to nearest, for |x| < 2**22, by letting the adder drop the fraction."""
+    cdef vf magic = fsplat(12582912.0)
+    return bits_of(x + magic) - bits_of(magic)
+
+
+cdef inline vf exp_negative(vf x) noexcept nogil:
+    """exp(-x) for x >= 0, to 4e-6. It stops falling at x = 40, clear of slow denormals."""
+    cdef vf t = fmin8(x, fsplat(40)) * fsplat(-1.4426950408889634)
+    cdef vi whole = round_int(t)
+    cdef vf r = (t - to_float(whole)) * fsplat(0.6931471805599453)
+    cdef vf p = fsplat(1.0 / 24) + r * fsplat(1.0 / 120)
+    p = fsplat(0.5) + r * (fsplat(1.0 / 6) + r * p)
+    p = fsplat(1) + r * (fsplat(1) + r * p)
+    return p * from_bits((whole + isplat(127)) << 23)
+
+
+cdef inline vf logarithm(vf x) noexcept nogil:
+    """ln x for normal positive x, from the series of 2 atanh((m - 1) / (m + 1))."""
+    cdef vi shifted = bits_of(x) - bits_of(fsplat(0.7071067811865476))
+    cdef vf m = from_bits((shifted & isplat(0x007FFFFF)) + bits_of(fsplat(0.7071067811865476)))
+    cdef vf s = (m - fsplat(1)) / (m + fsplat(1))
+    cdef vf q = s * s
+    cdef vf p = fsplat(2.0 / 3) + q * (fsplat(2.0 / 5) + q * fsplat(2.0 / 7))
+    return to_float(shifted >> 23) * fsplat(0.6931471805599453) + s * (fsplat(2) + q * p)

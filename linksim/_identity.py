@@ -1,0 +1,75 @@
+"""Descriptions of blocks in plain JSON values, from which a link's identity is hashed."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from . import _checks
+
+UNIDENTIFIED = "unidentified"
+
+
+def digest(value: Any) -> str:
+    """A short hash of a JSON value."""
+    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def is_ours(block: object) -> bool:
+    """Whether linksim itself defines the block's class. A user's subclass is not ours."""
+    return type(block).__module__.partition(".")[0] == "linksim"
+
+
+def describe(value: Any) -> Any:
+    """Every parameter of a block. A user's block is known by its class and its `identity`."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.ndarray):
+        contents = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
+        return {"shape": list(value.shape), "sha256": contents}
+    if isinstance(value, tuple | list):
+        return [describe(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): describe(item) for key, item in value.items()}
+    kind = type(value).__name__
+    if is_ours(value) and dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if field.compare]
+        return {"type": kind} | {name: describe(getattr(value, name)) for name in names}
+    identity = getattr(value, "identity", None)
+    if identity is None:
+        return {"type": kind, UNIDENTIFIED: True}
+    if callable(identity):
+        _checks.refuse(f"{kind}.identity", identity, "text, numbers, arrays, or a list of them")
+    return {"type": kind, "identity": describe(identity)}
+
+
+def unidentified(description: Any) -> list[str]:
+    """The classes, anywhere in a description, that have no identity."""
+    if isinstance(description, list):
+        return [kind for item in description for kind in unidentified(item)]
+    if not isinstance(description, dict):
+        return []
+    if UNIDENTIFIED in description:
+        return [description["type"]]
+    return unidentified(list(description.values()))
+
+
+def changes(block: object, default: object, skip: tuple[str, ...] = ()) -> list[str]:
+    """`name=value` for each parameter in which a block differs from another of its class."""
+    ours, theirs = describe(block), describe(default)
+    return [
+        f"{name}={_brief(value)}"
+        for name, value in ours.items()
+        if name not in skip and name in theirs and value != theirs[name]
+    ]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return digest(value)[:6]
+    return f"{value:g}" if isinstance(value, float) else str(value)

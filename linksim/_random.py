@@ -1,0 +1,59 @@
+"""Seeded streams, and draws that use only their raw words, which NumPy keeps stable."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from . import _checks, _native
+
+
+class Stream(IntEnum):
+    """What a stream is for. Each purpose has its own, so that none shifts another's draws."""
+
+    BITS = 0
+    FILLER = 1
+    CHANNEL = 2
+    NOISE = 3
+    PILOT_NOISE = 4
+    INTERLEAVER = 5
+    CAPACITY = 6
+
+
+def check_seed(seed: object, name: str = "seed") -> int:
+    """A seed that also fits the integers of TOML and MATLAB."""
+    return _checks.integer(name, seed, 0, 2**63 - 1)
+
+
+def stream(seed: int, purpose: Stream, batch: int = 0) -> np.random.Generator:
+    """The generator for one purpose in one batch."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(purpose), batch))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def _words(rng: np.random.Generator, count: int) -> np.ndarray:
+    if isinstance(rng.bit_generator, np.random.MT19937):  # its raw words have 32 bits
+        return rng.integers(0, 2**64, count, np.uint64)
+    return rng.bit_generator.random_raw(count)
+
+
+def random_bits(rng: np.random.Generator, count: int) -> np.ndarray:
+    """`count` fair bits."""
+    return np.unpackbits(_words(rng, -(-count // 64)).view(np.uint8), count=count)
+
+
+def random_order(rng: np.random.Generator, count: int) -> np.ndarray:
+    """A uniform permutation."""
+    return np.argsort(_words(rng, count), kind="stable").astype(np.int32)
+
+
+def add_noise(rng: np.random.Generator, samples: np.ndarray, variance: float) -> np.ndarray:
+    """Add CN(0, variance) to a contiguous complex64 array, in place."""
+    if samples.size:
+        parts = samples.reshape(-1).view(np.float32)
+        _native.kernels.add_noise(_words(rng, samples.size), variance**0.5, parts)
+    return samples
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent CN(0, 1) samples."""
+    return add_noise(rng, np.zeros(shape, np.complex64), 1.0)

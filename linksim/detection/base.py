@@ -1,0 +1,196 @@
+"""What every detector shares: the checked interface, and the form of its result."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..modulation import QAM, bit_llrs
+from ..schemes import VBLAST, Scheme
+from .model import Model
+
+PRIOR_TAKERS = "rts, ep, ep-rts and mmse"
+_CHUNK = 1 << 19  # complex values handled at once, to stay in cache
+
+
+@dataclass
+class Detection:
+    """A detector's result for a batch of blocks.
+
+    The extrinsic likelihood of a symbol x is exp(−precision·|centre − x|²), axis by axis. A row of
+    `precision` repeats along the real axes of its block.
+    """
+
+    symbols: np.ndarray
+    centre: np.ndarray
+    precision: np.ndarray
+    work: Counter[str] = field(default_factory=Counter)  # named as in simulation.Counts
+
+    def take(self, blocks: np.ndarray) -> "Detection":
+        """The result for some of the blocks."""
+        return Detection(self.symbols[blocks], self.centre[blocks], self.precision[blocks])
+
+
+@dataclass(frozen=True)
+class Detector(ABC):
+    """The base of the detectors. In a `Link`, `modem` may be left out: the link's is used."""
+
+    modem: QAM | None = None
+
+    name: ClassVar[str]
+    takes_priors: ClassVar[bool] = False
+    needs_precision: ClassVar[bool] = False
+    decoder_iterations: ClassVar[int] = 3  # in each round of an iterative receiver
+
+    def __post_init__(self) -> None:
+        if self.modem is not None and not isinstance(self.modem, QAM):
+            _checks.refuse("modem", self.modem, "a linksim.QAM; give any other modem to the Link")
+
+    @property
+    def qam(self) -> QAM:
+        """The alphabet: `modem`, or 4-QAM."""
+        return self.modem or QAM(4)
+
+    def detect(
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, *, scheme: Scheme | None = None
+    ) -> np.ndarray:
+        """Decide the symbols (..., nt) from y (..., nr) = h (..., nr, nt) · x + noise.
+
+        Leading axes broadcast, so one h can serve many y. With a `scheme`, y is (..., nr, uses),
+        h is (..., nr, nt) or (..., taps, nr, nt), and the result is (..., scheme.symbols).
+        """
+        batch = _Batch(y, h, noise_var, scheme)
+        detector = self.resolve(batch.scheme, batch.nr)
+        out = np.empty((batch.size, batch.scheme.symbols), np.complex64)
+        for blocks, model in batch.models(self.needs_precision):
+            out[blocks] = detector.run(model).symbols
+        return out.reshape(*batch.shape, batch.scheme.symbols)
+
+    def llr(
+        self,
+        y: ArrayLike,
+        h: ArrayLike,
+        noise_var: ArrayLike,
+        prior: ArrayLike | None = None,
+        *,
+        scheme: Scheme | None = None,
+    ) -> np.ndarray:
+        """As `detect`, but return each bit's extrinsic LLR, given `prior` LLRs of the same shape."""
+        batch = _Batch(y, h, noise_var, scheme)
+        detector = self.resolve(batch.scheme, batch.nr)
+        width = batch.scheme.symbols * self.qam.bits_per_symbol
+        known = None
+        if prior is not None:
+            if not self.takes_priors:
+                raise ValueError(f"{self.name} takes no priors; {PRIOR_TAKERS} do")
+            known = _checks.priors(prior, (*batch.shape, width)).reshape(-1, width)
+        out = np.empty((batch.size, width), np.float32)
+        for blocks, model in batch.models(self.needs_precision):
+            part = None if known is None else known[blocks]
+            out[blocks] = detector.soften(detector.run(model, part), part)
+        return out.reshape(*batch.shape, width)
+
+    def resolve(self, scheme: Scheme, nr: int, rounds: int = 1) -> Self:
+        """This detector with every default filled in for a link; ValueError if it cannot serve."""
+        defaults = self._defaults(scheme, nr, rounds) | {"modem": self.qam}
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        return dataclasses.replace(self, **unset)  # type: ignore[arg-type]
+
+    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+        return {}
+
+    def _check_optional(self, **ranges: tuple[float, float]) -> None:
+        """Check fields that may be None. Bounds of type int ask for a whole number."""
+        for name, (low, high) in ranges.items():
+            value = getattr(self, name)
+            if value is not None and isinstance(low, int) and isinstance(high, int):
+                _checks.settle(self, **{name: _checks.integer(name, value, low, high)})
+            elif value is not None:
+                _checks.settle(self, **{name: _checks.number(name, value, low, high)})
+
+    @abstractmethod
+    def run(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> Detection:
+        """Detect a batch, once resolved. `previous` is the last round's result for its blocks."""
+
+    def soften(self, detection: Detection, prior: np.ndarray | None) -> np.ndarray:
+        """The extrinsic LLRs of a result."""
+        return bit_llrs(self.qam, detection.centre, detection.precision, prior, exact=True)
+
+
+@dataclass(frozen=True)
+class FlipDetector(Detector):
+    """A detector that finds one vector, and gives flip LLRs around it.
+
+    A bit's flip LLR is the cost, over σ², of the best single-symbol change that inverts it. That
+    is overconfident where the vector is wrong, so it is multiplied by `llr_scale` and clipped to
+    ±`llr_clip`.
+    """
+
+    llr_scale: float | None = field(default=None, kw_only=True)
+    llr_clip: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_optional(llr_scale=(1e-3, 1e3), llr_clip=(1e-3, 1e30))
+
+    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+        return {"llr_scale": 0.6, "llr_clip": 8.0}
+
+    def soften(self, detection: Detection, prior: np.ndarray | None) -> np.ndarray:
+        assert self.llr_scale is not None and self.llr_clip is not None
+        precision = detection.precision * np.float32(self.llr_scale)
+        return bit_llrs(self.qam, detection.centre, precision, prior, False, self.llr_clip)
+
+
+class _Batch:
+    """A user's arrays, checked and flattened."""
+
+    def __init__(
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, scheme: Scheme | None
+    ) -> None:
+        samples, gains = _checks.samples("y", y), _checks.gains("h", h)
+        if scheme is None:
+            _checks.shape("h", gains, "nr", "nt")
+            _checks.shape("y", samples, gains.shape[-2])
+            scheme, samples = VBLAST(gains.shape[-1]), samples[..., None]
+        elif not isinstance(scheme, Scheme):
+            _checks.refuse("scheme", scheme, "a CDA, VBLAST or ISI")
+        _checks.shape("h", gains, *scheme.path_shape, "nr", scheme.nt)
+        self.scheme = scheme
+        self.nr = _checks.integer("nr", gains.shape[-2], 1, _checks.MAX_ANTENNAS)
+        _checks.shape("y", samples, self.nr, scheme.uses)
+        each = (*scheme.path_shape, self.nr, scheme.nt)
+        leading = gains.shape[: gains.ndim - len(each)]
+        try:
+            self.shape = np.broadcast_shapes(samples.shape[:-2], leading)
+        except ValueError:
+            allowed = f"one that broadcasts with {leading}, that of h"
+            _checks.refuse("the batch shape of y", samples.shape[:-2], allowed)
+        self.size = _checks.integer(
+            "the number of blocks", math.prod(self.shape), 0, (1 << 30) // scheme.symbols
+        )
+        self.noise_var = _checks.variances("noise_var", noise_var, self.shape).reshape(-1)
+        self.y, self.h = samples.reshape(-1, self.nr, scheme.uses), gains.reshape(-1, *each)
+        self.rows, self.frames = (
+            np.broadcast_to(np.arange(math.prod(axes)).reshape(axes), self.shape).reshape(-1)
+            for axes in (samples.shape[:-2], leading)
+        )
+
+    def models(self, precise: bool) -> Iterator[tuple[slice, Model]]:
+        step = max(8, _CHUNK // self.scheme.footprint(self.nr))
+        for start in range(0, self.size, step):
+            blocks = slice(start, start + step)
+            used, frames = np.unique(self.frames[blocks], return_inverse=True)
+            adjacent = used[-1] - used[0] + 1 == len(used)
+            h = self.h[used[0] : used[-1] + 1] if adjacent else self.h[used]
+            y, noise_var = self.y[self.rows[blocks]], self.noise_var[blocks]
+            yield blocks, Model(self.scheme, y, h, frames.astype(np.int32), noise_var, precise)

@@ -1,0 +1,84 @@
+"""Expectation propagation."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _native
+from .._linalg import floats
+from ..modulation import QAM, nearest_points, symbol_moments
+from ..schemes import VBLAST, Scheme
+from .base import Detection, Detector
+from .model import Model
+
+
+@dataclass(frozen=True)
+class EP(Detector):
+    """Expectation propagation: linear MMSE and the alphabet exchange Gaussian beliefs.
+
+    CDA and ISI keep one variance for a block, so an iteration solves only Nt × Nt systems.
+    V-BLAST keeps one for each real axis.
+
+    Args:
+        iterations: Linear steps: 10 by default, or 3 in each round of an iterative receiver.
+        damping: The weight of a new belief: by default 0.7, or 0.1 for V-BLAST.
+
+    >>> EP(QAM(4)).llr([0.7 - 0.7j], [[1.0]], noise_var=0.5).round().tolist()
+    [4.0, -4.0]
+    """
+
+    iterations: int | None = None
+    damping: float | None = None
+
+    name = "EP"
+    takes_priors = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_optional(iterations=(1, 1000), damping=(1e-3, 1.0))
+
+    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+        damping = 0.1 if isinstance(scheme, VBLAST) else 0.7
+        return {"iterations": 10 if rounds == 1 else 3, "damping": damping}
+
+    def run(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> Detection:
+        assert self.iterations is not None and self.damping is not None
+        return propagate(self.qam, model, prior, previous, self.iterations, self.damping)
+
+
+def propagate(
+    qam: QAM,
+    model: Model,
+    prior: np.ndarray | None,
+    previous: Detection | None,
+    iterations: int,
+    damping: float,
+) -> Detection:
+    """Run EP from the priors and the last round's result. One iteration is soft-cancelling MMSE."""
+    by_axis = isinstance(model.scheme, VBLAST)
+    refine = _native.kernels.ep_refine_axes if by_axis else _native.kernels.ep_refine_blocks
+    mean = np.zeros((len(model), model.scheme.symbols), np.complex64)
+    belief = np.ones((len(model), 2 * mean.shape[1] if by_axis else 1), np.float32)  # 1/variance
+    if previous is None:
+        centre, precision = np.zeros_like(mean), np.zeros((len(model), 1), np.float32)
+    else:
+        centre, precision = previous.centre, previous.precision
+
+    for step in range(iterations):
+        if step or prior is not None:
+            weight = damping if step else 1.0
+            refine(floats(centre), precision, prior, qam.bits_per_axis, weight, floats(mean), belief)
+        shift = belief * model.noise_var[:, None]
+        if by_axis:
+            centre, precision = model.equalize_axes(shift, mean)
+        else:
+            centre, precision = model.equalize(shift[:, 0], mean, pooled=True)
+
+    best = centre if prior is None else symbol_moments(qam, centre, precision, prior)[0]
+    work = Counter(
+        iterations=iterations * len(model), setup_operations=model.operations(solves=iterations)
+    )
+    return Detection(nearest_points(qam, best), centre, precision, work)

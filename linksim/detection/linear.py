@@ -1,0 +1,61 @@
+"""The linear detectors."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from ..modulation import QAM, nearest_points
+from ..schemes import Scheme
+from .base import Detection, Detector
+from .ep import propagate
+from .model import Model
+
+
+def _filter(qam: QAM, model: Model, shift: np.ndarray) -> Detection:
+    centre, precision = model.equalize(shift)
+    work = Counter(setup_operations=model.operations(solves=1))
+    return Detection(nearest_points(qam, centre), centre, precision, work)
+
+
+@dataclass(frozen=True)
+class MMSE(Detector):
+    """x̂ = (HᴴH + σ²I)⁻¹ Hᴴ y, with its bias removed. On ISI it works bin by bin (FD-MMSE).
+
+    Priors cancel their mean symbols first, and shrink the filter's view of the interference.
+
+    >>> (MMSE(QAM(4)).detect([2 - 1j], [[1.0]], noise_var=0.1) * 2**0.5).round().tolist()
+    [(1-1j)]
+    """
+
+    name = "MMSE"
+    takes_priors = True
+
+    def run(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> Detection:
+        if prior is None:
+            return _filter(self.qam, model, model.noise_var)
+        return propagate(self.qam, model, prior, None, iterations=1, damping=1.0)
+
+
+@dataclass(frozen=True)
+class ZF(Detector):
+    """x̂ = (HᴴH)⁻¹ Hᴴ y, in double precision. It needs Nr ≥ Nt.
+
+    Streams that a singular channel cannot separate get LLRs near 0.
+    """
+
+    name = "ZF"
+    needs_precision = True
+
+    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+        if nr < scheme.nt:
+            _checks.refuse("nr", nr, f"at least nt = {scheme.nt} for ZF; use mmse, rts or ep")
+        return {}
+
+    def run(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> Detection:
+        return _filter(self.qam, model, model.least_noise)

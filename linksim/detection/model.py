@@ -1,0 +1,171 @@
+"""A batch of received blocks in a scheme's structured form, and the algebra that detectors share."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from .. import _linalg
+from .._linalg import floats
+from ..schemes import Scheme
+
+# Bounds on tr(G)/σ², which bounds the condition number of G + σ²I.
+SINGLE_PRECISION_REACH = 1e5
+DOUBLE_PRECISION_REACH = 1e12
+
+
+class Model:
+    """y[b] = H[frames[b]] · V x[b] + noise, where V is the scheme's unitary map.
+
+    Args:
+        y: Samples (blocks, nr, uses).
+        h: Channels (frames, nr, nt), with an axis of taps before nr for ISI.
+        frames: (blocks,) int32, the channel of each block.
+        noise_var: One variance, or one for each block.
+        precise: Solve in double precision even at an SNR that would not need it.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        y: np.ndarray,
+        h: np.ndarray,
+        frames: np.ndarray,
+        noise_var: np.ndarray | float,
+        precise: bool = False,
+    ) -> None:
+        self.scheme, self.frames = scheme, frames
+        self.y, self.h = scheme.to_bins(y), scheme.channel_bins(h)
+        self.nr = self.h.shape[1]
+        self.power = _linalg.energies(self.h, len(h)) / scheme.bins  # tr G, in each frame
+        self.least_noise = np.maximum(self.power[frames] / DOUBLE_PRECISION_REACH, 1e-30)
+        self.noise_var = np.maximum(noise_var, self.least_noise).astype(np.float32)
+        precise = precise or (self.power[frames] > SINGLE_PRECISION_REACH * self.noise_var).any()
+        channel = self.h.astype(np.complex128) if precise else self.h
+        self.gram = _linalg.gram(channel)
+        self.matched = _linalg.multiply(channel, self.y, self._pick, conjugate=True)
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def take(self, blocks: np.ndarray) -> "Model":
+        """The model of some of the blocks. It shares the work done on the channels."""
+        part = copy.copy(self)
+        rows = self._bins_of(blocks)
+        part.y, part.matched, part.frames = self.y[rows], self.matched[rows], self.frames[blocks]
+        part.noise_var, part.least_noise = self.noise_var[blocks], self.least_noise[blocks]
+        return part
+
+    def _bins_of(self, index: np.ndarray) -> np.ndarray:
+        bins = self.scheme.bins
+        if bins == 1:
+            return index
+        return (index[:, None] * bins + np.arange(bins, dtype=np.int32)).ravel()
+
+    @property
+    def _pick(self) -> np.ndarray:
+        return self._bins_of(self.frames)
+
+    @property
+    def single_gram(self) -> np.ndarray:
+        """G in single precision."""
+        return self.gram.astype(np.complex64, copy=False)
+
+    def equalize(
+        self, shift: np.ndarray, mean: np.ndarray | None = None, *, pooled: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Cancel `mean`, filter with (G + shift·I)⁻¹, and remove the bias.
+
+        Return each symbol's extrinsic estimate, and the precisions (see `Detection`) that hold if
+        shift = σ² / the variance about `mean`. With `pooled`, a block has one precision.
+        """
+        scheme = self.scheme
+        solution, spread, bias = _linalg.solve_shifted(
+            self.gram,
+            np.maximum(shift, self.least_noise).repeat(scheme.bins)[:, None],
+            self.matched,
+            None if mean is None else scheme.spread(mean),
+            self._pick,
+        )
+        spread, bias = scheme.per_symbol(spread), scheme.per_symbol(bias)
+        if pooled and bias.shape[1] > 1:
+            spread, bias = spread.mean(axis=1, keepdims=True), bias.mean(axis=1, keepdims=True)
+        return self._unbias(scheme.despread(solution), mean, _per_axis(spread), _per_axis(bias))
+
+    def equalize_axes(self, shift: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`equalize` for V-BLAST, on the real model, with a shift for each real axis."""
+        solution, spread, bias = _linalg.solve_shifted(
+            self._real_gram,
+            np.maximum(shift, self.least_noise[:, None]),
+            self.matched.view(self._real_gram.dtype).reshape(len(self), -1, 1),
+            floats(mean)[:, :, None],
+            self.frames,
+        )
+        return self._unbias(solution[:, :, 0].view(np.complex64), mean, spread, bias)
+
+    @cached_property
+    def _real_gram(self) -> np.ndarray:
+        g, n = self.gram, self.scheme.nt
+        real = np.empty((len(g), n, 2, n, 2), g.real.dtype)
+        real[:, :, 0, :, 0] = real[:, :, 1, :, 1] = g.real
+        real[:, :, 1, :, 0], real[:, :, 0, :, 1] = g.imag, -g.imag
+        return real.reshape(-1, 2 * n, 2 * n)
+
+    def _unbias(
+        self, centre: np.ndarray, mean: np.ndarray | None, spread: np.ndarray, bias: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        bias = np.maximum(bias, 1e-20)
+        _scale_axes(centre, 1 / bias)
+        if mean is not None:
+            centre += mean
+        return centre, bias / np.maximum(self.noise_var[:, None] * spread, 1e-20)
+
+    def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f = R x − Hᴴy, and |y − H x|², for each block."""
+        error = _linalg.multiply(self.h, self.scheme.spread(x), self._pick)
+        error -= self.y
+        f = self.scheme.despread(_linalg.multiply(self.h, error, self._pick, conjugate=True))
+        return f, _linalg.energies(error, len(self))
+
+    def flip(self, x: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The likelihood of each symbol when all the others are as in x: centres and precisions."""
+        diagonal = np.einsum("bii->bi", self.gram).real.astype(np.float32)
+        gain = np.maximum(_per_axis(self.scheme.per_symbol(diagonal))[self.frames], 1e-30)
+        centre = f.copy()
+        _scale_axes(centre, -1 / gain)
+        centre += x
+        return centre, gain / self.noise_var[:, None]
+
+    def dense(self, blocks: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Some blocks as plain y (blocks, m), h (blocks, m, symbols) and noise_var (blocks,)."""
+        scheme, n = self.scheme, self.scheme.symbols
+        basis = scheme.spread(np.eye(n, dtype=np.complex64)).reshape(n, scheme.bins, scheme.nt, -1)
+        basis = np.moveaxis(basis, 0, -1).reshape(scheme.bins, scheme.nt, -1)
+        h = self.h.reshape(-1, scheme.bins, self.nr, scheme.nt)[self.frames[blocks]] @ basis
+        y = self.y.reshape(len(self), -1)[blocks].copy()
+        return y, h.reshape(len(y), -1, n), self.noise_var[blocks].copy()
+
+    def operations(self, solves: int) -> int:
+        """Real operations for G, for Hᴴy and for some linear solves, over the batch."""
+        scheme, nt, nr = self.scheme, self.scheme.nt, self.nr
+        channels = (1 + int(np.count_nonzero(np.diff(self.frames)))) * scheme.bins
+        solve = 4 * nt**3 * scheme.bins + 8 * nt * scheme.symbols + scheme.transform_operations
+        each = 8 * nr * scheme.symbols + solves * solve
+        return channels * 4 * nr * nt * (nt + 1) + len(self) * each
+
+    def gradient_operations(self) -> int:
+        """Real operations for `gradient`."""
+        return len(self) * 2 * (8 * self.nr * self.scheme.symbols + self.scheme.transform_operations)
+
+
+def _per_axis(values: np.ndarray) -> np.ndarray:
+    return values if values.shape[1] == 1 else values.repeat(2, axis=1)
+
+
+def _scale_axes(symbols: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply in place by factors that repeat along each block's real axes."""
+    axes = floats(symbols)
+    if factors.shape[1] in (1, axes.shape[1]):
+        axes *= factors
+    else:
+        axes *= np.tile(factors, axes.shape[1] // factors.shape[1])

@@ -1,0 +1,121 @@
+"""MMSE channel estimation from pilots, decisions and soft symbols."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _linalg
+from .channels.models import check_correlation
+
+
+@dataclass(frozen=True, eq=False)
+class MMSEEstimator:
+    """Ĥ = Y Xᴴ (X Xᴴ + σ²I)⁻¹, where X is the pilots, then pilots and detected blocks together.
+
+    Args:
+        iterations: How often a one-round receiver estimates again from its decisions. With more
+            rounds, any positive count means once a round, from the decoder's soft symbols.
+            0 uses the pilots alone.
+        correlation: (Rr, Rt), such as `channel.correlation(nr, nt)`, as the prior in place of
+            independent gains.
+
+    >>> h, error = MMSEEstimator().estimate(y=[[3.0]], x=[[1.0]], noise_var=0.5)
+    >>> round(float(h[0, 0].real), 3), round(float(error), 3)
+    (2.0, 0.333)
+    """
+
+    iterations: int = 2
+    correlation: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, iterations=_checks.integer("iterations", self.iterations, 0, 100))
+        if self.correlation is not None:
+            if not isinstance(self.correlation, tuple | list) or len(self.correlation) != 2:
+                _checks.refuse("correlation", self.correlation, "a pair of matrices (Rr, Rt)")
+            pair = tuple(check_correlation("correlation", r) for r in self.correlation)
+            _checks.settle(self, correlation=pair)
+
+    def check(self, nr: int, nt: int) -> None:
+        """Refuse numbers of antennas that the correlation does not fit."""
+        if self.correlation is not None and tuple(map(len, self.correlation)) != (nr, nt):
+            sizes = tuple(map(len, self.correlation))
+            _checks.refuse("the size of the estimator's correlation", sizes, f"({nr}, {nt})")
+
+    def estimate(
+        self, y: ArrayLike, x: ArrayLike, noise_var: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From samples (..., nr, uses) of known symbols (..., nt, uses), estimate (..., nr, nt).
+
+        Also return (...) the variance that the estimate's error adds to a received sample.
+        """
+        received, sent = _checks.samples("y", y), _checks.samples("x", x)
+        _checks.shape("y", received, "nr", "uses")
+        *batch, nr, uses = received.shape
+        _checks.shape("x", sent, "nt", uses)
+        nt = _checks.integer("nt, from the shape of x", sent.shape[-2], 1, _checks.MAX_ANTENNAS)
+        _checks.integer("nr, from the shape of y", nr, 1, _checks.MAX_ANTENNAS)
+        _checks.integer("uses, from the shape of y", uses, 1, _checks.MAX_ELEMENTS // (nr + nt))
+        if sent.ndim > 2:
+            _checks.shape("x", sent, *batch, nt, uses, leading=False)
+        variance = float(_checks.variances("noise_var", noise_var))
+        self.check(nr, nt)
+        if not received.size:
+            return np.empty((*batch, nr, nt), np.complex64), np.empty(batch, np.float32)
+        sent = np.broadcast_to(sent, (*batch, nt, uses)).reshape(-1, nt, uses)
+        h, error = self._solve(*_sums(sent, received.reshape(-1, nr, uses)), variance)
+        return h.reshape(*batch, nr, nt), error.reshape(batch)
+
+    def refine(
+        self,
+        y_pilots: np.ndarray,
+        pilots: np.ndarray,
+        y: np.ndarray,
+        mean: np.ndarray,
+        variance: np.ndarray,
+        noise_var: float,
+        wanted: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
+
+        Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b]. It weighs
+        1 / (σ² + Nt·variance[b]) against the pilots' 1/σ². This serves the receiver, unchecked.
+        """
+        frames, nt = len(y_pilots), mean.shape[1]
+        floor = max(noise_var, 1e-20)
+        weight = (floor / (floor + nt * variance)).astype(np.float32)[:, None, None]
+        known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
+        others = []
+        for pilot_sum, block_sum in zip(known, _sums(mean, y), strict=True):
+            block_sum *= weight
+            total = pilot_sum + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
+            others.append(total[wanted // (len(y) // frames)] - block_sum[wanted])
+        return self._solve(others[0], others[1], noise_var)
+
+    def _solve(
+        self, xx: np.ndarray, xy: np.ndarray, noise_var: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The estimate and its error, from X Xᴴ and X Yᴴ."""
+        # The floor is the rounding error of X Xᴴ, which matters only if X has too few columns.
+        power = np.einsum("bii->b", xx).real[:, None] / xx.shape[1]
+        shift = np.maximum(noise_var, 1e-7 * power + 1e-30)
+        if self.correlation is None:
+            turned, spread, _ = _linalg.solve_shifted(xx, shift, xy)
+            return _linalg.adjoint(turned), shift[:, 0] * spread.sum(axis=1)
+        # In the eigenvectors of Rr and of Rt^½ X Xᴴ Rt^½, the gains decouple into scalars.
+        rx_power, rx_basis = np.linalg.eigh(self.correlation[0])
+        root = _linalg.matrix_sqrt(self.correlation[1])
+        tx_power, tx_basis = np.linalg.eigh(root @ xx @ root)
+        tx_basis = root @ tx_basis
+        rx_power = np.maximum(rx_power, 0)[:, None]
+        gain = rx_power / (rx_power * np.maximum(tx_power, 0)[:, None] + shift[:, None])
+        seen = rx_basis.conj().T @ _linalg.adjoint(xy) @ tx_basis
+        h = rx_basis @ (gain * seen) @ _linalg.adjoint(tx_basis)
+        error = shift * gain.mean(axis=1) * (abs(tx_basis) ** 2).sum(axis=1)
+        return h.astype(np.complex64), error.sum(axis=1).astype(np.float32)
+
+
+def _sums(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """X Xᴴ and X Yᴴ."""
+    turned = _linalg.adjoint(x)
+    return _linalg.gram(turned), _linalg.multiply(turned, _linalg.adjoint(y), conjugate=True)

@@ -1,0 +1,6 @@
+"""Blocks put together: the frame format, the receiver and the whole link."""
+
+from .link import Link, Observation
+from .receiver import Receiver, Reception
+
+__all__ = ["Link", "Observation", "Receiver", "Reception"]

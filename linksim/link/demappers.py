@@ -1,0 +1,93 @@
+"""From a model to decisions and LLRs, for any pairing of our blocks with a user's."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..detection import MMSE, ZF, Detector
+from ..detection.base import Detection
+from ..detection.model import Model
+from ..modulation import QAM, Constellation
+from ..schemes import Scheme
+
+MAX_DENSE_ENTRIES = 1 << 22
+
+
+class Demapper:
+    """One of our detectors, with our QAM or a user's modem."""
+
+    def __init__(
+        self, detector: Detector, mapper: QAM | Constellation, scheme: Scheme, nr: int, rounds: int
+    ) -> None:
+        grid = mapper if isinstance(mapper, QAM) else mapper.grid()
+        if grid is None and not isinstance(detector, MMSE | ZF):
+            raise ValueError(
+                f"{detector.name} needs the points of a square QAM, and the modem has others; "
+                "use MMSE, ZF or a detector of your own"
+            )
+        if detector.modem not in (None, grid):
+            _checks.refuse("the detector's modem", detector.modem, "None, or the link's modem")
+        self.detector: Any = dataclasses.replace(detector, modem=grid).resolve(scheme, nr, rounds)
+        self.mapper, self.on_grid = mapper, grid is not None
+        self.is_soft, self.takes_priors = True, detector.takes_priors
+        self.precise = detector.needs_precision
+        self.decoder_iterations = detector.decoder_iterations
+
+    def run(
+        self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
+    ) -> tuple[Detection, np.ndarray | None]:
+        """The detection, and its extrinsic LLRs if `soft`."""
+        detection = self.detector.run(model, prior, previous)
+        if isinstance(self.mapper, QAM):
+            return detection, self.detector.soften(detection, prior) if soft else None
+        if not self.on_grid:
+            detection.symbols = self.mapper.nearest(detection.centre)
+        if not soft:
+            return detection, None
+        each = detection.precision[:, ::2] * getattr(self.detector, "llr_scale", 1)
+        variance = np.tile(1 / np.maximum(each, 1e-20), model.scheme.symbols // each.shape[1])
+        limit = getattr(self.detector, "llr_clip", np.inf)
+        return detection, self.mapper.demodulate(detection.centre, variance).clip(-limit, limit)
+
+
+class UserDemapper:
+    """A user's detector, which sees each block as y = h x + noise with a dense h."""
+
+    precise = False
+    decoder_iterations = Detector.decoder_iterations
+
+    def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Scheme, nr: int) -> None:
+        _checks.protocol("detector", detector, ("detect",))
+        self.detector, self.mapper = detector, mapper
+        self.entries = nr * scheme.uses * scheme.symbols
+        if self.entries > MAX_DENSE_ENTRIES:
+            allowed = f"at most {MAX_DENSE_ENTRIES} for a detector of your own; use a smaller block"
+            _checks.refuse("the size of the dense equivalent channel", self.entries, allowed)
+        self.is_soft = hasattr(detector, "llr")
+        self.takes_priors = self.is_soft and "prior" in inspect.signature(detector.llr).parameters
+
+    def run(
+        self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
+    ) -> tuple[Detection, np.ndarray | None]:
+        """As `Demapper.run`."""
+        count = model.scheme.symbols
+        symbols = np.empty((len(model), count), np.complex64)
+        llr = np.empty((len(model), count * self.mapper.bits_per_symbol), np.float32)
+        step = MAX_DENSE_ENTRIES // self.entries
+        for start in range(0, len(model), step):
+            part = slice(start, start + step)
+            arguments = model.dense(part)
+            found = _checks.samples("the output of detector.detect", self.detector.detect(*arguments))
+            _checks.shape("the output of detector.detect", found, *symbols[part].shape, leading=False)
+            symbols[part] = found
+            if soft:
+                given = {} if prior is None else {"prior": prior[part]}
+                name = "the output of detector.llr"
+                values = _checks.llrs(name, self.detector.llr(*arguments, **given))
+                _checks.shape(name, values, *llr[part].shape, leading=False)
+                llr[part] = values.clip(-_checks.PRIOR_LIMIT, _checks.PRIOR_LIMIT)
+        unknown = np.zeros((len(model), 1), np.float32)
+        return Detection(self.mapper.nearest(symbols), symbols, unknown), llr if soft else None

@@ -1,0 +1,70 @@
+"""A link's default label: comma-separated parts, of which plots show those that differ."""
+
+import dataclasses
+from typing import Any
+
+from .. import _identity
+from ..channels import AWGN, Rayleigh, Recorded
+from ..coding import TurboCode
+from ..estimation import MMSEEstimator
+from ..modulation import QAM
+from ..schemes import ISI, VBLAST
+from .demappers import Demapper
+from .receiver import Receiver
+
+
+def describe_briefly(receiver: Receiver, channel: Any) -> str:
+    """Such as "CDA 12×12, 4-QAM, turbo 3/4, i.i.d., RTS, perfect CSIR"."""
+    form = receiver.format
+    scheme, code, estimator = form.scheme, form.code, receiver.estimator
+    size = f"{scheme.nt}×{receiver.nr}"
+    parts = [f"{'V-BLAST' if isinstance(scheme, VBLAST) else type(scheme).__name__} {size}"]
+    if isinstance(scheme, ISI):
+        parts.append(f"L={scheme.taps} K={scheme.block}")
+    parts += _changes(scheme, "nt", "taps", "block")
+    parts.append(f"{form.modem.order}-QAM" if type(form.modem) is QAM else _name(form.modem))
+    if type(code) is TurboCode:
+        parts += [f"turbo {code.rate}", *_changes(code, "rate")]
+    else:
+        parts.append("uncoded" if code is None else _name(code))
+
+    if isinstance(channel, Recorded):
+        parts.append(channel.name + ("" if channel.normalize else " unnormalised"))
+    else:
+        names: dict[type, str] = {Rayleigh: "i.i.d.", AWGN: "AWGN"}
+        parts += [names.get(type(channel)) or _name(channel), *_changes(channel)]
+
+    detector = receiver.demapper.detector
+    if isinstance(receiver.demapper, Demapper) and _identity.is_ours(detector):
+        plain = type(detector)(detector.modem)
+        try:
+            plain = plain.resolve(scheme, receiver.nr, receiver.rounds)
+        except ValueError:  # the defaults are past a limit, and this detector's own values are not
+            plain = dataclasses.replace(detector, levels=None)
+        parts += [detector.name, *_identity.changes(detector, plain)]
+    else:
+        parts.append(_name(detector))
+    optional = {
+        "hard": code is not None and not receiver.soft,
+        f"{receiver.rounds} rounds": receiver.rounds > 1,
+        f"depth {form.depth}": form.depth > 1,
+    }
+    parts += [part for part, present in optional.items() if present]
+
+    parts.append("perfect CSIR" if estimator is None else "estimated CSIR")
+    if type(estimator) is MMSEEstimator:
+        parts += [f"{estimator.iterations} re-estimates"] * (estimator.iterations != 2)
+        parts += ["correlated prior"] * (estimator.correlation is not None)
+    elif estimator is not None:
+        parts.append(_name(estimator))
+    parts += [f"Nd={form.nd}"] * (form.nd > 1)
+    parts += [f"pilots {form.pilot_boost_db:+g} dB"] * bool(form.pilot_boost_db)
+    return ", ".join(parts)
+
+
+def _name(block: object) -> str:
+    return type(block).__name__
+
+
+def _changes(block: object, *skip: str) -> list[str]:
+    return _identity.changes(block, type(block)(), skip) if _identity.is_ours(block) else []

@@ -1,0 +1,235 @@
+"""The whole link: transmitter, channel and receiver."""
+
+import uuid
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _identity, _random
+from .._random import Stream
+from ..channels import Rayleigh, draw_checked
+from ..coding import TurboCode
+from ..detection import RTS
+from ..modulation import QAM
+from ..protocols import Channel, Code, Estimator, Modem, SymbolDetector
+from ..schemes import CDA, Scheme
+from .frames import FrameFormat
+from .labels import describe_briefly
+from .receiver import Receiver, Reception
+
+# Part of every link's identity. Raise it with any change that alters the counts of a seeded
+# batch, so that counts from before and after are never added up.
+REVISION = 1
+
+
+class Observation(NamedTuple):
+    """What comes out of the channel."""
+
+    y: np.ndarray  #: (frames, nd, nr, uses) data samples
+    y_pilots: np.ndarray | None  #: (frames, nr, nt) pilot samples, if the link has an estimator
+    noise_var: float
+    h: np.ndarray  #: the true channels, which only a receiver with perfect CSIR may be given
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Link:
+    """code → interleaver → modem → scheme → channel → estimator → detector → decoder.
+
+    The defaults are the paper's 12 × 12 link, with soft output and perfect CSIR.
+
+    Args:
+        modem: By default the detector's, or else 4-QAM.
+        code: None for an uncoded link.
+        estimator: None for perfect CSIR.
+        nr: Receive antennas; Nt by default.
+        nd: Data blocks that share a channel draw: by default 1, or 8 with an estimator.
+        depth: Codewords interleaved together.
+        rounds: The most rounds of detection and decoding.
+        llr: "soft", or "hard" to give the decoder the detector's decisions alone.
+        pilot_boost_db: Pilot power over data power, at constant frame energy.
+        label: The curve's name; by default a summary of the above.
+
+    >>> link = Link(scheme=CDA(4), code=TurboCode(k=512))
+    >>> bits = np.random.default_rng(0).integers(0, 2, (2, 512))
+    >>> seen = link.propagate(link.transmit(bits), snr_db=20)
+    >>> bool((link.receive(seen.y, seen.noise_var, h=seen.h).bits == bits).all())
+    True
+    """
+
+    scheme: Scheme = field(default_factory=CDA)
+    modem: Modem | None = None
+    code: Code | None = field(default_factory=TurboCode)
+    channel: Channel = field(default_factory=Rayleigh)
+    estimator: Estimator | None = None
+    detector: SymbolDetector = field(default_factory=RTS)
+    nr: int | None = None
+    nd: int | None = None
+    depth: int = 1
+    rounds: int = 1
+    llr: str = "soft"
+    pilot_boost_db: float = 0.0
+    label: str | None = None
+
+    receiver: Receiver = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        modem = self.modem if self.modem is not None else getattr(self.detector, "modem", None)
+        receiver = Receiver(
+            self.scheme,
+            QAM(4) if modem is None else modem,
+            self.code,
+            self.detector,
+            self.estimator,
+            nr=self.nr,
+            nd=self.nd,
+            depth=self.depth,
+            rounds=self.rounds,
+            llr=self.llr,
+            pilot_boost_db=self.pilot_boost_db,
+        )
+        _checks.settle(self, receiver=receiver)
+        _checks.protocol("channel", self.channel, ("draw",))
+        if _identity.is_ours(self.channel):
+            self.channel.check(receiver.nr, self.scheme.nt)  # type: ignore[attr-defined]
+        if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
+            _checks.refuse("label", self.label, "text of at most 500 characters")
+        least = self.format.frames_for(self.format.depth) * self.frame_footprint
+        if least > _checks.MAX_ELEMENTS:
+            raise ValueError(
+                f"with nd {self.format.nd}, depth {self.format.depth} and {receiver.nr}×"
+                f"{self.scheme.nt} antennas, the frames of one group of codewords hold {least} "
+                f"values; the limit is {_checks.MAX_ELEMENTS}. Lower nd, depth, k or the antennas"
+            )
+
+    @property
+    def format(self) -> FrameFormat:
+        """The sizes that follow from the blocks: `k`, `n`, `nd`, `block_bits` and the rest."""
+        return self.receiver.format
+
+    @property
+    def frame_footprint(self) -> int:
+        """Roughly how many complex values a frame takes."""
+        return self.format.nd * self.scheme.footprint(self.receiver.nr)
+
+    @property
+    def pilots(self) -> np.ndarray:
+        """The matrix (nt, nt) that opens each frame when the CSIR is estimated."""
+        return self.format.pilots
+
+    @property
+    def spectral_efficiency(self) -> float:
+        """Information bits per channel use, after tail bits, pilots and prefixes."""
+        return self.format.spectral_efficiency
+
+    def ebn0_db(self, snr_db: float) -> float:
+        """Eb/N0 per receive antenna. Pilots and prefixes are not charged."""
+        return _checks.snr(snr_db) - 10 * float(np.log10(self.format.bits_per_use))
+
+    def snr_db(self, ebn0_db: float) -> float:
+        """The inverse of `ebn0_db`."""
+        return _checks.snr(ebn0_db, "ebn0_db") + 10 * float(np.log10(self.format.bits_per_use))
+
+    def noise_var(self, snr_db: float) -> float:
+        """σ² = taps·Nt/γ, the complex noise variance at a mean SNR γ per receive antenna."""
+        paths = int(np.prod(self.scheme.path_shape))
+        return paths * self.scheme.nt / 10 ** (_checks.snr(snr_db) / 10)
+
+    def parameters(self) -> dict[str, Any]:
+        """Everything that affects the counts, with defaults filled in, as plain JSON values."""
+        receiver, form = self.receiver, self.format
+        return _identity.describe(
+            {
+                "scheme": self.scheme,
+                "modem": form.modem,
+                "code": self.code,
+                "channel": self.channel,
+                "estimator": self.estimator,
+                "detector": receiver.demapper.detector,
+                "nr": receiver.nr,
+                "nd": form.nd,
+                "depth": form.depth,
+                "rounds": receiver.rounds,
+                "llr": "soft" if receiver.soft else "hard",
+                "pilot_boost_db": form.pilot_boost_db,
+                "revision": REVISION,
+            }
+        )
+
+    def identity(self) -> str:
+        """A hash of `parameters`. If a user's block has no `identity`, it never repeats."""
+        parameters = self.parameters()
+        if _identity.unidentified(parameters):
+            return uuid.uuid4().hex[:20]
+        return _identity.digest(parameters)
+
+    @cached_property
+    def name(self) -> str:
+        """`label`, or a summary of the link."""
+        return describe_briefly(self.receiver, self.channel) if self.label is None else self.label
+
+    def transmit(self, bits: ArrayLike, *, seed: int = 0, batch: int = 0) -> np.ndarray:
+        """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
+
+        The number of codewords is a multiple of `depth`. Random filler, drawn from `seed` and
+        `batch`, completes the last frame.
+        """
+        return self.modulate(self.fill_blocks(bits, seed=seed, batch=batch))
+
+    def fill_blocks(self, bits: ArrayLike, *, seed: int = 0, batch: int = 0) -> np.ndarray:
+        """The first half of `transmit`: the coded bits of each block, (blocks, block_bits)."""
+        form, messages = self.format, _checks.bits("bits", bits)
+        _checks.shape("bits", messages, "codewords", form.k, leading=False)
+        if len(messages) % form.depth:
+            _checks.refuse("the number of codewords", len(messages), f"a multiple of {form.depth}")
+        if not len(messages):
+            return np.empty((0, form.block_bits), np.uint8)
+        spare = form.frames_for(len(messages)) * form.frame_bits - len(messages) * form.n
+        filler = _random.random_bits(_stream(seed, Stream.FILLER, batch), spare)
+        return form.pack(form.encode(messages), filler)
+
+    def modulate(self, blocks: np.ndarray) -> np.ndarray:
+        """The second half of `transmit`."""
+        form, scheme = self.format, self.scheme
+        symbols = form.mapper.modulate(blocks) if len(blocks) else np.empty((0, scheme.symbols))
+        x = scheme.encode(symbols).reshape(-1, form.nd, scheme.nt, scheme.uses)
+        return x * form.data_amplitude if form.pilot_boost_db else x
+
+    def propagate(self, x: ArrayLike, snr_db: float, *, seed: int = 0, batch: int = 0) -> Observation:
+        """Send frames through the channel, with the draws that `seed` and `batch` name."""
+        scheme, nr, nd = self.scheme, self.receiver.nr, self.format.nd
+        sent, noise_var = _checks.samples("x", x), self.noise_var(snr_db)
+        _checks.shape("x", sent, "frames", nd, scheme.nt, scheme.uses, leading=False)
+        frames = len(sent)
+        draws = frames * int(np.prod(scheme.path_shape))
+        h = draw_checked(self.channel, _stream(seed, Stream.CHANNEL, batch), draws, nr, scheme.nt)
+        h = scheme.weigh_paths(h.reshape(frames, *scheme.path_shape, nr, scheme.nt))
+
+        y = np.empty(0, np.complex64)
+        if frames:
+            owners = np.arange(frames, dtype=np.int32).repeat(nd)
+            y = scheme.propagate(h, sent.reshape(-1, scheme.nt, scheme.uses), owners)
+            _random.add_noise(_stream(seed, Stream.NOISE, batch), y, noise_var)
+        y_pilots = None
+        if self.estimator is not None:
+            clean = h * self.pilots[0, 0]
+            y_pilots = _random.add_noise(_stream(seed, Stream.PILOT_NOISE, batch), clean, noise_var)
+        return Observation(y.reshape(frames, nd, nr, scheme.uses), y_pilots, noise_var, h)
+
+    def receive(
+        self,
+        y: ArrayLike,
+        noise_var: float,
+        *,
+        h: ArrayLike | None = None,
+        y_pilots: ArrayLike | None = None,
+        codewords: int | None = None,
+    ) -> Reception:
+        """See `Receiver.receive`."""
+        return self.receiver.receive(y, noise_var, h=h, y_pilots=y_pilots, codewords=codewords)
+
+
+def _stream(seed: int, purpose: Stream, batch: int) -> np.random.Generator:
+    return _random.stream(_random.check_seed(seed), purpose, _random.check_seed(batch, "batch"))

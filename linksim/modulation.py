@@ -1,0 +1,220 @@
+"""Gray QAM, and the bridge from a user's modem to the detectors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _native
+from ._linalg import floats
+
+LLR_LIMIT = 1e30  # LLRs are finite even without noise
+_LEAST_VARIANCE = 1e-20
+
+
+def all_labels(bits: int) -> np.ndarray:
+    """Every word of `bits` bits in counting order, one in each row."""
+    return ((np.arange(1 << bits)[:, None] >> np.arange(bits)[::-1]) & 1).astype(np.uint8)
+
+
+def group_bits(bits: ArrayLike, per_symbol: int) -> np.ndarray:
+    """Checked bits (..., n * per_symbol), as (..., n, per_symbol)."""
+    array = _checks.bits("bits", bits)
+    if not array.ndim or array.shape[-1] % per_symbol:
+        _checks.refuse("the shape of bits", array.shape, f"(..., a multiple of {per_symbol})")
+    return array.reshape(*array.shape[:-1], array.shape[-1] // per_symbol, per_symbol)
+
+
+@dataclass(frozen=True)
+class QAM:
+    """Square QAM of unit mean energy: 4, 16, 64 or 256 points.
+
+    The first half of a symbol's bits sets the real axis and the second half the imaginary axis.
+    Each axis is Gray labelled, and a leading 0 is positive.
+
+    >>> qam = QAM(4)
+    >>> qam.demodulate(qam.modulate([0, 1, 1, 0]), noise_var=0.5).round(3).tolist()
+    [4.0, -4.0, -4.0, 4.0]
+    """
+
+    order: int = 4
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, order=_checks.choice("order", self.order, (4, 16, 64, 256)))
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """log2 of the order."""
+        return self.order.bit_length() - 1
+
+    @property
+    def bits_per_axis(self) -> int:
+        """Half of `bits_per_symbol`."""
+        return self.bits_per_symbol // 2
+
+    @property
+    def constellation(self) -> np.ndarray:
+        """The points, indexed by their labels read as binary numbers."""
+        return self.modulate(all_labels(self.bits_per_symbol))[:, 0]
+
+    def modulate(self, bits: ArrayLike) -> np.ndarray:
+        """Bits (..., n * bits_per_symbol) to symbols (..., n)."""
+        labels = group_bits(bits, self.bits_per_symbol)
+        out = np.empty(labels.shape[:-1], np.complex64)
+        if out.size:
+            _native.kernels.pam_map(labels.reshape(-1), self.bits_per_axis, floats(out).reshape(-1))
+        return out
+
+    def nearest(self, y: ArrayLike) -> np.ndarray:
+        """The nearest point to each sample."""
+        samples = self._check(y)
+        return nearest_points(self, samples) if samples.size else samples
+
+    def decide(self, y: ArrayLike) -> np.ndarray:
+        """Samples (..., n) to the bits (..., n * bits_per_symbol) of the nearest points."""
+        samples = self._check(y)
+        out = np.empty(self._bit_shape(samples), np.uint8)
+        if out.size:
+            _native.kernels.pam_labels(
+                floats(samples).reshape(-1), self.bits_per_axis, out.reshape(-1)
+            )
+        return out
+
+    def demodulate(
+        self,
+        y: ArrayLike,
+        noise_var: ArrayLike,
+        prior: ArrayLike | None = None,
+        *,
+        exact: bool = True,
+    ) -> np.ndarray:
+        """Samples (..., n) in complex Gaussian noise to LLRs, ln P(0)/P(1).
+
+        With `prior` LLRs the result is extrinsic: each bit's own prior is left out of it.
+        `exact=False` takes the max-log approximation.
+        """
+        samples = self._check(y)
+        variance = _checks.variances("noise_var", noise_var, samples.shape)
+        shape = self._bit_shape(samples)
+        known = None if prior is None else _checks.priors(prior, shape).reshape(1, -1)
+        if not samples.size:
+            return np.empty(shape, np.float32)
+        each = variance.repeat(2) if any(variance.strides) else variance.flat[:1]
+        precision = (1 / np.maximum(each, _LEAST_VARIANCE)).astype(np.float32)
+        return bit_llrs(self, samples.reshape(1, -1), precision[None], known, exact).reshape(shape)
+
+    def soft_symbols(self, llr: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """From LLRs (..., n * bits_per_symbol): the mean symbols (..., n), and their mean variance."""
+        values = _checks.llrs("llr", llr)
+        if not values.ndim or values.shape[-1] % self.bits_per_symbol or not values.shape[-1]:
+            allowed = f"(..., a positive multiple of {self.bits_per_symbol})"
+            _checks.refuse("the shape of llr", values.shape, allowed)
+        rows = _checks.priors(values, values.shape).reshape(-1, values.shape[-1])
+        mean = np.zeros((len(rows), rows.shape[1] // self.bits_per_symbol), np.complex64)
+        variance = np.zeros(len(rows), np.float32)
+        if mean.size:
+            mean, variance = symbol_moments(self, mean, variance[:, None], rows)
+        return mean.reshape(*values.shape[:-1], mean.shape[1]), variance.reshape(values.shape[:-1])
+
+    def _check(self, y: ArrayLike) -> np.ndarray:
+        return np.atleast_1d(_checks.samples("y", y))
+
+    def _bit_shape(self, samples: np.ndarray) -> tuple[int, ...]:
+        return (*samples.shape[:-1], samples.shape[-1] * self.bits_per_symbol)
+
+
+def nearest_points(qam: QAM, centre: np.ndarray) -> np.ndarray:
+    """The nearest point to each estimate, unchecked."""
+    out = np.empty_like(centre)
+    _native.kernels.pam_slice(floats(centre).ravel(), qam.bits_per_axis, floats(out).ravel())
+    return out
+
+
+def bit_llrs(
+    qam: QAM,
+    centre: np.ndarray,
+    precision: np.ndarray,
+    prior: np.ndarray | None,
+    exact: bool,
+    limit: float = LLR_LIMIT,
+) -> np.ndarray:
+    """Extrinsic LLRs of blocks of symbols whose likelihood is exp(−precision·|centre − x|²).
+
+    A row of `precision` repeats along the real axes of its block. Nothing is checked.
+    """
+    out = np.empty((len(centre), centre.shape[1] * qam.bits_per_symbol), np.float32)
+    _native.kernels.pam_llr(floats(centre), precision, prior, qam.bits_per_axis, exact, limit, out)
+    return out
+
+
+def symbol_moments(
+    qam: QAM, centre: np.ndarray, precision: np.ndarray, prior: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Posterior mean symbols and each block's mean variance, from what `bit_llrs` takes."""
+    mean, variance = np.empty_like(centre), np.empty(len(centre), np.float32)
+    _native.kernels.pam_moments(
+        floats(centre), precision, prior, qam.bits_per_axis, floats(mean), variance
+    )
+    return mean, variance
+
+
+class Constellation:
+    """The points of any memoryless modem, found by modulating every label, demapped in NumPy."""
+
+    def __init__(self, modem: Any) -> None:
+        _checks.protocol("modem", modem, ("bits_per_symbol", "modulate"))
+        self.modem = modem
+        self.bits_per_symbol = _checks.integer("bits_per_symbol", modem.bits_per_symbol, 1, 10)
+        self.labels = all_labels(self.bits_per_symbol)
+        self.points = self.modulate(self.labels.reshape(1, -1))[0]
+        energy = float(np.mean(abs(self.points) ** 2))
+        if abs(energy - 1) > 1e-3:
+            _checks.refuse("the modem's mean symbol energy", energy, "1, or the SNR would be off")
+
+    def grid(self) -> QAM | None:
+        """The QAM with the same points, whatever their labels, if there is one."""
+        if self.bits_per_symbol not in (2, 4, 6, 8):
+            return None
+        qam = QAM(len(self.points))
+        distance = abs(qam.constellation[:, None] - self.points).min(axis=1)
+        return qam if distance.max() < 1e-4 else None
+
+    def modulate(self, bits: np.ndarray) -> np.ndarray:
+        """The modem's symbols for blocks of bits, checked."""
+        name = "the output of modem.modulate"
+        symbols = _checks.samples(name, self.modem.modulate(bits))
+        count = bits.shape[1] // self.bits_per_symbol
+        _checks.shape(name, symbols, len(bits), count, leading=False)
+        return symbols
+
+    def nearest(self, y: np.ndarray) -> np.ndarray:
+        """The nearest point to each sample."""
+        return self.points[self._closest(y)]
+
+    def decide(self, y: np.ndarray) -> np.ndarray:
+        """The bits of the nearest points to blocks of samples."""
+        return self.labels[self._closest(y)].reshape(len(y), -1)
+
+    def demodulate(self, y: np.ndarray, noise_var: np.ndarray) -> np.ndarray:
+        """LLRs of blocks of samples: the modem's own if it has `demodulate`, else exact ones."""
+        if hasattr(self.modem, "demodulate"):
+            name = "the output of modem.demodulate"
+            llr = _checks.llrs(name, self.modem.demodulate(y, noise_var))
+            _checks.shape(name, llr, len(y), y.shape[1] * self.bits_per_symbol, leading=False)
+            return llr
+        likelihood = np.full((self.bits_per_symbol, 2, *y.shape), -np.inf)
+        places = np.arange(self.bits_per_symbol)
+        for point, label in zip(self.points, self.labels, strict=True):
+            metric = -(abs(y - point).astype(float) ** 2) / noise_var
+            likelihood[places, label] = np.logaddexp(likelihood[places, label], metric)
+        llr = np.moveaxis(likelihood[:, 0] - likelihood[:, 1], 0, -1)
+        return llr.reshape(len(y), -1).clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
+
+    def _closest(self, y: np.ndarray) -> np.ndarray:
+        best, least = np.zeros(y.shape, int), np.full(y.shape, np.inf)
+        for index, point in enumerate(self.points):
+            distance = abs(y - point)
+            best[distance < least] = index
+            np.minimum(least, distance, out=least)
+        return best

@@ -1,0 +1,110 @@
+"""One batch: its size, its draws and its counts, all fixed by the link, the seed and its index."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .. import _linalg, _native, _random
+from ..link import Link, Observation, Reception
+from .counts import Counts
+
+_CODED_BITS = 16 * 6144  # sixteen codewords fill the decoder's lanes
+_UNCODED_BITS = 1 << 16
+_CODED_FOOTPRINT = 1 << 21
+_UNCODED_FOOTPRINT = 1 << 19
+_UNIT_FRAMES = 8
+
+
+@dataclass
+class Trace:
+    """One batch from end to end, as a `tap` gets it."""
+
+    link: Link
+    snr_db: float
+    batch: int
+    bits: np.ndarray  #: (codewords, k) the sent messages
+    x: np.ndarray  #: what the antennas sent
+    observation: Observation  #: samples and true channels
+    reception: Reception  #: LLRs, estimates and decisions
+
+
+def batch_codewords(link: Link) -> int:
+    """The codewords in each of a link's batches. The receiver has no say in it."""
+    form = link.format
+    if link.code is None:
+        wanted, footprint = -(-_UNCODED_BITS // form.k), _UNCODED_FOOTPRINT
+    else:
+        wanted, footprint = max(16, _CODED_BITS // form.k), _CODED_FOOTPRINT
+    wanted = -(-wanted // form.depth) * form.depth
+    frames = min(form.frames_for(wanted), footprint // link.frame_footprint)
+    return form.codewords_in(max(frames, form.frames_for(form.depth)))
+
+
+def _unit_starts(link: Link, codewords: int) -> np.ndarray:
+    """The first codeword of each unit.
+
+    Uncoded, a unit is a frame. Coded, it is whole groups that span at least 8 frames, since
+    neighbouring groups share the frame in which they meet.
+    """
+    form = link.format
+    if link.code is None:
+        return np.arange(0, codewords, form.nd)
+    groups = codewords // form.depth
+    units = max(1, groups // -(-_UNIT_FRAMES * form.frame_bits // (form.depth * form.n)))
+    return np.arange(units) * groups // units * form.depth
+
+
+def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    out = np.empty(len(a), np.int64)
+    _native.kernels.count_differences(a, b, out)
+    return out
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed memory back to the system up to the size of the largest block it has seen
+    freed. Showing it a large one saves each batch's arrays from being paged in afresh.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
+def run_batch(link: Link, snr_db: float, seed: int, index: int) -> tuple[Counts, Trace]:
+    """Send, receive and count batch `index`."""
+    _keep_freed_memory()
+    form, codewords = link.format, batch_codewords(link)
+    rng = _random.stream(seed, _random.Stream.BITS, index)
+    bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
+    blocks = link.fill_blocks(bits, seed=seed, batch=index)
+    x = link.modulate(blocks)
+    seen = link.propagate(x, snr_db, seed=seed, batch=index)
+    known = seen.h if link.estimator is None else None
+    got = link.receive(seen.y, seen.noise_var, h=known, y_pilots=seen.y_pilots, codewords=codewords)
+
+    errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
+    unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)
+    decided = form.mapper.decide(got.symbols.reshape(len(blocks), -1))
+    raw_bits = codewords * form.n
+    raw = _differences(blocks.reshape(1, -1)[:, :raw_bits], decided.reshape(1, -1)[:, :raw_bits])
+    counts = Counts(
+        batches=1,
+        units=len(starts),
+        failed_units=int(np.count_nonzero(unit_bits)),
+        bits=bits.size,
+        bit_errors=int(unit_bits.sum()),
+        bit_error_squares=int(unit_bits @ unit_bits),
+        worst_bit_errors=int(unit_bits.max()),
+        codewords=codewords,
+        codeword_errors=int(unit_words.sum()),
+        codeword_error_squares=int(unit_words @ unit_words),
+        worst_codeword_errors=int(unit_words.max()),
+        raw_bits=raw_bits,
+        raw_errors=int(raw[0]),
+        rounds=int(got.rounds.sum()),
+        blocks=len(blocks),
+        symbols=got.symbols.size,
+        estimated_gains=0 if got.h is None else got.h.size,
+        estimate_error=0.0 if got.h is None else float(_linalg.energies(got.h - seen.h, 1)[0]),
+        **got.work,
+    )
+    return counts, Trace(link, snr_db, index, bits, x, seen, got)

@@ -1,0 +1,91 @@
+"""Counts that add up, and the confidence intervals that follow from them."""
+
+from dataclasses import dataclass, fields
+
+from scipy.special import gammaincinv, stdtrit
+
+_Z = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Sums over batches. A *unit* is a stretch of frames that fails independently of the rest."""
+
+    batches: int = 0
+    units: int = 0
+    failed_units: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    bit_error_squares: int = 0  #: summed over units
+    worst_bit_errors: int = 0  #: the most in one unit
+    codewords: int = 0
+    codeword_errors: int = 0
+    codeword_error_squares: int = 0
+    worst_codeword_errors: int = 0
+    raw_bits: int = 0
+    raw_errors: int = 0
+    rounds: int = 0  #: summed over codewords
+    blocks: int = 0
+    symbols: int = 0
+    iterations: int = 0  #: search moves, EP steps or tree nodes
+    search_operations: int = 0
+    setup_operations: int = 0
+    budget_hits: int = 0
+    estimated_gains: int = 0
+    estimate_error: float = 0.0  #: |ĥ − h|², summed over the estimated gains
+
+    def __add__(self, other: "Counts") -> "Counts":
+        theirs = vars(other)
+        return Counts(
+            **{
+                name: max(value, theirs[name]) if name.startswith("worst") else value + theirs[name]
+                for name, value in vars(self).items()
+            }
+        )
+
+    @classmethod
+    def from_json(cls, values: dict[str, object]) -> "Counts":
+        """Counts from a file; ValueError if they cannot be counts."""
+        for field in fields(cls):
+            value, kinds = values.get(field.name), (int, type(field.default))
+            if type(value) not in kinds or not 0 <= value < 1e100:  # type: ignore[operator]
+                raise ValueError(f"{field.name} is {value!r}")
+        counts = cls(**{field.name: values[field.name] for field in fields(cls)})  # type: ignore[arg-type]
+        if not (counts.bit_errors <= counts.bits and 0 < counts.units <= counts.codewords):
+            raise ValueError("its counts contradict one another")
+        return counts
+
+    def ber_interval(self) -> tuple[float, float]:
+        """A 95% interval for the bit error rate."""
+        errors = (self.bit_errors, self.bit_error_squares, self.worst_bit_errors)
+        return self._interval(*errors, self.bits, share=0.5)
+
+    def fer_interval(self) -> tuple[float, float]:
+        """A 95% interval for the codeword error rate."""
+        errors = (self.codeword_errors, self.codeword_error_squares, self.worst_codeword_errors)
+        return self._interval(*errors, self.codewords, share=1.0)
+
+    def _interval(
+        self, errors: int, squares: int, worst: int, trials: int, share: float
+    ) -> tuple[float, float]:
+        """A gamma distribution with the mean and variance of the errors, taken over units.
+
+        The upper end adds one more failure than was seen, as large as the worst so far. While few
+        units have failed, that says little about how large a failure can be, so it is at least
+        the `share` of a unit that a total loss costs, divided by one more than their number.
+        """
+        if not trials:
+            return 0.0, 1.0
+        units, mean = self.units, errors / self.units
+        unseen = max(worst - mean, share * trials / units / (1 + self.failed_units))
+        variance = float(squares)
+        if units > 1:
+            widening = (stdtrit(units - 1, 0.975) / _Z) ** 2 * units / (units - 1)
+            variance = max(squares - errors * mean, 0) * widening
+        low = _gamma_quantile(errors, max(variance, unseen**2 / 4), 0.025) if errors else 0.0
+        high = _gamma_quantile(errors + unseen, variance + unseen**2, 0.975)
+        return min(low, errors) / trials, min(max(high, errors) / trials, 1.0)
+
+
+def _gamma_quantile(mean: float, variance: float, level: float) -> float:
+    return float(gammaincinv(mean**2 / variance, level)) * variance / mean
