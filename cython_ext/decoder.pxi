@@ -18,26 +18,6 @@ cdef enum:
     SETTLED = 2 * LLR_UNIT
 
 
-cdef inline int successor(int state, int fed) noexcept nogil:
-    return (fed << 2) | (state >> 1)
-
-
-cdef inline int label(int state, int fed) noexcept nogil:
-    """2 * input + parity on the branch that feeds `fed` into the register."""
-    return 2 * ((fed ^ (state >> 1) ^ state) & 1) + ((fed ^ (state >> 2) ^ state) & 1)
-
-
-cdef inline vs with_branch(vs metric, int branch, vs bit, vs parity) noexcept nogil:
-    """A branch earns the LLR of each of its bits that is 0."""
-    if branch == 0:
-        return metric + (bit + parity)
-    if branch == 1:
-        return metric + bit
-    if branch == 2:
-        return metric + parity
-    return metric
-
-
 cdef inline void copy_metrics(vs* target, const vs* source) noexcept nogil:
     cdef int s
     for s in range(8):
@@ -51,34 +31,32 @@ cdef inline void recentre(vs* metric) noexcept nogil:
         metric[s] = metric[s] - origin
 
 
+cdef inline void butterfly(vs x, vs y, vs straight, vs crossed, vs* first,
+                           vs* second) noexcept nogil:
+    """States 2j and 2j + 1 lead to j and j + 4. A branch earns the LLR of each bit that is 0."""
+    first[0], second[0] = smax16(x + straight, y + crossed), smax16(x + crossed, y + straight)
+
+
 cdef inline void step_back(vs* beta, vs bit, vs parity) noexcept nogil:
     cdef vs old[8]
-    cdef int s
     copy_metrics(old, beta)
-    for s in range(8):
-        beta[s] = smax16(with_branch(old[successor(s, 0)], label(s, 0), bit, parity),
-                         with_branch(old[successor(s, 1)], label(s, 1), bit, parity))
+    butterfly(old[0], old[4], bit + parity, ssplat(0), &beta[0], &beta[1])
+    butterfly(old[1], old[5], parity, bit, &beta[2], &beta[3])
+    butterfly(old[2], old[6], bit, parity, &beta[4], &beta[5])
+    butterfly(old[3], old[7], ssplat(0), bit + parity, &beta[6], &beta[7])
 
 
 cdef inline void step_forward(vs* alpha, vs bit, vs parity) noexcept nogil:
     cdef vs old[8]
-    cdef int s, even
     copy_metrics(old, alpha)
-    for s in range(8):
-        even = 2 * (s & 3)
-        alpha[s] = smax16(with_branch(old[even], label(even, s >> 2), bit, parity),
-                          with_branch(old[even + 1], label(even + 1, s >> 2), bit, parity))
+    butterfly(old[0], old[1], bit + parity, ssplat(0), &alpha[0], &alpha[4])
+    butterfly(old[2], old[3], parity, bit, &alpha[1], &alpha[5])
+    butterfly(old[4], old[5], bit, parity, &alpha[2], &alpha[6])
+    butterfly(old[6], old[7], ssplat(0), bit + parity, &alpha[3], &alpha[7])
 
 
-cdef inline vs best_of_label(const vs* alpha, const vs* beta, int branch) noexcept nogil:
-    """The best forward + backward metric over the four branches with one label."""
-    cdef vs path[4]
-    cdef int i, fed, state
-    for i in range(4):
-        fed = i >> 1
-        state = ((((branch ^ fed ^ i) & 1) << 2) | ((((branch >> 1) ^ fed ^ i) & 1) << 1) | (i & 1))
-        path[i] = alpha[state] + beta[successor(state, fed)]
-    return smax16(smax16(path[0], path[1]), smax16(path[2], path[3]))
+cdef inline vs best_of(vs a, vs b, vs c, vs d) noexcept nogil:
+    return smax16(smax16(a, b), smax16(c, d))
 
 
 cdef inline vs saturate(vs x, int16_t limit) noexcept nogil:
@@ -104,17 +82,14 @@ cdef void mark_windows(const Decoder* d, const int32_t* order, const vs* parity,
                        const vs* tail) noexcept nogil:
     """Run the backward recursion over the whole block, keeping it at each window's end."""
     cdef vs beta[8]
-    cdef vs old[8]
     cdef const vs* values = d.values
     cdef const vs* pair
     cdef Py_ssize_t i, w, k = d.k
     cdef int s
     for s in range(8):
-        beta[s] = ssplat(0)
+        beta[s] = ssplat(UNREACHABLE if s else 0)
     for i in range(2, -1, -1):
-        copy_metrics(old, beta)
-        for s in range(8):
-            beta[s] = with_branch(old[successor(s, 0)], label(s, 0), tail[2 * i], tail[2 * i + 1])
+        step_back(beta, tail[2 * i], tail[2 * i + 1])
     recentre(beta)
     for w in range((k - 1) // WINDOW, 0, -1):
         copy_metrics(d.marks + 8 * w, beta)
@@ -156,8 +131,10 @@ cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
     cdef vs* values = d.values
     cdef vs* parity = values + (2 + half) * k
     cdef uint32_t* signs = d.signs
-    cdef const vs* beta
-    cdef vs alpha[8]
+    cdef const vs* inputs = d.inputs
+    cdef const vs* betas = d.betas
+    cdef const vs* b  # backward metrics
+    cdef vs a[8]  # forward metrics
     cdef vs m00, m01, m10, m11, bit, check, extrinsic, posterior
     cdef vs scale = ssplat(d.scale), weakest = ssplat(32767)
     cdef uint32_t decided, changed = 0
@@ -165,18 +142,19 @@ cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
 
     mark_windows(d, order, parity, values + 4 * k + 6 * half)
     for s in range(8):
-        alpha[s] = ssplat(UNREACHABLE if s else 0)
+        a[s] = ssplat(UNREACHABLE if s else 0)
     for w in range((k + WINDOW - 1) // WINDOW):
         start = w * WINDOW
         count = min(WINDOW, k - start)
         recall_window(d, order + start, parity + start, d.marks + 8 * w, count)
         for i in range(count):
             prefetch(values + 2 * order[min(start + i + WINDOW, k - 1)])
-            at, bit, check, beta = order[start + i], d.inputs[i], parity[start + i], d.betas + 8 * i
-            m00 = best_of_label(alpha, beta, 0)
-            m01 = best_of_label(alpha, beta, 1)
-            m10 = best_of_label(alpha, beta, 2)
-            m11 = best_of_label(alpha, beta, 3)
+            at, bit, check, b = order[start + i], inputs[i], parity[start + i], betas + 8 * i
+            # The best path through a branch with each (input, parity), without the branch.
+            m00 = best_of(a[0] + b[0], a[1] + b[4], a[6] + b[7], a[7] + b[3])
+            m11 = best_of(a[0] + b[4], a[1] + b[0], a[6] + b[3], a[7] + b[7])
+            m01 = best_of(a[2] + b[5], a[3] + b[1], a[4] + b[2], a[5] + b[6])
+            m10 = best_of(a[2] + b[1], a[3] + b[5], a[4] + b[6], a[5] + b[2])
             extrinsic = smax16(m00 + check, m01) - smax16(m10 + check, m11)
 
             posterior = bit + extrinsic
@@ -192,9 +170,9 @@ cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
                 if half:
                     values[2 * at] = values[2 * at + 1] + extrinsic
             values[2 * at + 1] = extrinsic
-            step_forward(alpha, bit, check)
+            step_forward(a, bit, check)
             if i & 3 == 3:
-                recentre(alpha)
+                recentre(a)
     return (changed | sign_bits(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
 
 

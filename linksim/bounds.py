@@ -43,7 +43,7 @@ def _eigenvalues(channel: Channel, nr: int, nt: int, draws: int | None, seed: in
     nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
     nt = _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS)
     if draws is None:
-        draws = min((1 << 19) // (nr * nt), 50_000)
+        draws = min((1 << 21) // (nr * nt), 200_000)
     draws = _checks.integer("draws", draws, 1, _checks.MAX_ELEMENTS // (nr * nt))
     rng = _random.stream(_random.check_seed(seed), _random.Stream.CAPACITY)
     h = draw_checked(channel, rng, draws, nr, nt).astype(np.complex128)
@@ -56,11 +56,17 @@ def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
 
 
 def capacity(
-    channel: Channel, snr_db: ArrayLike, nr: int, nt: int, *, draws: int | None = None, seed: int = 0
+    channel: Channel,
+    snr_db: ArrayLike,
+    nr: int,
+    nt: int,
+    *,
+    draws: int | None = None,
+    seed: int = 0,
 ) -> np.ndarray:
     """E log2 det(I + (γ/Nt) H Hᴴ) in bps/Hz: perfect CSIR, and equal power on each antenna.
 
-    It is a mean over `draws` channels, by default enough for about 0.02 dB.
+    It is a mean over `draws` channels, by default enough for about 0.01 dB.
     """
     gains = _linear("snr_db", snr_db)
     eigenvalues = _eigenvalues(channel, nr, nt, draws, seed)

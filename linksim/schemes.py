@@ -242,7 +242,9 @@ class ISI(Scheme):
         _checks.settle(self, nt=nt, taps=taps, block=block)
         if self.profile is not None:
             if np.ndim(self.profile) != 1 or len(self.profile) != taps:
-                _checks.refuse("profile", self.profile, f"a list of {taps} powers, one for each tap")
+                _checks.refuse(
+                    "profile", self.profile, f"a list of {taps} powers, one for each tap"
+                )
             powers = tuple(_checks.number("a power in profile", p, 0, 1e12) for p in self.profile)
             if not any(powers):
                 _checks.refuse("profile", self.profile, "a list with a positive power in it")

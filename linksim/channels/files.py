@@ -105,7 +105,9 @@ def _list_arrays(file: Path, stack: ExitStack) -> dict[str, _Stored]:
 
 def _npy(handle: IO[bytes]) -> _Stored:
     npy = np.lib.format
-    read = npy.read_array_header_1_0 if npy.read_magic(handle)[0] == 1 else npy.read_array_header_2_0
+    read = (
+        npy.read_array_header_1_0 if npy.read_magic(handle)[0] == 1 else npy.read_array_header_2_0
+    )
     shape, fortran, dtype = read(handle)
 
     def chunks() -> Iterator[np.ndarray]:
@@ -168,7 +170,9 @@ def _choose(arrays: dict[str, _Stored], variable: str | None) -> _Stored:
         allowed = "(draws, nr, nt), (nr, nt, draws) or (nr, nt)"
         _checks.refuse(f"the shape of {names[0]}", stored.shape, allowed)
     if math.prod(stored.shape) > MAX_GAINS:
-        _checks.refuse(f"the shape of {names[0]}", stored.shape, f"at most {MAX_GAINS} gains in all")
+        _checks.refuse(
+            f"the shape of {names[0]}", stored.shape, f"at most {MAX_GAINS} gains in all"
+        )
     return stored
 
 

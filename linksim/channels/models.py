@@ -13,7 +13,9 @@ from .._random import complex_normal
 SPEED_OF_LIGHT = 299_792_458.0
 
 
-def draw_checked(channel: Any, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
+def draw_checked(
+    channel: Any, rng: np.random.Generator, count: int, nr: int, nt: int
+) -> np.ndarray:
     """Draw from any channel, and refuse what a user's channel should not have returned."""
     h = channel.draw(rng, count, nr, nt)
     if not _identity.is_ours(channel):
@@ -224,6 +226,16 @@ class Recorded(_Model):
         h = h * np.float32(gain**-0.5 if normalize else 1)
         h.flags.writeable = False
         _checks.settle(self, matrices=h, normalize=normalize, gain=gain)
+
+    def summary(self) -> str:
+        """What a run says about this channel."""
+        draws, nr, nt = self.matrices.shape
+        scaling = "normalised to 1" if self.normalize else "not normalised, which shifts the SNR"
+        return (
+            f"channel {self.name} has {draws} draws with nr {nr} and nt {nt}; their mean gain of "
+            f"{self.gain:.3g} is {scaling}. Frames pick draws at random, so draws are reused, and "
+            "the intervals hold for these draws alone"
+        )
 
     def check(self, nr: int, nt: int) -> None:
         if self.matrices.shape[1:] != (nr, nt):

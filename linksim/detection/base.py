@@ -131,8 +131,8 @@ class FlipDetector(Detector):
     """A detector that finds one vector, and gives flip LLRs around it.
 
     A bit's flip LLR is the cost, over σ², of the best single-symbol change that inverts it. That
-    is overconfident where the vector is wrong, so it is multiplied by `llr_scale` and clipped to
-    ±`llr_clip`.
+    is overconfident where the vector is wrong, so it is multiplied by `llr_scale` (by default 1, or
+    0.4 in an iterative receiver) and clipped to ±`llr_clip` (16).
     """
 
     llr_scale: float | None = field(default=None, kw_only=True)
@@ -143,7 +143,7 @@ class FlipDetector(Detector):
         self._check_optional(llr_scale=(1e-3, 1e3), llr_clip=(1e-3, 1e30))
 
     def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
-        return {"llr_scale": 0.6, "llr_clip": 8.0}
+        return {"llr_scale": 1.0 if rounds == 1 else 0.4, "llr_clip": 16.0}
 
     def soften(self, detection: Detection, prior: np.ndarray | None) -> np.ndarray:
         assert self.llr_scale is not None and self.llr_clip is not None

@@ -21,8 +21,10 @@ class EP(Detector):
     V-BLAST keeps one for each real axis.
 
     Args:
-        iterations: Linear steps: 10 by default, or 3 in each round of an iterative receiver.
-        damping: The weight of a new belief: by default 0.7, or 0.1 for V-BLAST.
+        iterations: Linear steps. By default 10 (15 for V-BLAST from 16-QAM up), or 3 in each
+            round of an iterative receiver.
+        damping: The weight of a new belief. By default 0.7; for V-BLAST 0.1, or 0.05 from
+            16-QAM up.
 
     >>> EP(QAM(4)).llr([0.7 - 0.7j], [[1.0]], noise_var=0.5).round().tolist()
     [4.0, -4.0]
@@ -39,8 +41,10 @@ class EP(Detector):
         self._check_optional(iterations=(1, 1000), damping=(1e-3, 1.0))
 
     def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
-        damping = 0.1 if isinstance(scheme, VBLAST) else 0.7
-        return {"iterations": 10 if rounds == 1 else 3, "damping": damping}
+        iterations, damping = 10, 0.7
+        if isinstance(scheme, VBLAST):
+            iterations, damping = (10, 0.1) if self.qam.order == 4 else (15, 0.05)
+        return {"iterations": iterations if rounds == 1 else 3, "damping": damping}
 
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
@@ -70,7 +74,9 @@ def propagate(
     for step in range(iterations):
         if step or prior is not None:
             weight = damping if step else 1.0
-            refine(floats(centre), precision, prior, qam.bits_per_axis, weight, floats(mean), belief)
+            refine(
+                floats(centre), precision, prior, qam.bits_per_axis, weight, floats(mean), belief
+            )
         shift = belief * model.noise_var[:, None]
         if by_axis:
             centre, precision = model.equalize_axes(shift, mean)

@@ -10,33 +10,44 @@ from ..modulation import QAM, nearest_points
 from ..schemes import Scheme
 from .base import Detection, Detector
 from .ep import propagate
-from .model import Model
+from .model import Model, scale_axes
 
 
-def _filter(qam: QAM, model: Model, shift: np.ndarray) -> Detection:
+def _filter(qam: QAM, model: Model, shift: np.ndarray, unbiased: bool) -> Detection:
     centre, precision = model.equalize(shift)
+    output = centre
+    if not unbiased and qam.order > 4:
+        output = scale_axes(centre.copy(), precision / (1 + precision))
     work = Counter(setup_operations=model.operations(solves=1))
-    return Detection(nearest_points(qam, centre), centre, precision, work)
+    return Detection(nearest_points(qam, output), centre, precision, work)
 
 
 @dataclass(frozen=True)
 class MMSE(Detector):
-    """x̂ = (HᴴH + σ²I)⁻¹ Hᴴ y, with its bias removed. On ISI it works bin by bin (FD-MMSE).
+    """x̂ = (HᴴH + σ²I)⁻¹ Hᴴ y. On ISI it works bin by bin (FD-MMSE).
 
+    As in the paper, decisions slice x̂ itself, which is shrunk toward 0. `unbiased` rescales it
+    first, which gives fewer errors from 16-QAM up. LLRs always allow for the shrinking.
     Priors cancel their mean symbols first, and shrink the filter's view of the interference.
 
     >>> (MMSE(QAM(4)).detect([2 - 1j], [[1.0]], noise_var=0.1) * 2**0.5).round().tolist()
     [(1-1j)]
     """
 
+    unbiased: bool = False
+
     name = "MMSE"
     takes_priors = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.settle(self, unbiased=_checks.choice("unbiased", self.unbiased, (True, False)))
 
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
     ) -> Detection:
         if prior is None:
-            return _filter(self.qam, model, model.noise_var)
+            return _filter(self.qam, model, model.noise_var, self.unbiased)
         return propagate(self.qam, model, prior, None, iterations=1, damping=1.0)
 
 
@@ -58,4 +69,4 @@ class ZF(Detector):
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
     ) -> Detection:
-        return _filter(self.qam, model, model.least_noise)
+        return _filter(self.qam, model, model.least_noise, unbiased=True)

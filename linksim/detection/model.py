@@ -115,7 +115,7 @@ class Model:
         self, centre: np.ndarray, mean: np.ndarray | None, spread: np.ndarray, bias: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         bias = np.maximum(bias, 1e-20)
-        _scale_axes(centre, 1 / bias)
+        scale_axes(centre, 1 / bias)
         if mean is not None:
             centre += mean
         return centre, bias / np.maximum(self.noise_var[:, None] * spread, 1e-20)
@@ -132,7 +132,7 @@ class Model:
         diagonal = np.einsum("bii->bi", self.gram).real.astype(np.float32)
         gain = np.maximum(_per_axis(self.scheme.per_symbol(diagonal))[self.frames], 1e-30)
         centre = f.copy()
-        _scale_axes(centre, -1 / gain)
+        scale_axes(centre, -1 / gain)
         centre += x
         return centre, gain / self.noise_var[:, None]
 
@@ -155,17 +155,20 @@ class Model:
 
     def gradient_operations(self) -> int:
         """Real operations for `gradient`."""
-        return len(self) * 2 * (8 * self.nr * self.scheme.symbols + self.scheme.transform_operations)
+        return (
+            len(self) * 2 * (8 * self.nr * self.scheme.symbols + self.scheme.transform_operations)
+        )
 
 
 def _per_axis(values: np.ndarray) -> np.ndarray:
     return values if values.shape[1] == 1 else values.repeat(2, axis=1)
 
 
-def _scale_axes(symbols: np.ndarray, factors: np.ndarray) -> None:
+def scale_axes(symbols: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """Multiply in place by factors that repeat along each block's real axes."""
     axes = floats(symbols)
     if factors.shape[1] in (1, axes.shape[1]):
         axes *= factors
     else:
         axes *= np.tile(factors, axes.shape[1] // factors.shape[1])
+    return symbols

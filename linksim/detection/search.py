@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import _linalg, _native
+from .. import _checks, _linalg, _native
 from .._linalg import floats
 from ..modulation import QAM
 from ..schemes import CDA, ISI, Scheme
@@ -91,6 +91,7 @@ class RTS(FlipDetector):
         max_rep: Stop after this many repeated vectors.
         max_iter: Stop after this many iterations.
         neighbours: N, how many of the nearest levels an axis can move to.
+        unbiased: Start from unbiased MMSE, which the paper does not. It helps from 16-QAM up.
 
     >>> h = np.array([[1.0, 0.9], [0.9, 1.0]])
     >>> x = QAM(4).modulate([0, 1, 1, 0])
@@ -106,6 +107,7 @@ class RTS(FlipDetector):
     min_iter: int | None = None
     max_iter: int | None = None
     neighbours: int | None = None
+    unbiased: bool = False
 
     name = "RTS"
     takes_priors = True
@@ -113,6 +115,7 @@ class RTS(FlipDetector):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        _checks.settle(self, unbiased=_checks.choice("unbiased", self.unbiased, (True, False)))
         count = (0, 1_000_000)
         self._check_optional(
             initial_period=(0, 1000),
@@ -129,7 +132,7 @@ class RTS(FlipDetector):
         return super()._defaults(scheme, nr, rounds) | _paper_parameters(scheme, self.qam.order)
 
     def _first_guess(self, model: Model, prior: np.ndarray | None) -> Detection:
-        return MMSE(self.modem).run(model, prior)
+        return MMSE(self.modem, self.unbiased).run(model, prior)
 
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
@@ -149,7 +152,10 @@ class RTS(FlipDetector):
 
 @dataclass(frozen=True)
 class EPRTS(RTS):
-    """`RTS` from the answer of `EP`, which takes `ep_iterations` and `ep_damping`."""
+    """`RTS` from the answer of `EP`, which takes `ep_iterations` and `ep_damping`.
+
+    From 16-QAM up `beta` is 1 by default: from so good a start, a longer tabu period finds more.
+    """
 
     ep_iterations: int | None = None
     ep_damping: float | None = None
@@ -163,6 +169,8 @@ class EPRTS(RTS):
     def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
         ep = EP(self.modem).resolve(scheme, nr)
         ours = {"ep_iterations": ep.iterations, "ep_damping": ep.damping}
+        if self.qam.order > 4:
+            ours["beta"] = 1.0
         return super()._defaults(scheme, nr, rounds) | ours
 
     def _first_guess(self, model: Model, prior: np.ndarray | None) -> Detection:

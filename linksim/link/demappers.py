@@ -80,8 +80,12 @@ class UserDemapper:
         for start in range(0, len(model), step):
             part = slice(start, start + step)
             arguments = model.dense(part)
-            found = _checks.samples("the output of detector.detect", self.detector.detect(*arguments))
-            _checks.shape("the output of detector.detect", found, *symbols[part].shape, leading=False)
+            found = _checks.samples(
+                "the output of detector.detect", self.detector.detect(*arguments)
+            )
+            _checks.shape(
+                "the output of detector.detect", found, *symbols[part].shape, leading=False
+            )
             symbols[part] = found
             if soft:
                 given = {} if prior is None else {"prior": prior[part]}

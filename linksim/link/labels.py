@@ -14,10 +14,10 @@ from .receiver import Receiver
 
 
 def describe_briefly(receiver: Receiver, channel: Any) -> str:
-    """Such as "CDA 12×12, 4-QAM, turbo 3/4, i.i.d., RTS, perfect CSIR"."""
+    """Such as "CDA 12x12, 4-QAM, turbo 3/4, i.i.d., RTS, perfect CSIR"."""
     form = receiver.format
     scheme, code, estimator = form.scheme, form.code, receiver.estimator
-    size = f"{scheme.nt}×{receiver.nr}"
+    size = f"{scheme.nt}x{receiver.nr}"
     parts = [f"{'V-BLAST' if isinstance(scheme, VBLAST) else type(scheme).__name__} {size}"]
     if isinstance(scheme, ISI):
         parts.append(f"L={scheme.taps} K={scheme.block}")

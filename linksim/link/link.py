@@ -99,8 +99,8 @@ class Link:
         least = self.format.frames_for(self.format.depth) * self.frame_footprint
         if least > _checks.MAX_ELEMENTS:
             raise ValueError(
-                f"with nd {self.format.nd}, depth {self.format.depth} and {receiver.nr}×"
-                f"{self.scheme.nt} antennas, the frames of one group of codewords hold {least} "
+                f"with nd {self.format.nd}, depth {self.format.depth} and {self.scheme.nt}x"
+                f"{receiver.nr} antennas, the frames of one group of codewords hold {least} "
                 f"values; the limit is {_checks.MAX_ELEMENTS}. Lower nd, depth, k or the antennas"
             )
 
@@ -197,7 +197,9 @@ class Link:
         x = scheme.encode(symbols).reshape(-1, form.nd, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
 
-    def propagate(self, x: ArrayLike, snr_db: float, *, seed: int = 0, batch: int = 0) -> Observation:
+    def propagate(
+        self, x: ArrayLike, snr_db: float, *, seed: int = 0, batch: int = 0
+    ) -> Observation:
         """Send frames through the channel, with the draws that `seed` and `batch` name."""
         scheme, nr, nd = self.scheme, self.receiver.nr, self.format.nd
         sent, noise_var = _checks.samples("x", x), self.noise_var(snr_db)

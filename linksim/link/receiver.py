@@ -165,7 +165,9 @@ class _Run:
             self.model = self._model(self.y, known, self.frames, noise_var)
         else:
             self.y_pilots, self.pilots = known, self.format.pilots / amplitude
-            self._estimate(self.y_pilots, np.broadcast_to(self.pilots, (len(y), *self.pilots.shape)))
+            self._estimate(
+                self.y_pilots, np.broadcast_to(self.pilots, (len(y), *self.pilots.shape))
+            )
 
     def _model(self, y: np.ndarray, h: np.ndarray, frames: np.ndarray, noise_var: Any) -> Model:
         return Model(self.scheme, y, h, frames, noise_var, self.receiver.demapper.precise)
@@ -188,7 +190,9 @@ class _Run:
             first = np.broadcast_to(pilots, (frames, rows, self.scheme.nt))
             return np.concatenate([first, data.reshape(frames, rows, -1)], axis=2)
 
-        self._estimate(after(self.y_pilots, self.y), after(self.pilots, self.scheme.spread(symbols)))
+        self._estimate(
+            after(self.y_pilots, self.y), after(self.pilots, self.scheme.spread(symbols))
+        )
 
     def _detect(
         self,
@@ -223,7 +227,9 @@ class _Run:
             wanted = form.blocks_of(decoding.running)
             if len(wanted) < len(blocks):
                 detection, blocks = detection.take(np.searchsorted(blocks, wanted)), wanted
-            model = self._aided_model(prior + block_llr, blocks) if aided else self.model.take(blocks)
+            model = (
+                self._aided_model(prior + block_llr, blocks) if aided else self.model.take(blocks)
+            )
             detection, block_llr[blocks] = self._detect(model, True, prior[blocks], detection)
         if aided:
             self.h = self.block_h.reshape(-1, form.nd, *self.block_h.shape[1:]).mean(axis=1)

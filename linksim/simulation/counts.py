@@ -4,6 +4,8 @@ from dataclasses import dataclass, fields
 
 from scipy.special import gammaincinv, stdtrit
 
+from .. import _checks
+
 _Z = 1.959963984540054
 
 
@@ -51,14 +53,24 @@ class Counts:
             if type(value) not in kinds or not 0 <= value < 1e100:  # type: ignore[operator]
                 raise ValueError(f"{field.name} is {value!r}")
         counts = cls(**{field.name: values[field.name] for field in fields(cls)})  # type: ignore[arg-type]
-        if not (counts.bit_errors <= counts.bits and 0 < counts.units <= counts.codewords):
+        totals = (counts.units, counts.bits, counts.codewords, counts.raw_bits, counts.blocks)
+        if not (all(totals) and counts.symbols and counts.bit_errors <= counts.bits):
             raise ValueError("its counts contradict one another")
         return counts
+
+    def rate(self, metric: str) -> tuple[float, float, float]:
+        """The "ber" or the "fer", and the two ends of its interval."""
+        if _checks.choice("metric", metric, ("ber", "fer")) == "ber":
+            return self.bit_errors / max(self.bits, 1), *self.ber_interval()
+        return self.codeword_errors / max(self.codewords, 1), *self.fer_interval()
 
     def ber_interval(self) -> tuple[float, float]:
         """A 95% interval for the bit error rate."""
         errors = (self.bit_errors, self.bit_error_squares, self.worst_bit_errors)
-        return self._interval(*errors, self.bits, share=0.5)
+        # A failed decoding leaves about the channel's errors, which a code of rate R has room for
+        # up to roughly (1 − R)/2. Without a code, half the bits can be wrong.
+        redundancy = 1 - self.bits / max(self.raw_bits, 1)
+        return self._interval(*errors, self.bits, share=redundancy / 2 if redundancy > 0 else 0.5)
 
     def fer_interval(self) -> tuple[float, float]:
         """A 95% interval for the codeword error rate."""
@@ -72,15 +84,15 @@ class Counts:
 
         The upper end adds one more failure than was seen, as large as the worst so far. While few
         units have failed, that says little about how large a failure can be, so it is at least
-        the `share` of a unit that a total loss costs, divided by one more than their number.
+        the `share` of a unit that a bad failure costs, divided by one more than their number.
         """
         if not trials:
             return 0.0, 1.0
         units, mean = self.units, errors / self.units
-        unseen = max(worst - mean, share * trials / units / (1 + self.failed_units))
+        unseen = max(worst - mean, share * trials / units / (1 + self.failed_units), 1)
         variance = float(squares)
         if units > 1:
-            widening = (stdtrit(units - 1, 0.975) / _Z) ** 2 * units / (units - 1)
+            widening = (float(stdtrit(units - 1, 0.975)) / _Z) ** 2 * units / (units - 1)
             variance = max(squares - errors * mean, 0) * widening
         low = _gamma_quantile(errors, max(variance, unseen**2 / 4), 0.025) if errors else 0.0
         high = _gamma_quantile(errors + unseen, variance + unseen**2, 0.975)

@@ -1,0 +1,94 @@
+"""Scenario files: TOML, with the options as keys and a [[curve]] table for each set of curves."""
+
+import itertools
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .. import _checks, _files
+from .options import CHANNELS, OPTIONS, read_options
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+
+Options = dict[str, Any]
+
+
+def _parse(text: str) -> Options:
+    # TOML wants true and false in lower case; people and spreadsheets write True and FALSE.
+    text = re.sub(
+        r"(?im)^([ \t]*[\w-]+[ \t]*=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text
+    )
+    text = re.sub(r"(?im)^[ \t]*\[\[[ \t]*curves?[ \t]*\]\]", "[[curve]]", text)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(
+            f'it is not valid TOML: {error}. Text needs straight quotes, as in scheme = "cda", '
+            "and a path with backslashes needs 'single' ones"
+        ) from None
+
+
+def read_scenario(path: Path) -> tuple[Options, list[Options]]:
+    """A file's options and its curves. Paths in it are relative to its own folder."""
+    try:
+        top = _parse(_files.read_text(path, MAX_FILE_BYTES))
+        version = next((top.pop(key) for key in list(top) if _is_version(key)), FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            _checks.refuse("format_version", version, f"{FORMAT_VERSION}, or linksim be upgraded")
+        curves = top.pop("curve", [])
+        if not isinstance(curves, list) or not all(isinstance(curve, dict) for curve in curves):
+            _checks.refuse("curve", curves, "tables that each start with [[curve]]")
+        tables = [_anchored(read_options(table), path.parent) for table in (top, *curves)]
+    except OSError as error:
+        raise ValueError(f"scenario {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"scenario {path}: {error}") from None
+    return tables[0], tables[1:]
+
+
+def _is_version(key: str) -> bool:
+    return key.lower().replace("-", "_") == "format_version"
+
+
+def _anchored(options: Options, folder: Path) -> Options:
+    def anchor(name: str) -> str:
+        return str((folder / Path(name).expanduser()).absolute())
+
+    moved = dict(options)
+    if "channel" in options:
+        moved["channel"] = [
+            name if name in CHANNELS else anchor(name) for name in options["channel"]
+        ]
+    if "out" in options:
+        moved["out"] = anchor(options["out"])
+    return moved
+
+
+def _to_text(options: Options) -> str:
+    lines = []
+    for name, value in _anchored(options, Path.cwd()).items():
+        if OPTIONS[name].makes_curves and len(value) == 1 and "," not in str(value[0]):
+            value = value[0]
+        lines.append(tomli_w.dumps({name: value}))
+    return "".join(re.sub(r",?\n *(?=\])|(?<=\[)\n +|\n   (?= )", "", line) for line in lines)
+
+
+def write_scenario(path: Path, options: Options, curves: list[Options]) -> None:
+    """Write a scenario. A different one already there is kept, with a number added to its name."""
+    text = f"format_version = {FORMAT_VERSION}\n{_to_text(options)}"
+    text += "".join(f"\n[[curve]]\n{_to_text(curve)}" for curve in curves)
+    data = text.encode(errors="replace")
+    if path.exists():
+        old = path.read_bytes()
+        if old == data:
+            return
+        for number in itertools.count(1):
+            kept = path.with_stem(f"{path.stem}-{number}")
+            if not kept.exists() or kept.read_bytes() == old:
+                _files.write_whole(kept, old)
+                break
+    _files.write_whole(path, data)

@@ -1,0 +1,251 @@
+"""The one table of options behind flags and scenario files, and how their values are read."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from ..channels import AWGN, Gesbert, Kronecker, Rayleigh
+from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, SphereDecoder
+from ..schemes import CDA, ISI, VBLAST
+from ..simulation.sweep import MAX_POINTS
+
+SCHEMES = {"cda": CDA, "vblast": VBLAST, "isi": ISI}
+CHANNELS = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker, "awgn": AWGN}
+DETECTORS = {"rts": RTS, "las": LAS, "mmse": MMSE, "zf": ZF, "sd": SphereDecoder, "fsd": FSD}
+DETECTORS |= {"ep": EP, "ep-rts": EPRTS}
+
+Reader = Callable[[str, Any], Any]
+
+
+def _number(name: str, value: Any) -> int | float:
+    if isinstance(value, str):
+        text = value.strip().replace("\u2212", "-")
+        for kind in (int, float):
+            try:
+                value = kind(text)
+                break
+            except ValueError:
+                pass
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        _checks.refuse(name, value, "a finite number")
+    return value
+
+
+def _switch(name: str, value: Any) -> bool:
+    words = {"yes": True, "no": False, "true": True, "false": False, "on": True, "off": False}
+    return value if isinstance(value, bool) else words[_checks.choice(name, value, words)]
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str | Path):
+        _checks.refuse(name, value, "text")
+    return str(value).encode(errors="replace").decode() if name == "label" else str(value)
+
+
+def _one_of(allowed: Collection[str]) -> Reader:
+    return lambda name, value: _checks.choice(name, value, allowed)
+
+
+def _channel(name: str, value: Any) -> str:
+    text = _text(name, value).strip()
+    if text.lower() in CHANNELS:
+        return text.lower()
+    if not (Path(text).suffix or Path(text).is_file()):
+        _checks.refuse(name, text, f"one of {', '.join(CHANNELS)}, or a .npy, .npz or .mat file")
+    return text
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return value.split(",")
+    return (
+        value.tolist()
+        if getattr(value, "ndim", 0)
+        else (list(value) if isinstance(value, list | tuple | range) else [value])
+    )
+
+
+def _numbers(name: str, value: Any) -> list[int | float]:
+    return [_number(name, item) for item in _items(value)]
+
+
+def _grid(name: str, value: Any) -> list[float]:
+    """Numbers, and ranges start:stop:step that include the stop."""
+    allowed = f"a number, a list such as 8,9,10, or start:stop:step, of 1 to {MAX_POINTS} points"
+    points: list[float] = []
+    for item in _items(value):
+        try:
+            parts = [
+                _number(name, part)
+                for part in (item.split(":") if isinstance(item, str) else [item])
+            ]
+        except ValueError:
+            _checks.refuse(name, value, allowed)
+        start, stop, step = parts if len(parts) == 3 else (parts[0], parts[0], len(parts) == 1)
+        if not step or not 0 <= (stop - start) / step < MAX_POINTS - len(points):
+            _checks.refuse(name, value, allowed)
+        count = math.floor((stop - start) / step + 1e-9) + 1
+        points += [_checks.snr(start + i * step, name) for i in range(count)]
+    if not points:
+        _checks.refuse(name, value, allowed)
+    return points
+
+
+@dataclass(frozen=True)
+class Option:
+    """`group` is "curve" for what a curve is measured with, "run" for what holds for a whole run,
+    and otherwise the part of the link that the option sets. `field` is its name there.
+    """
+
+    name: str
+    group: str
+    read_one: Reader
+    help: str
+    field: str = ""
+    needs: str = ""  # what it has no effect without
+
+    @property
+    def describes_link(self) -> bool:
+        """Whether it is a link flag."""
+        return self.group not in ("curve", "run")
+
+    @property
+    def makes_curves(self) -> bool:
+        """Whether a list makes a curve for each value."""
+        return self.describes_link and self.read_one is not _numbers
+
+    @property
+    def is_switch(self) -> bool:
+        """Whether it is yes or no."""
+        return self.read_one is _switch
+
+    def read(self, value: Any) -> Any:
+        """The value in its plain form, which `read` leaves as it is."""
+        if not self.makes_curves:
+            return self.read_one(self.name, value)
+        items = _items(value)
+        if isinstance(value, str) and self.name == "rate":  # a pattern has commas of its own
+            items = re.findall(r"[01]+,[01]+,[01]+(?=,|$)|[^,]+", "".join(value.split()))
+        if isinstance(value, str) and self.name == "channel" and Path(value).is_file():
+            items = [value]
+        if not items:
+            _checks.refuse(self.name, value, "at least one value")
+        return [self.read_one(self.name, item) for item in items]
+
+
+_RTS, _ISI, _TURBO = "detector rts or ep-rts", "scheme isi", "code turbo"
+_GESBERT, _FILE, _ESTIMATED = "channel gesbert", "a channel file", "csir estimated"
+_FLIP = "detector rts, las, sd, fsd or ep-rts"
+
+# fmt: off
+OPTIONS = {option.name: option for option in (
+    Option("scheme", "link", _one_of(SCHEMES), "cda (default), vblast or isi"),
+    Option("nt", "link", _number, "transmit antennas (12)"),
+    Option("nr", "link", _number, "receive antennas (Nt)"),
+    Option("qam", "link", _number, "4 (default), 16, 64 or 256", "order"),
+    Option("channel", "link", _channel,
+           "iid (default), gesbert, kronecker, awgn, or a .npy, .npz or .mat file"),
+    Option("code", "link", _one_of(("turbo", "none")), "turbo (default) or none"),
+    Option("depth", "link", _number, "codewords interleaved together (1)", needs=_TURBO),
+    Option("csir", "link", _one_of(("perfect", "estimated")),
+           "perfect (default) or estimated; both if no link flag is given"),
+    Option("nd", "link", _number, "data blocks in a frame (1, or 8 if any curve is estimated)"),
+    Option("detector", "link", _one_of(DETECTORS),
+           "rts (default), las, mmse, zf, sd, fsd, ep or ep-rts"),
+    Option("llr", "link", _one_of(("soft", "hard")), "soft (default) or hard"),
+    Option("rounds", "link", _number, "the most rounds of detection and decoding (1)"),
+
+    Option("variant", "scheme", _one_of(("fd-ill", "ill")),
+           "the CDA code: fd-ill (default), or ill without full diversity", needs="scheme cda"),
+    Option("taps", "scheme", _number, "ISI paths, L (6)", needs=_ISI),
+    Option("block", "scheme", _number, "ISI block length, K (64)", needs=_ISI),
+    Option("profile", "scheme", _numbers, "the paths' powers, linear (uniform)", needs=_ISI),
+
+    Option("rate", "code", _text,
+           "1/3, 1/2, 2/3, 3/4 (default), 5/6, or a pattern such as 11,10,01", needs=_TURBO),
+    Option("k", "code", _number, "information bits in a codeword (6144)", needs=_TURBO),
+    Option("decoder_iterations", "code", _number, "the most iterations (8)", "iterations", _TURBO),
+    Option("extrinsic_scale", "code", _number, "on the decoder's LLRs (0.75)", "scale", _TURBO),
+    Option("early_stop", "code", _switch, "stop decoding a settled codeword (yes)", needs=_TURBO),
+    Option("interleaver_seed", "code", _number, "for a k that LTE lacks (0)", needs=_TURBO),
+
+    Option("carrier", "channel", _number, "frequency in Hz (5e9)", needs=_GESBERT),
+    Option("distance", "channel", _number, "D in metres (500)", needs=_GESBERT),
+    Option("scatterers", "channel", _number, "S (30)", needs=_GESBERT),
+    Option("radius_tx", "channel", _number, "Dt in metres (20)", needs=_GESBERT),
+    Option("radius_rx", "channel", _number, "Dr in metres (20)", needs=_GESBERT),
+    Option("spread_tx", "channel", _number, "angle spread in degrees (90)", needs=_GESBERT),
+    Option("spread_rx", "channel", _number, "angle spread in degrees (90)", needs=_GESBERT),
+    Option("aperture_tx", "channel", _number, "Nt x spacing in metres (0.72)", needs=_GESBERT),
+    Option("aperture_rx", "channel", _number, "Nr x spacing in metres (0.72)", needs=_GESBERT),
+    Option("rho_tx", "channel", _number, "neighbours' correlation (0.5)", "tx", "channel kronecker"),
+    Option("rho_rx", "channel", _number, "neighbours' correlation (0.5)", "rx", "channel kronecker"),
+    Option("channel_variable", "channel", _text, "the array to read", "variable", _FILE),
+    Option("channel_draws_axis", "channel", _one_of(("first", "last")),
+           "first or last, if the sizes cannot tell", "draws_axis", _FILE),
+    Option("channel_normalize", "channel", _switch,
+           "scale the file to a mean gain of 1 (yes)", "normalize", _FILE),
+
+    Option("estimator_iterations", "estimator", _number,
+           "estimates from decisions; 0 is pilots only (2)", "iterations", _ESTIMATED),
+    Option("estimator_prior", "estimator", _one_of(("iid", "model")),
+           "iid (default), or model for the channel's correlation", needs=_ESTIMATED),
+    Option("pilot_boost", "estimator", _number,
+           "pilot power over data power in dB (0)", "pilot_boost_db", _ESTIMATED),
+
+    Option("max_iter", "detector", _number, "the most search iterations", needs=_RTS),
+    Option("min_iter", "detector", _number, "iterations before the alpha rules apply", needs=_RTS),
+    Option("max_rep", "detector", _number, "the most repeated vectors", needs=_RTS),
+    Option("alpha1", "detector", _number, "stop below this relative residual", needs=_RTS),
+    Option("alpha2", "detector", _number, "or below this times the iteration", needs=_RTS),
+    Option("beta", "detector", _number, "how slowly the tabu period shrinks", needs=_RTS),
+    Option("initial_period", "detector", _number, "the first tabu period", needs=_RTS),
+    Option("neighbours", "detector", _number, "levels that an axis can move to", needs=_RTS),
+    Option("unbiased", "detector", _switch, "remove MMSE's bias (no)", needs="detector rts or mmse"),
+    Option("llr_scale", "detector", _number, "on flip LLRs (1; 0.4 with rounds)", needs=_FLIP),
+    Option("llr_clip", "detector", _number, "the largest flip LLR (16)", needs=_FLIP),
+    Option("ep_iterations", "detector", _number, "EP steps", "iterations", "detector ep or ep-rts"),
+    Option("ep_damping", "detector", _number, "EP's step size", "damping", "detector ep or ep-rts"),
+    Option("max_nodes", "detector", _number, "the node budget (1e6)", needs="detector sd"),
+    Option("fsd_levels", "detector", _number, "streams expanded fully", "levels", "detector fsd"),
+
+    Option("snr", "curve", _grid, "dB: 9, or 8,9,10, or start:stop:step (6:12:0.5)"),
+    Option("ebn0", "curve", _grid, "Eb/N0 in dB, in place of --snr"),
+    Option("min_errors", "curve", _number, "a point ends at this many erroneous codewords (100)"),
+    Option("max_bits", "curve", _number, "or at this many information bits (2e7)"),
+    Option("stop_at_zero", "curve", _switch, "skip the SNRs above a point without errors (yes)"),
+    Option("label", "curve", _text, "the curve's name"),
+
+    Option("seed", "run", _number, "of every draw (0)"),
+    Option("workers", "run", _number, "threads (all cores)"),
+    Option("scheduler", "run", _text, "a Dask scheduler's address"),
+    Option("out", "run", _text, "the folder to save in and resume from (a new one in results/)"),
+)}
+# fmt: on
+
+
+def find_option(key: object) -> Option:
+    """The option that a key names, in any letter case and with - or _."""
+    name = re.sub(r"[-\s]+", "_", str(key).strip().lower()).strip("_")
+    if name not in OPTIONS:
+        nearest = difflib.get_close_matches(name, OPTIONS, n=1, cutoff=0)[0]
+        raise ValueError(f"unknown key {key!r}; the nearest valid name is {nearest!r}")
+    return OPTIONS[name]
+
+
+def read_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Checked values under their proper names."""
+    options: dict[str, Any] = {}
+    for key, value in given.items():
+        option = find_option(key)
+        if option.name in options:
+            raise ValueError(f"{option.name} is given twice, the second time as {key!r}")
+        options[option.name] = option.read(value)
+    if "snr" in options and "ebn0" in options:
+        raise ValueError("snr and ebn0 are both given; give one of them")
+    return options

@@ -1,0 +1,163 @@
+"""A study as data."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import _checks
+from ..link import Link
+from ..simulation import Results, Threshold
+from ..simulation.session import Budget, Session
+from ..simulation.sweep import MAX_BITS, MIN_ERRORS, climb, snr_grid
+from ..simulation.threshold import Search
+from .build import Builder
+from .files import Options, read_scenario, write_scenario
+from .options import OPTIONS, read_options
+
+MAX_CURVES = 1000
+DEFAULT_SNR = OPTIONS["snr"].read("6:12:0.5")
+
+
+class Curve(NamedTuple):
+    """A link, and the one value of each option that made it."""
+
+    link: Link
+    options: Options
+
+
+def _overlay(base: Options, top: Options) -> Options:
+    """`top` wins, and either of snr and ebn0 in it replaces both."""
+    replaced = {"snr", "ebn0"} if top.keys() & {"snr", "ebn0"} else set()
+    return {name: value for name, value in base.items() if name not in replaced} | top
+
+
+class Scenario:
+    """The flags of `linksim run` as keywords. A list makes a curve for each of its values.
+
+    Each dict in `curves` adds its own options to the common ones. Without any link option this is
+    the headline study, perfect against estimated CSIR.
+
+    >>> [link.name for link in Scenario(scheme="vblast", nt=[4, 8], code="none").links()]
+    ... # doctest: +NORMALIZE_WHITESPACE
+    ['V-BLAST 4x4, 4-QAM, uncoded, i.i.d., RTS, perfect CSIR',
+     'V-BLAST 8x8, 4-QAM, uncoded, i.i.d., RTS, perfect CSIR']
+    """
+
+    def __init__(self, curves: Iterable[Options] = (), **options: Any) -> None:
+        self.options = read_options(options)
+        self.tables = [read_options(curve) for curve in curves]
+        for name in (name for table in self.tables for name in table):
+            if OPTIONS[name].group == "run":
+                raise ValueError(f"{name} holds for a whole run; put it before the first [[curve]]")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Scenario":
+        """Read a TOML file."""
+        options, curves = read_scenario(Path(path))
+        return cls(curves, **options)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the TOML file that repeats this study, on any workers and into any folder."""
+        kept = {name: value for name, value in self.options.items() if OPTIONS[name].group != "run"}
+        write_scenario(Path(path), kept | {"seed": self.options.get("seed", 0)}, self.tables)
+
+    def override(self, **options: Any) -> "Scenario":
+        """A copy in which these options hold for every curve."""
+        top = read_options(options)
+        curves = [
+            {name: value for name, value in _overlay(table, top).items() if name not in top}
+            for table in self.tables
+        ]
+        return Scenario(curves, **_overlay(self.options, top))
+
+    def links(self) -> list[Link]:
+        """The link of each curve."""
+        return [curve.link for curve in self.curves]
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """Every combination of the options' values, checked."""
+        tables = [_overlay(self.options, table) for table in self.tables or [{}]]
+        given = [name for table in tables for name in table if OPTIONS[name].describes_link]
+        if not given:
+            tables = [table | {"csir": ["perfect", "estimated"]} for table in tables]
+        if any("estimated" in table.get("csir", ()) for table in tables):
+            tables = [{"nd": [8]} | table for table in tables]
+        lists = [{n: v for n, v in table.items() if OPTIONS[n].makes_curves} for table in tables]
+        total = sum(math.prod(map(len, each.values())) for each in lists)
+        if total > MAX_CURVES:
+            _checks.refuse("the number of curves", total, f"at most {MAX_CURVES}")
+
+        builder, curves = Builder(), {}
+        for table, each in zip(tables, lists, strict=True):
+            for combination in itertools.product(*each.values()):
+                values = table | dict(zip(each, combination, strict=True))
+                label = table.get("label")
+                if label is not None:
+                    varying = [f"{name}={values[name]}" for name in each if len(each[name]) > 1]
+                    label = ", ".join([label, *varying])
+                link = builder.link(values, label)
+                curve = Curve(link, values)
+                curves.setdefault((link.identity(), *_grid(curve), _budget(curve)), curve)
+        for name in sorted(set(given) - builder.used):
+            warnings.warn(f"{name} has no effect without {OPTIONS[name].needs}", stacklevel=1)
+        return list(curves.values())
+
+    def _session(self, overrides: dict[str, Any]) -> Session:
+        names = {"seed": "seed", "workers": "workers", "scheduler": "executor", "out": "out"}
+        ours = {names[name]: value for name, value in self.options.items() if name in names}
+        return Session(**ours | overrides)
+
+    def run(self, **options: Any) -> Results:
+        """Simulate every curve. `workers`, `executor`, `out`, `progress` and `tap` are as in
+        `simulate`. With `out`, the scenario is written there too.
+        """
+        curves = self.curves
+        with self._session(options) as session:
+            self._record(session)
+            for curve in curves:
+                stop_at_zero = curve.options.get("stop_at_zero", True)
+                climb(session, curve.link, _grid(curve), _budget(curve), stop_at_zero)
+        return session.results
+
+    def thresholds(
+        self, target: float = 1e-4, metric: str = "ber", resolution: float = 0.1, **options: Any
+    ) -> list[Threshold]:
+        """`find_threshold` for every curve, with the options of `run`."""
+        searches = [
+            (
+                link,
+                Search(
+                    target,
+                    metric,
+                    resolution,
+                    own.get("min_errors", MIN_ERRORS),
+                    own.get("max_bits"),
+                ),
+            )
+            for link, own in self.curves
+        ]
+        with self._session(options) as session:
+            self._record(session)
+            for link, search in searches:
+                search.run(session, link)
+        return [search.conclude(session, link) for link, search in searches]
+
+    def _record(self, session: Session) -> None:
+        if session.store:
+            self.override(seed=session.seed).save(session.store.folder / "scenario.toml")
+
+
+def _grid(curve: Curve) -> list[float]:
+    ebn0 = curve.options.get("ebn0")
+    return snr_grid(curve.link, curve.options.get("snr", None if ebn0 else DEFAULT_SNR), ebn0)
+
+
+def _budget(curve: Curve) -> Budget:
+    options = curve.options
+    return Budget(options.get("min_errors", MIN_ERRORS), options.get("max_bits", MAX_BITS))

@@ -1,0 +1,88 @@
+"""Error rates against SNR."""
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from ..link import Link
+from .batches import Trace
+from .results import Results
+from .session import Budget, Session
+
+MIN_ERRORS = 100
+MAX_BITS = 20_000_000
+MAX_POINTS = 20_000
+
+
+def snr_grid(link: Link, snr_db: ArrayLike | None, ebn0_db: ArrayLike | None) -> list[float]:
+    """A link's SNRs in rising order, from whichever of the two is given."""
+    if (snr_db is None) == (ebn0_db is None):
+        raise ValueError("give either snr_db or ebn0_db: a number or a list of them, in dB")
+    name, given = ("snr_db", snr_db) if ebn0_db is None else ("ebn0_db", ebn0_db)
+    values = np.asarray(given, object)
+    if values.ndim > 1 or not 1 <= values.size <= MAX_POINTS:
+        _checks.refuse(name, given, f"a number, or a list of 1 to {MAX_POINTS}")
+    convert = float if ebn0_db is None else link.snr_db
+    return sorted({_checks.snr(convert(_checks.snr(value, name))) for value in values.flat})
+
+
+def climb(
+    session: Session, link: Link, snrs: list[float], budget: Budget, stop_at_zero: bool
+) -> None:
+    """Measure one curve."""
+    for snr in snrs:
+        if not session.measure(link, snr, budget).bit_errors and stop_at_zero:
+            break
+
+
+def simulate(
+    link: Link | Iterable[Link],
+    snr_db: ArrayLike | None = None,
+    *,
+    ebn0_db: ArrayLike | None = None,
+    seed: int = 0,
+    min_errors: float = MIN_ERRORS,
+    max_bits: float = MAX_BITS,
+    stop_at_zero: bool = True,
+    workers: int | None = None,
+    executor: Any = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+    tap: Callable[[Trace], object] | None = None,
+) -> Results:
+    """Measure a curve for a link, or for each of several.
+
+    The counts depend on the link, the SNR, the seed and the budget, and on nothing else. Ctrl-C
+    returns what was counted, with `interrupted` set. Any other exception carries it as `results`.
+
+    Args:
+        min_errors, max_bits: A point ends, after a whole batch, at this many erroneous codewords
+            (blocks, if uncoded) or information bits.
+        stop_at_zero: Skip the SNRs above a point without errors.
+        workers: Threads; all cores by default.
+        executor: A `concurrent.futures` executor, a Dask `Client` or a scheduler's address, to run
+            on in place of threads.
+        out: A folder in which counts are saved every second, and from which they are resumed.
+        progress: Show a progress bar; by default, only on a terminal.
+        tap: Called with the `Trace` of each newly counted batch, in order, in this thread.
+
+    >>> from linksim import VBLAST
+    >>> results = simulate(Link(scheme=VBLAST(8), code=None), snr_db=[10], min_errors=500)
+    >>> f"{results[0].ber:.0e}"
+    '8e-03'
+    """
+    links = list(link) if isinstance(link, Iterable) else [link]
+    if not links or not all(isinstance(each, Link) for each in links):
+        _checks.refuse("link", link, "a Link, or a list of them")
+    curves = [(each, snr_grid(each, snr_db, ebn0_db)) for each in links]
+    budget = Budget(min_errors, max_bits)  # type: ignore[arg-type]
+    with Session(
+        seed=seed, workers=workers, executor=executor, out=out, progress=progress, tap=tap
+    ) as session:
+        for each, snrs in curves:
+            climb(session, each, snrs, budget, stop_at_zero)
+    return session.results

@@ -1,0 +1,234 @@
+"""The SNR at which a link reaches a target error rate."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .. import _checks
+from ..link import Link
+from .counts import Counts
+from .results import Point, Results
+from .session import Budget, Session
+from .sweep import MIN_ERRORS
+
+_LOWEST, _HIGHEST = -30.0, 100.0
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval. An end that the data cannot fix is infinite."""
+
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} [{self.low:.2f}, {self.high:.2f}]"
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The difference, with the two errors taken as independent."""
+        value = self.value - other.value
+        below = math.hypot(self.value - self.low, other.high - other.value)
+        above = math.hypot(self.high - self.value, other.value - other.low)
+        return Estimate(value, value - below, value + above)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """Where a link crosses a target. `snr_db` is NaN if it does not between −30 and 100 dB."""
+
+    label: str
+    metric: str
+    target: float
+    snr_db: float
+    low: float
+    high: float
+    results: Results = field(repr=False)  #: every point that the search measured
+
+    @property
+    def estimate(self) -> Estimate:
+        """`snr_db`, `low` and `high`."""
+        return Estimate(self.snr_db, self.low, self.high)
+
+
+class CsirCost(NamedTuple):
+    """The SNR that estimating the channel costs, and the two thresholds behind it."""
+
+    db: Estimate
+    perfect: Threshold
+    estimated: Threshold
+
+
+def crossing(curve: Sequence[Point], target: float, metric: str = "ber") -> Estimate:
+    """The SNR at which a measured curve falls through a target, by interpolating its logarithm.
+
+    The interval's ends are where the lower and the upper ends of the points' intervals do.
+    """
+    target = _checks.number("target", target, 1e-15, 0.999)
+    points = sorted(curve, key=lambda point: point.snr_db)
+    rates = [point.rate(metric) for point in points]
+
+    def between(i: int, column: int) -> float:
+        upper, lower = rates[i][column], rates[i + 1][column]
+        if not lower and not column:  # no errors: take half of one
+            trials = points[i + 1].bits if metric == "ber" else points[i + 1].codewords
+            lower = min(0.5 / trials, target / 2)
+        share = math.log(upper / target) / math.log(upper / lower) if lower else 0.0
+        return points[i].snr_db + share * (points[i + 1].snr_db - points[i].snr_db)
+
+    def last_above(column: int) -> int:
+        return max((i for i, rate in enumerate(rates) if rate[column] >= target), default=-1)
+
+    middle, sure = last_above(0), last_above(1)
+    clear = next((i for i in range(middle + 1, len(points)) if rates[i][2] < target), -1)
+    value = between(middle, 0) if 0 <= middle < len(points) - 1 else math.nan
+    low = (
+        -math.inf if sure < 0 else between(sure, 1) if sure < len(points) - 1 else points[-1].snr_db
+    )
+    high = math.inf if clear < 0 else between(clear - 1, 2) if clear else points[0].snr_db
+    return Estimate(value, low, high)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The settings of a threshold search; see `find_threshold`."""
+
+    target: float = 1e-4
+    metric: str = "ber"
+    resolution: float = 0.1
+    min_errors: float = MIN_ERRORS
+    max_bits: float | None = None
+
+    def __post_init__(self) -> None:
+        metric = _checks.choice("metric", self.metric, ("ber", "fer"))
+        _checks.settle(
+            self,
+            metric=metric,
+            target=_checks.number("target", self.target, 1e-12, 0.4 if metric == "ber" else 0.99),
+            resolution=_checks.number("resolution", self.resolution, 0.001, 5),
+        )
+        Budget(self.min_errors, 1 if self.max_bits is None else self.max_bits)  # type: ignore[arg-type]
+
+    def _budgets(self, link: Link) -> tuple[Budget, Budget]:
+        """A glance, enough to bisect with, and a full measurement."""
+        # Roughly the bits that go by for each failure at the target.
+        burst = max(link.format.k / 50, 3) if self.metric == "ber" else link.format.k
+        spacing = burst / self.target
+        errors = int(self.min_errors)
+        most = int(min(self.max_bits or 2 * errors * spacing + 1, 1e18))
+
+        def clearly_below(counts: Counts) -> bool:
+            high = counts.rate(self.metric)[2]
+            return high < self.target / 2 or (
+                high < self.target and 4 * counts.codeword_errors >= errors
+            )
+
+        return Budget(min(errors, 20), min(most, int(4 * spacing) + 1)), Budget(
+            errors, most, clearly_below
+        )
+
+    def run(self, session: Session, link: Link) -> None:
+        """Measure the points that fix a link's threshold."""
+        glance, full = self._budgets(link)
+        lowest, highest = math.ceil(_LOWEST / self.resolution), int(_HIGHEST / self.resolution)
+
+        def rate(step: int, budget: Budget) -> tuple[float, float, float]:
+            return session.measure(link, step * self.resolution, budget).rate(self.metric)
+
+        def walk(step: int, stride: float, budget: Budget, column: int, above: bool) -> int:
+            """Go on, faster and faster, until a rate is on the wanted side of the target."""
+            while True:
+                step = min(max(step, lowest), highest)
+                found = rate(step, budget)
+                if (found[column] >= self.target) == above or step in (lowest, highest):
+                    return step
+                if column == 2 and not found[0]:  # no higher SNR can tell more on this budget
+                    return step
+                step, stride = step + int(stride), stride * 1.5
+
+        # Points with many errors are cheap, so come up from below.
+        limit = session.blank(link).capacity_snr_db
+        stride = max(1, round(1 / self.resolution))
+        below = walk(round((limit or 0) / self.resolution), -stride, glance, 0, above=True)
+        above = walk(below + stride, stride, glance, 0, above=False)
+        if rate(below, glance)[0] < self.target or rate(above, glance)[0] >= self.target:
+            return
+        for budget in (glance, full):
+            if budget is full:  # glances can be wrong, so check the bracket
+                below = walk(below, -1, full, 0, above=True)
+                above = walk(above, 1, full, 0, above=False)
+            while above - below > 1:
+                middle = (above + below) // 2
+                if rate(middle, budget)[0] >= self.target:
+                    below = middle
+                else:
+                    above = middle
+        walk(below, -1, full, 1, above=True)
+        walk(above, 1, full, 2, above=False)
+
+    def conclude(self, session: Session, link: Link) -> Threshold:
+        """A link's threshold, from what the session has measured of it."""
+        link_id, full = session.blank(link).link_id, self._budgets(link)[1]
+        curve = [point for point in session.results if point.link_id == link_id]
+        thorough = [point for point in curve if full.spent(point.counts)]
+        found = crossing(thorough, self.target, self.metric)
+        if math.isnan(found.value):
+            found = crossing(curve, self.target, self.metric)
+        results = Results(curve, interrupted=session.interrupted)
+        return Threshold(link.name, self.metric, self.target, *found, results)
+
+
+def _search(
+    links: list[Link], target: float, metric: str, options: dict[str, Any]
+) -> list[Threshold]:
+    ours = {
+        name: options.pop(name)
+        for name in ("resolution", "min_errors", "max_bits")
+        if name in options
+    }
+    search = Search(target, metric, **ours)
+    with Session(**options) as session:
+        for link in links:
+            search.run(session, link)
+    return [search.conclude(session, link) for link in links]
+
+
+def find_threshold(
+    link: Link, target: float = 1e-4, metric: str = "ber", **options: Any
+) -> Threshold:
+    """The SNR at which a link's "ber" or "fer" falls to `target`, with a 95% interval.
+
+    It bisects with short runs, then spends its bits on the grid points next to the answer.
+
+    Args:
+        resolution: The grid's step, 0.1 dB by default.
+        min_errors, max_bits: The budget of those points. By default `max_bits` suits the target.
+        seed, workers, executor, out, progress, tap: As in `simulate`.
+
+    >>> from linksim import AWGN, MMSE, VBLAST
+    >>> link = Link(scheme=VBLAST(1), code=None, channel=AWGN(), detector=MMSE())
+    >>> round(find_threshold(link, 1e-2, min_errors=2000).snr_db, 1)
+    7.3
+    """
+    if not isinstance(link, Link):
+        _checks.refuse("link", link, "a Link")
+    return _search([link], target, metric, options)[0]
+
+
+def with_perfect_csir(link: Link) -> Link:
+    """The link that sees the same frames, bits and noise, but knows the channel."""
+    return dataclasses.replace(
+        link, estimator=None, nd=link.format.nd, pilot_boost_db=0, label=None
+    )
+
+
+def csir_cost(link: Link, target: float = 1e-4, metric: str = "ber", **options: Any) -> CsirCost:
+    """How much more SNR a link with an estimator needs than with perfect CSIR, in dB.
+
+    The arguments are those of `find_threshold`.
+    """
+    if not isinstance(link, Link) or link.estimator is None:
+        _checks.refuse("link", link, "a Link with an estimator")
+    perfect, estimated = _search([with_perfect_csir(link), link], target, metric, options)
+    return CsirCost(estimated.estimate.minus(perfect.estimate), perfect, estimated)
