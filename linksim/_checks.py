@@ -121,8 +121,10 @@ def samples(name: str, value: ArrayLike) -> np.ndarray:
 def gains(name: str, value: ArrayLike) -> np.ndarray:
     """Channel gains: samples that are not all too small to square in single precision."""
     array = samples(name, value)
-    if array.size and abs(array.flat[0]) < 1 / MAX_MAGNITUDE and 0 < peak(array) < 1e-12:
-        refuse(f"the largest gain in {name}", peak(array), "at least 1e-12: scale the input up")
+    if array.size and abs(array.flat[0]) < 1 / MAX_MAGNITUDE:
+        largest = float(abs(np.asarray(value)).max())
+        if 0 < largest < 1 / MAX_MAGNITUDE:
+            refuse(f"the largest gain in {name}", largest, "at least 1e-12: scale the input up")
     return array
 
 

@@ -105,7 +105,7 @@ class QAM:
         return bit_llrs(self, samples.reshape(1, -1), precision[None], known, exact).reshape(shape)
 
     def soft_symbols(self, llr: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """From LLRs (..., n * bits_per_symbol): the mean symbols (..., n), and their mean variance."""
+        """LLRs (..., n * bits_per_symbol) to mean symbols (..., n) and their mean variance."""
         values = _checks.llrs("llr", llr)
         if not values.ndim or values.shape[-1] % self.bits_per_symbol or not values.shape[-1]:
             allowed = f"(..., a positive multiple of {self.bits_per_symbol})"

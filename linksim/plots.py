@@ -92,7 +92,7 @@ def save_figure(figure: "Figure", path: str | PathLike[str]) -> None:
 def draw_rates(
     axes: "Axes", x: Sequence[float], curve: Sequence[Point], metric: str, index: int
 ) -> Any:
-    """Draw one curve with its intervals; a point without errors is a hollow triangle at its bound."""
+    """Draw a curve with its intervals. A point without errors is a triangle at its bound."""
     at, (rate, low, high) = np.array(x), np.array([point.rate(metric) for point in curve]).T
     seen, look = rate > 0, style(index)
     axes.vlines(at[seen], low[seen], high[seen], color=look["color"], alpha=0.45, lw=1.6)

@@ -71,5 +71,13 @@ class Search:
 class Tree:
     def __init__(self, n: int, bits: int) -> None: ...
     def run(
-        self, inverse: _A, frames: _A, solution: _A, expanded: int, budget: int, x: _A, work: _A
+        self,
+        r: _A,
+        inverse: _A,
+        frames: _A,
+        matched: _A,
+        expanded: int,
+        budget: int,
+        x: _A,
+        work: _A,
     ) -> None: ...

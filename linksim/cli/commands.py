@@ -99,26 +99,24 @@ def run(arguments: Namespace) -> bool:
 
 def threshold(arguments: Namespace) -> bool:
     """Find the SNR for a target error rate, and the cost of estimated CSIR."""
-    metric, target = ("ber", arguments.ber) if arguments.fer is None else ("fer", arguments.fer)
     with _study(arguments) as (scenario, folder):
-        found = scenario.thresholds(
-            target, metric, arguments.resolution, out=folder, progress=not arguments.quiet
-        )
+        found = scenario.thresholds(out=folder, progress=not arguments.quiet)
     by_link = {link.identity(): each for link, each in zip(scenario.links(), found, strict=True)}
-    rows, lines = [], [f"SNR in dB for a {metric.upper()} of {target:g}, with its 95% interval"]
+    rows, lines = [], []
     for link, each in zip(scenario.links(), found, strict=True):
         figures = dict(zip(("snr_db", "snr_low", "snr_high"), each.estimate, strict=True))
-        lines.append(f"{'not found' if math.isnan(each.snr_db) else each.estimate}  {each.label}")
+        answer = "was not found" if math.isnan(each.snr_db) else f"at {each.estimate} dB"
+        lines += [each.label, f"  {each.metric.upper()} {each.target:g} {answer}"]
         twin = link.estimator and by_link.get(with_perfect_csir(link).identity())
         if twin:
             cost = each.estimate.minus(twin.estimate)
             figures |= zip(("csir_cost_db", "csir_cost_low", "csir_cost_high"), cost, strict=True)
             lines.append(f"  estimated CSIR costs {cost} dB")
         finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-        rows.append({"label": each.label, "metric": metric, "target": target} | finite)
+        rows.append({"label": each.label, "metric": each.metric, "target": each.target} | finite)
     print(json.dumps(rows, indent=1) if arguments.json else "\n".join(lines), flush=True)
     results = sum((each.results for each in found), Results())
-    _plot_folder(folder, results, metric=metric)
+    _plot_folder(folder, results, metric=found[0].metric)
     return results.interrupted
 
 

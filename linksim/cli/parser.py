@@ -14,6 +14,7 @@ from . import commands
 _TITLES = {
     "link": "the link (a comma list makes a curve for each value)",
     "curve": "the sweep",
+    "target": "the target",
     "run": "the run",
     "scheme": "scheme details",
     "code": "turbo code",
@@ -21,6 +22,8 @@ _TITLES = {
     "estimator": "channel estimation",
     "detector": "detector details (the search's defaults are the paper's)",
 }
+
+_TARGET = ("ber", "fer", "resolution")
 
 _RUN_EXAMPLES = """examples:
   linksim run                                  12x12 CDA, perfect against estimated CSIR
@@ -44,7 +47,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _add_options(parser: argparse.ArgumentParser, without: Sequence[str] = ()) -> None:
+def _add_options(parser: argparse.ArgumentParser, without: Sequence[str]) -> None:
     for group, title in _TITLES.items():
         section = parser.add_argument_group(title)
         for option in OPTIONS.values():
@@ -91,14 +94,10 @@ def build_parser() -> argparse.ArgumentParser:
         parser.add_argument("-o", "--out", required=required, metavar="PATH", help=out)
         return parser
 
-    _add_options(add_study(commands.run, _RUN_EXAMPLES))
+    _add_options(add_study(commands.run, _RUN_EXAMPLES), without=_TARGET)
 
-    threshold = add_study(commands.threshold, _THRESHOLD_EXAMPLES)
-    target = threshold.add_mutually_exclusive_group()
-    target.add_argument("--ber", type=float, default=1e-4, help="the target BER (1e-4)")
-    target.add_argument("--fer", type=float, help="or the target codeword error rate")
-    threshold.add_argument("--resolution", type=float, default=0.1, help="grid step in dB (0.1)")
-    _add_options(threshold, without=("snr", "ebn0", "stop_at_zero"))
+    sweep = ("snr", "ebn0", "stop_at_zero")
+    _add_options(add_study(commands.threshold, _THRESHOLD_EXAMPLES), without=sweep)
 
     paper = add(commands.paper, "[NAME ...] [--full] [flags]")
     paper.add_argument("names", nargs="*", help=f"{', '.join(FIGURES)} (all)")
@@ -106,7 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     mode.add_argument("--quick", action="store_false", dest="full", help="a first look (default)")
     mode.add_argument("--full", action="store_true", help="smooth curves")
     paper.set_defaults(full=False)
-    _add_options(paper)
+    _add_options(paper, without=_TARGET)
 
     plot = add_reader(commands.plot, "a .png, .pdf or .svg file (ber.png by the results)", False)
     plot.add_argument("--metric", default="ber", help="ber (default) or fer")

@@ -50,7 +50,7 @@ def _spread_out(order: np.ndarray, spread: int) -> np.ndarray | None:
                 other = i + int(free[0])
             else:  # trade with an earlier entry
                 earlier = np.flatnonzero(near[order[: max(i - 2 * spread, 0)]] == 0)
-                other = next((int(j) for j in earlier if fits(order[i], j)), -1)
+                other = next((int(j) for j in earlier if fits(order[i], int(j))), -1)
                 if other < 0:
                     return None
             order[i], order[other] = order[other], order[i]

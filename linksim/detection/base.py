@@ -82,7 +82,7 @@ class Detector(ABC):
         *,
         scheme: Scheme | None = None,
     ) -> np.ndarray:
-        """As `detect`, but return each bit's extrinsic LLR, given `prior` LLRs of the same shape."""
+        """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
         batch = _Batch(y, h, noise_var, scheme)
         detector = self.resolve(batch.scheme, batch.nr)
         width = batch.scheme.symbols * self.qam.bits_per_symbol

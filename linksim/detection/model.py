@@ -1,4 +1,4 @@
-"""A batch of received blocks in a scheme's structured form, and the algebra that detectors share."""
+"""Received blocks in a scheme's structured form, and the algebra that detectors share."""
 
 import copy
 from functools import cached_property
@@ -106,7 +106,7 @@ class Model:
     @cached_property
     def _real_gram(self) -> np.ndarray:
         g, n = self.gram, self.scheme.nt
-        real = np.empty((len(g), n, 2, n, 2), g.real.dtype)
+        real: np.ndarray = np.empty((len(g), n, 2, n, 2), g.real.dtype)
         real[:, :, 0, :, 0] = real[:, :, 1, :, 1] = g.real
         real[:, :, 1, :, 0], real[:, :, 0, :, 1] = g.imag, -g.imag
         return real.reshape(-1, 2 * n, 2 * n)

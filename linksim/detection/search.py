@@ -191,6 +191,7 @@ class LAS(FlipDetector):
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
     ) -> Detection:
-        rules = dict.fromkeys(_RULES, 0) | {"tabu": False, "max_iter": 1_000_000}
+        rules: dict[str, float] = dict.fromkeys(_RULES, 0)
+        rules |= {"tabu": False, "max_iter": 1_000_000}
         every_level = (1 << self.qam.bits_per_axis) - 1
         return _search(self.qam, model, MMSE(self.modem).run(model), None, every_level, rules)

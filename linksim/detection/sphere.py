@@ -29,16 +29,16 @@ def _tree_search(
     else:  # through single precision, whose rounding needs more of a ridge
         r = np.empty((len(model.power), n, n), np.complex64)
         scheme.rows(model.single_gram).expand(floats(r))
-        matched, least = scheme.despread(model.matched.astype(np.complex64))[:, :, None], 1e-5
+        matched, least = scheme.despread(model.matched.astype(np.complex64)), 1e-5
     ridge = np.maximum(ridge, least * model.power.astype(float) / scheme.nt + 1e-30)
-    inverse = np.linalg.inv(r + ridge[:, None, None] * np.eye(n))
-    solution = np.ascontiguousarray((inverse[model.frames] @ matched)[:, :, 0])
+    r = r + ridge[:, None, None] * np.eye(n)
+    matched = matched.reshape(-1, n).astype(np.complex128)
 
     x, counted = np.empty((len(model), n), np.complex64), np.empty((len(model), 3), np.int64)
     tree = _native.kernels.Tree(n, qam.bits_per_axis)
-    tree.run(inverse, model.frames, solution, expanded, budget, floats(x), counted)
+    tree.run(r, np.linalg.inv(r), model.frames, matched, expanded, budget, floats(x), counted)
     nodes, operations, hits = counted.sum(axis=0).tolist()
-    ordering = len(r) * (4 * n**3 + 8 * n**3 // 3) + len(model) * 8 * n**2
+    ordering = len(r) * 8 * n**3 + len(model) * 4 * n**2
     work = Counter(
         iterations=nodes,
         search_operations=operations,

@@ -15,14 +15,13 @@ from .measures import Claim, Data, exactly, ratio
 
 @dataclass(frozen=True)
 class Figure:
-    """`scenario` takes whether to run in full. With `at_ber`, each curve is a threshold search."""
+    """`scenario` takes whether to run in full. If it has a `ber`, each curve is a search for it."""
 
     name: str
     title: str
     scenario: Callable[[bool], Scenario]
     draw: Drawing
     claims: Sequence[Claim] = ()
-    at_ber: float | None = None
 
 
 def _uncoded(full: bool, **options: Any) -> Scenario:
@@ -51,7 +50,8 @@ def _table_claims() -> list[Claim]:
     claims = []
     for detector, row in _TABLE.items():
         for nt, (count, snr) in row.items():
-            name, which = f"{detector.upper()} {nt}x{nt}", {"detector": detector, "nt": nt}
+            name = f"{detector.upper()} {nt}x{nt}"
+            which: dict[str, Any] = {"detector": detector, "nt": nt}
             claims += [
                 Claim(f"{name}: SNR (dB)", f"{snr}", partial(Data.snr, ber=1e-2, **which)),
                 Claim(
@@ -90,12 +90,11 @@ FIGURES = {figure.name: figure for figure in (
     ),
     Figure(
         "complexity", "Operations of RTS and LAS at a BER of 1e-2, V-BLAST, 4-QAM",
-        lambda full: _uncoded(full, nt=[4, 8, 16, 32, 64], detector="rts,las"),
+        lambda full: _uncoded(full, nt=[4, 8, 16, 32, 64], detector="rts,las", ber=1e-2),
         operations,
         [Claim("64x64: total of RTS over that of LAS", "not high",
                lambda d: ratio(d.operations("total", nt=64, detector="rts"),
                                d.operations("total", nt=64, detector="las")))],
-        at_ber=1e-2,
     ),
     Figure(
         "sphere", "RTS and sphere decoders, V-BLAST, 4-QAM",
@@ -105,29 +104,32 @@ FIGURES = {figure.name: figure for figure in (
             {"nt": 32, "detector": "fsd", "max_bits": 1.5e6 if full else 1e5}]),
         error_rates("siso"),
         [Claim("16x16: SD ahead of FSD at 1e-2 (dB)", "1",
-               lambda d: d.snr(1e-2, nt=16, detector="fsd").minus(d.snr(1e-2, nt=16, detector="sd"))),
+               lambda d: d.gain(1e-2, "fsd", of="sd", nt=16)),
          Claim("16x16: RTS ahead of SD at 1e-2 (dB)", "0 (very close)",
                lambda d: d.gain(1e-2, "sd", nt=16)),
-         Claim("32x32: RTS ahead of FSD at 1e-2 (dB)", "1.5", lambda d: d.gain(1e-2, "fsd", nt=32))],
+         Claim("32x32: RTS ahead of FSD at 1e-2 (dB)", "1.5",
+               lambda d: d.gain(1e-2, "fsd", nt=32))],
     ),
     Figure(
         "table1", "SNR and operations per symbol for a BER of 1e-2, V-BLAST, 4-QAM",
-        lambda full: _uncoded(full, curves=[{"detector": name, "nt": list(row)}
-                                            for name, row in _TABLE.items()]),
+        lambda full: _uncoded(full, ber=1e-2, curves=[{"detector": name, "nt": list(row)}
+                                                      for name, row in _TABLE.items()]),
         operations,
         [*_table_claims(),
          Claim("32x32: operations of FSD over those of RTS", "7.3 (about an order)",
                lambda d: ratio(d.operations("total", nt=32, detector="fsd"),
                                d.operations("total", nt=32, detector="rts")), ".1f")],
-        at_ber=1e-2,
     ),
     Figure(
         "qam", "RTS and LAS, V-BLAST 32x32, 16- and 64-QAM",
-        lambda full: _uncoded(full, nt=32, detector="rts,las", max_bits=5e6 if full else 3e5, curves=[
-            {"qam": 16, "snr": "10:30:2"}, {"qam": 64, "snr": "18:42:2"}]),
+        lambda full: _uncoded(full, nt=32, detector="rts,las", max_bits=5e6 if full else 3e5,
+                              curves=[{"qam": 16, "snr": "10:30:2"},
+                                      {"qam": 64, "snr": "18:42:2"}]),
         error_rates("siso"),
-        [Claim("16-QAM: RTS ahead of LAS at 1e-2 (dB)", "6", lambda d: d.gain(1e-2, "las", qam=16)),
-         Claim("64-QAM: RTS ahead of LAS at 1e-2 (dB)", "6", lambda d: d.gain(1e-2, "las", qam=64))],
+        [Claim("16-QAM: RTS ahead of LAS at 1e-2 (dB)", "6",
+               lambda d: d.gain(1e-2, "las", qam=16)),
+         Claim("64-QAM: RTS ahead of LAS at 1e-2 (dB)", "6",
+               lambda d: d.gain(1e-2, "las", qam=64))],
     ),
     Figure(
         "stbc", "RTS and LAS, CDA codes, 4-QAM",
@@ -184,7 +186,8 @@ FIGURES = {figure.name: figure for figure in (
                               curves=[{"taps": 6, "block": 64}, {"taps": 12, "block": 128},
                                       {"taps": 48, "block": 512}]),
         error_rates("simo"),
-        [Claim("L = 6: RTS ahead of LAS at 1e-3 (dB)", "1.5", lambda d: d.gain(1e-3, "las", taps=6)),
+        [Claim("L = 6: RTS ahead of LAS at 1e-3 (dB)", "1.5",
+               lambda d: d.gain(1e-3, "las", taps=6)),
          Claim("L = 12: RTS ahead of LAS at 1e-3 (dB)", "0.8",
                lambda d: d.gain(1e-3, "las", taps=12))],
     ),

@@ -33,9 +33,9 @@ class Data:
         """The SNR for a BER."""
         return crossing(self.curve(**wanted), ber)
 
-    def gain(self, ber: float, over: str, **wanted: Any) -> Estimate:
-        """How much less SNR RTS needs than another detector."""
-        return self.snr(ber, detector=over, **wanted).minus(self.snr(ber, detector="rts", **wanted))
+    def gain(self, ber: float, over: str, of: str = "rts", **wanted: Any) -> Estimate:
+        """How much less SNR one detector needs than another."""
+        return self.snr(ber, detector=over, **wanted).minus(self.snr(ber, detector=of, **wanted))
 
     def from_awgn(self, ber: float, **wanted: Any) -> Estimate:
         """How much more SNR a curve needs than 4-QAM in SISO AWGN."""

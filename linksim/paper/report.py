@@ -58,12 +58,11 @@ def rebuild(
     """
     figure, folder = find(name), Path(out)
     scenario = figure.scenario(full).override(**options)
-    settings = {"out": folder / figure.name, "progress": progress}
-    if figure.at_ber is None:
-        results = scenario.run(**settings)
+    settings: dict[str, Any] = {"out": folder / figure.name, "progress": progress}
+    if "ber" in scenario.options:
+        results = sum((each.results for each in scenario.thresholds(**settings)), Results())
     else:
-        found = scenario.thresholds(figure.at_ber, **settings)
-        results = sum((each.results for each in found), Results())
+        results = scenario.run(**settings)
     if results.interrupted:
         return Report(figure, results, [])
 

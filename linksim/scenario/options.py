@@ -19,6 +19,8 @@ CHANNELS = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker, "awgn":
 DETECTORS = {"rts": RTS, "las": LAS, "mmse": MMSE, "zf": ZF, "sd": SphereDecoder, "fsd": FSD}
 DETECTORS |= {"ep": EP, "ep-rts": EPRTS}
 
+ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"))
+
 Reader = Callable[[str, Any], Any]
 
 
@@ -98,8 +100,8 @@ def _grid(name: str, value: Any) -> list[float]:
 
 @dataclass(frozen=True)
 class Option:
-    """`group` is "curve" for what a curve is measured with, "run" for what holds for a whole run,
-    and otherwise the part of the link that the option sets. `field` is its name there.
+    """`group` is "curve" for what a curve is measured with, "target" for a threshold search, "run"
+    for where it runs, and otherwise the part of the link that it sets. `field` is its name there.
     """
 
     name: str
@@ -112,7 +114,7 @@ class Option:
     @property
     def describes_link(self) -> bool:
         """Whether it is a link flag."""
-        return self.group not in ("curve", "run")
+        return self.group not in ("curve", "target", "run")
 
     @property
     def makes_curves(self) -> bool:
@@ -183,8 +185,8 @@ OPTIONS = {option.name: option for option in (
     Option("spread_rx", "channel", _number, "angle spread in degrees (90)", needs=_GESBERT),
     Option("aperture_tx", "channel", _number, "Nt x spacing in metres (0.72)", needs=_GESBERT),
     Option("aperture_rx", "channel", _number, "Nr x spacing in metres (0.72)", needs=_GESBERT),
-    Option("rho_tx", "channel", _number, "neighbours' correlation (0.5)", "tx", "channel kronecker"),
-    Option("rho_rx", "channel", _number, "neighbours' correlation (0.5)", "rx", "channel kronecker"),
+    Option("rho_tx", "channel", _number, "antenna correlation (0.5)", "tx", "channel kronecker"),
+    Option("rho_rx", "channel", _number, "antenna correlation (0.5)", "rx", "channel kronecker"),
     Option("channel_variable", "channel", _text, "the array to read", "variable", _FILE),
     Option("channel_draws_axis", "channel", _one_of(("first", "last")),
            "first or last, if the sizes cannot tell", "draws_axis", _FILE),
@@ -206,7 +208,7 @@ OPTIONS = {option.name: option for option in (
     Option("beta", "detector", _number, "how slowly the tabu period shrinks", needs=_RTS),
     Option("initial_period", "detector", _number, "the first tabu period", needs=_RTS),
     Option("neighbours", "detector", _number, "levels that an axis can move to", needs=_RTS),
-    Option("unbiased", "detector", _switch, "remove MMSE's bias (no)", needs="detector rts or mmse"),
+    Option("unbiased", "detector", _switch, "unbias MMSE (no)", needs="detector rts or mmse"),
     Option("llr_scale", "detector", _number, "on flip LLRs (1; 0.4 with rounds)", needs=_FLIP),
     Option("llr_clip", "detector", _number, "the largest flip LLR (16)", needs=_FLIP),
     Option("ep_iterations", "detector", _number, "EP steps", "iterations", "detector ep or ep-rts"),
@@ -220,6 +222,10 @@ OPTIONS = {option.name: option for option in (
     Option("max_bits", "curve", _number, "or at this many information bits (2e7)"),
     Option("stop_at_zero", "curve", _switch, "skip the SNRs above a point without errors (yes)"),
     Option("label", "curve", _text, "the curve's name"),
+
+    Option("ber", "target", _number, "the BER to find the SNR for (1e-4)"),
+    Option("fer", "target", _number, "or the codeword error rate"),
+    Option("resolution", "target", _number, "the search's grid step in dB (0.1)"),
 
     Option("seed", "run", _number, "of every draw (0)"),
     Option("workers", "run", _number, "threads (all cores)"),
@@ -246,6 +252,7 @@ def read_options(given: dict[str, Any]) -> dict[str, Any]:
         if option.name in options:
             raise ValueError(f"{option.name} is given twice, the second time as {key!r}")
         options[option.name] = option.read(value)
-    if "snr" in options and "ebn0" in options:
-        raise ValueError("snr and ebn0 are both given; give one of them")
+    for first, second in ALTERNATIVES:
+        if first in options and second in options:
+            raise ValueError(f"{first} and {second} are both given; give one of them")
     return options

@@ -17,7 +17,7 @@ from ..simulation.sweep import MAX_BITS, MIN_ERRORS, climb, snr_grid
 from ..simulation.threshold import Search
 from .build import Builder
 from .files import Options, read_scenario, write_scenario
-from .options import OPTIONS, read_options
+from .options import ALTERNATIVES, OPTIONS, read_options
 
 MAX_CURVES = 1000
 DEFAULT_SNR = OPTIONS["snr"].read("6:12:0.5")
@@ -31,8 +31,8 @@ class Curve(NamedTuple):
 
 
 def _overlay(base: Options, top: Options) -> Options:
-    """`top` wins, and either of snr and ebn0 in it replaces both."""
-    replaced = {"snr", "ebn0"} if top.keys() & {"snr", "ebn0"} else set()
+    """`top` wins, and either of two alternatives in it replaces both."""
+    replaced = {name for pair in ALTERNATIVES if top.keys() & pair for name in pair}
     return {name: value for name, value in base.items() if name not in replaced} | top
 
 
@@ -79,13 +79,18 @@ class Scenario:
         """The link of each curve."""
         return [curve.link for curve in self.curves]
 
+    @property
+    def _implied(self) -> Options:
+        """The headline study's comparison, if no link option is given."""
+        names = itertools.chain(self.options, *self.tables)
+        chosen = any(OPTIONS[name].describes_link for name in names)
+        return {} if chosen else {"csir": ["perfect", "estimated"]}
+
     @cached_property
     def curves(self) -> list[Curve]:
         """Every combination of the options' values, checked."""
-        tables = [_overlay(self.options, table) for table in self.tables or [{}]]
+        tables = [_overlay(self._implied | self.options, table) for table in self.tables or [{}]]
         given = [name for table in tables for name in table if OPTIONS[name].describes_link]
-        if not given:
-            tables = [table | {"csir": ["perfect", "estimated"]} for table in tables]
         if any("estimated" in table.get("csir", ()) for table in tables):
             tables = [{"nd": [8]} | table for table in tables]
         lists = [{n: v for n, v in table.items() if OPTIONS[n].makes_curves} for table in tables]
@@ -93,7 +98,7 @@ class Scenario:
         if total > MAX_CURVES:
             _checks.refuse("the number of curves", total, f"at most {MAX_CURVES}")
 
-        builder, curves = Builder(), {}
+        builder, curves = Builder(), dict[object, Curve]()
         for table, each in zip(tables, lists, strict=True):
             for combination in itertools.product(*each.values()):
                 values = table | dict(zip(each, combination, strict=True))
@@ -119,38 +124,34 @@ class Scenario:
         """
         curves = self.curves
         with self._session(options) as session:
-            self._record(session)
+            self._record(session, {"snr": DEFAULT_SNR, "max_bits": MAX_BITS})
             for curve in curves:
                 stop_at_zero = curve.options.get("stop_at_zero", True)
                 climb(session, curve.link, _grid(curve), _budget(curve), stop_at_zero)
         return session.results
 
-    def thresholds(
-        self, target: float = 1e-4, metric: str = "ber", resolution: float = 0.1, **options: Any
-    ) -> list[Threshold]:
-        """`find_threshold` for every curve, with the options of `run`."""
-        searches = [
-            (
-                link,
-                Search(
-                    target,
-                    metric,
-                    resolution,
-                    own.get("min_errors", MIN_ERRORS),
-                    own.get("max_bits"),
-                ),
-            )
-            for link, own in self.curves
-        ]
+    def thresholds(self, **options: Any) -> list[Threshold]:
+        """`find_threshold` for every curve, at the scenario's `ber` or `fer`. See `run`."""
+        searches = [(curve.link, _search(curve)) for curve in self.curves]
         with self._session(options) as session:
-            self._record(session)
+            self._record(session, {"ber": 1e-4})
             for link, search in searches:
                 search.run(session, link)
         return [search.conclude(session, link) for link, search in searches]
 
-    def _record(self, session: Session) -> None:
+    def _record(self, session: Session, defaults: Options) -> None:
+        """Write the scenario beside the results, with the main defaults spelled out."""
         if session.store:
-            self.override(seed=session.seed).save(session.store.folder / "scenario.toml")
+            defaults = self._implied | defaults | {"min_errors": MIN_ERRORS}
+            spelled = _overlay(defaults, self.options) | {"seed": session.seed}
+            Scenario(self.tables, **spelled).save(session.store.folder / "scenario.toml")
+
+
+def _search(curve: Curve) -> Search:
+    get = curve.options.get
+    metric = "ber" if get("fer") is None else "fer"
+    errors = get("min_errors", MIN_ERRORS)
+    return Search(get(metric, 1e-4), metric, get("resolution", 0.1), errors, get("max_bits"))
 
 
 def _grid(curve: Curve) -> list[float]:

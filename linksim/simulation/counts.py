@@ -20,6 +20,7 @@ class Counts:
     bit_errors: int = 0
     bit_error_squares: int = 0  #: summed over units
     worst_bit_errors: int = 0  #: the most in one unit
+    worst_reach: int = 0  #: the codewords that one bad frame can ruin
     codewords: int = 0
     codeword_errors: int = 0
     codeword_error_squares: int = 0
@@ -70,31 +71,33 @@ class Counts:
         # A failed decoding leaves about the channel's errors, which a code of rate R has room for
         # up to roughly (1 − R)/2. Without a code, half the bits can be wrong.
         redundancy = 1 - self.bits / max(self.raw_bits, 1)
-        return self._interval(*errors, self.bits, share=redundancy / 2 if redundancy > 0 else 0.5)
+        share = redundancy / 2 if redundancy > 0 else 0.5
+        return self._interval(*errors, self.bits, share * self.bits / max(self.codewords, 1))
 
     def fer_interval(self) -> tuple[float, float]:
         """A 95% interval for the codeword error rate."""
         errors = (self.codeword_errors, self.codeword_error_squares, self.worst_codeword_errors)
-        return self._interval(*errors, self.codewords, share=1.0)
+        return self._interval(*errors, self.codewords, 1.0)
 
     def _interval(
-        self, errors: int, squares: int, worst: int, trials: int, share: float
+        self, errors: int, squares: int, worst: int, trials: int, ruin: float
     ) -> tuple[float, float]:
         """A gamma distribution with the mean and variance of the errors, taken over units.
 
         The upper end adds one more failure than was seen, as large as the worst so far. While few
         units have failed, that says little about how large a failure can be, so it is at least
-        the `share` of a unit that a bad failure costs, divided by one more than their number.
+        the cost of a bad frame (`ruin` for each codeword), divided by one more than their number.
+        The lower end allows for a unit without errors, even if every one so far has failed.
         """
         if not trials:
             return 0.0, 1.0
         units, mean = self.units, errors / self.units
-        unseen = max(worst - mean, share * trials / units / (1 + self.failed_units), 1)
+        unseen = max(worst - mean, ruin * self.worst_reach / (1 + self.failed_units), 1)
         variance = float(squares)
         if units > 1:
             widening = (float(stdtrit(units - 1, 0.975)) / _Z) ** 2 * units / (units - 1)
             variance = max(squares - errors * mean, 0) * widening
-        low = _gamma_quantile(errors, max(variance, unseen**2 / 4), 0.025) if errors else 0.0
+        low = _gamma_quantile(errors, variance + 3 * mean**2, 0.025) if errors else 0.0
         high = _gamma_quantile(errors + unseen, variance + unseen**2, 0.975)
         return min(low, errors) / trials, min(max(high, errors) / trials, 1.0)
 

@@ -67,6 +67,7 @@ def read(path: Path) -> tuple[list[Point], list[str]]:
     except (OSError, ValueError) as error:
         return [], [f"{path}: {getattr(error, 'strerror', error)}"]
     skipped = []
+    entries: Any
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

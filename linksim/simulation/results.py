@@ -189,7 +189,7 @@ class Results(Sequence[Point]):
         return named
 
     def records(self) -> list[dict[str, Any]]:
-        """A flat row for each point, with every parameter: `pandas.DataFrame(results.records())`."""
+        """A flat row for each point, with every parameter, as `pandas.DataFrame` takes them."""
         return [point.record() | _flatten(point.parameters) for point in self]
 
     def __repr__(self) -> str:
@@ -197,7 +197,7 @@ class Results(Sequence[Point]):
 
 
 def _flatten(parameters: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in parameters.items():
         key = prefix[:-1] if name == "type" else prefix + name
         flat |= _flatten(value, key + "_") if isinstance(value, dict) else {key: value}

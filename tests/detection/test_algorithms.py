@@ -1,0 +1,135 @@
+"""Each detector against its plain statement on the dense equivalent channel."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import linksim as ls
+from linksim.detection.model import Model
+
+import reference
+from helpers import normal, orders, schemes, seeds
+
+
+def problem(scheme, order, seed, snr_db, extra=0):
+    """y, h and σ² as a detector takes them; then y flattened, and the dense channel."""
+    rng, qam = np.random.default_rng(seed), ls.QAM(order)
+    h = normal(rng, *scheme.path_shape, scheme.nt + extra, scheme.nt).astype(np.complex64)
+    noise_var = scheme.nt * np.prod(scheme.path_shape) / 10 ** (snr_db / 10) * 4 / order
+    dense = reference.equivalent_channel(scheme, h)
+    y = dense @ rng.choice(qam.constellation, scheme.symbols)
+    y = (y + noise_var**0.5 * normal(rng, len(y))).astype(np.complex64)
+    return (y.reshape(-1, scheme.uses), h, noise_var), y.astype(complex), dense
+
+
+@given(schemes, orders, st.integers(0, 2), seeds)
+def test_linear_detectors(kernels, scheme, order, extra, seed):
+    given_, y, h = problem(scheme, order, seed, 10, extra)
+    qam, noise_var = ls.QAM(order), given_[2]
+    for detector, shift in ((ls.MMSE(qam), noise_var), (ls.ZF(qam), 0)):
+        output = reference.mmse(y, h, shift)
+        assert np.array_equal(detector.detect(*given_, scheme=scheme), qam.nearest(output))
+        inverse = np.linalg.inv(h.conj().T @ h + shift * np.eye(h.shape[1]))
+        spread = inverse.diagonal().real
+        bias = 1 - shift * spread
+        expected = qam.demodulate(output / bias, noise_var * spread / bias)
+        assert detector.llr(*given_, scheme=scheme) == pytest.approx(expected, rel=0.01, abs=0.05)
+        if shift:
+            unbiased = ls.MMSE(qam, unbiased=True).detect(*given_, scheme=scheme)
+            assert np.array_equal(unbiased, qam.nearest(output / bias))
+
+
+@given(schemes, orders, seeds)
+def test_las_and_its_flip_llrs(kernels, scheme, order, seed):
+    given_, y, h = problem(scheme, order, seed, 6)
+    start = reference.nearest_levels(order, reference.mmse(y, h, given_[2]))
+    levels, detector = reference.las(order, y, h, start), ls.LAS(ls.QAM(order), llr_clip=9)
+    found = detector.detect(*given_, scheme=scheme)
+    assert np.array_equal(reference.nearest_levels(order, found), levels)
+
+    expected, labels = [], reference.pam(order)[1]
+    for axis in range(len(levels)):
+        trials = np.tile(levels, (len(labels), 1))
+        trials[:, axis] = range(len(labels))
+        cost = (abs(y - reference.symbols_of(order, trials) @ h.T) ** 2).sum(axis=1) / given_[2]
+        expected += [cost[bit == 1].min() - cost[bit == 0].min() for bit in labels.T]
+    assert detector.llr(*given_, scheme=scheme) == pytest.approx(np.clip(expected, -9, 9), abs=0.02)
+
+
+@given(
+    schemes.filter(lambda scheme: 2 <= scheme.symbols <= 12),
+    st.sampled_from([(4, 1), (16, 1), (16, 2), (16, 3), (64, 2)]),
+    st.sampled_from([0.1, 1.0, 3.0]),
+    st.booleans(),
+    seeds,
+)
+def test_rts_walks_the_path_of_the_paper(kernels, scheme, alphabet, beta, informed, seed):
+    (order, neighbours), rng = alphabet, np.random.default_rng(seed)
+    (y_block, channel, noise_var), y, h = problem(scheme, order, seed, 4)
+    limits = {"max_iter": 60, "max_rep": 12, "min_iter": 8, "alpha1": 0.02, "alpha2": 0.002}
+    detector = ls.RTS(ls.QAM(order), beta=beta, neighbours=neighbours, **limits)
+    detector = detector.resolve(scheme, scheme.nt)
+    prior = penalty = None
+    if informed:
+        prior = np.float32(2 * rng.normal(size=(1, scheme.symbols * detector.qam.bits_per_symbol)))
+        penalty = -noise_var * reference.level_logs(order, np.zeros(2 * scheme.symbols), 0, prior)
+    model = Model(scheme, y_block[None], channel[None], np.zeros(1, np.int32), noise_var)
+    start = reference.nearest_levels(order, ls.MMSE(detector.qam).run(model, prior).symbols[0])
+    levels, iterations = reference.rts(detector, y, h, start, penalty)
+    found = detector.run(model, prior)
+    assert np.array_equal(reference.nearest_levels(order, found.symbols[0]), levels)
+    assert found.work["iterations"] == iterations
+
+
+@given(schemes, orders, st.integers(1, 4), st.booleans(), seeds)
+def test_ep(kernels, scheme, order, iterations, informed, seed):
+    given_, y, h = problem(scheme, order, seed, 3)
+    size = scheme.symbols * ls.QAM(order).bits_per_symbol
+    prior = np.random.default_rng(seed).normal(size=size) if informed else None
+    by_axis = isinstance(scheme, ls.VBLAST)
+    belief = reference.ep(order, y, h, given_[2], iterations, 0.6, by_axis, prior)
+    got = ls.EP(ls.QAM(order), iterations, 0.6).llr(*given_, prior, scheme=scheme)
+    assert got == pytest.approx(reference.llrs(order, *belief, prior), rel=0.02, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "order", "extra"),
+    [
+        (ls.VBLAST(1), 256, 0),
+        (ls.VBLAST(6), 4, 0),
+        (ls.VBLAST(5), 4, -2),
+        (ls.VBLAST(3), 16, 1),
+        (ls.VBLAST(3), 16, -1),
+        (ls.VBLAST(2), 64, 0),
+        (ls.CDA(2), 4, 0),
+        (ls.ISI(1, 2, 3), 16, 0),
+    ],
+    ids=repr,
+)
+def test_the_sphere_decoder_is_brute_force(kernels, scheme, order, extra):
+    for seed in range(25):
+        given_, y, h = problem(scheme, order, seed, seed % 12, extra)
+        found = ls.SphereDecoder(ls.QAM(order)).detect(*given_, scheme=scheme)
+        assert np.array_equal(found, reference.brute_force(order, y, h))
+
+
+@given(st.integers(2, 7), st.sampled_from([(4, 0), (4, 1), (4, 2), (16, 1)]), seeds)
+def test_fsd(kernels, nt, setting, seed):
+    (order, levels), scheme = setting, ls.VBLAST(nt)
+    given_, y, h = problem(scheme, order, seed, 5)
+    found = ls.FSD(ls.QAM(order), levels).detect(*given_, scheme=scheme)
+    assert found == pytest.approx(reference.fsd(order, y, h, levels), abs=1e-5)
+
+
+def test_ep_rts_starts_from_ep(kernels, rng):
+    qam, h = ls.QAM(16), normal(rng, 200, 8, 8)
+    y = (h @ rng.choice(qam.constellation, (200, 8, 1)))[..., 0] + 0.4 * normal(rng, 200, 8)
+    start = ls.EP(qam).detect(y, h, 0.16)
+    assert np.array_equal(ls.EPRTS(qam, max_iter=0).detect(y, h, 0.16), start)
+    before, after = (
+        np.linalg.norm(y - (h @ x[..., None])[..., 0], axis=1)
+        for x in (start, ls.EPRTS(qam).detect(y, h, 0.16))
+    )
+    assert (after <= before + 1e-4).all()
+    assert (after < before - 1e-2).any()

@@ -1,0 +1,39 @@
+"""Uncoded BER against an independent implementation of the paper, within 15% either way."""
+
+import pytest
+
+import linksim as ls
+
+from helpers import point
+
+V, ISI_SNR = ls.VBLAST, 1 + 9.031  # Eb/N0 of 1 dB at 8 bits for each channel use
+TABLE = [
+    (V(4), 4, 10.9, {ls.RTS: 1.01e-2, ls.LAS: 2.4e-2, ls.MMSE: 4.7e-2}),
+    (V(8), 4, 9.7, {ls.RTS: 1.06e-2, ls.LAS: 3.0e-2, ls.MMSE: 5.8e-2}),
+    (V(8), 4, 10, {ls.RTS: 8.3e-3, ls.LAS: 2.7e-2, ls.MMSE: 5.5e-2}),
+    (V(16), 4, 9, {ls.RTS: 1.05e-2, ls.LAS: 3.2e-2, ls.MMSE: 6.4e-2, ls.SphereDecoder: 1.11e-2}),
+    (V(32), 4, 8.8, {ls.RTS: 8.9e-3, ls.LAS: 2.9e-2, ls.MMSE: 6.6e-2}),
+    (V(32), 4, 8.8, {ls.EP: 1.3e-2, ls.EPRTS: 8.7e-3}),
+    (V(64), 4, 10, {ls.RTS: 1.3e-3, ls.LAS: 7.6e-3, ls.MMSE: 5.1e-2}),
+    (V(32), 16, 18, {ls.RTS: 1.1e-2, ls.LAS: 7.0e-2, ls.MMSE: 8.7e-2}),
+    (V(32), 16, 18, {ls.EP: 1.1e-2, ls.EPRTS: 4.0e-3}),
+    (V(32), 64, 30, {ls.LAS: 5.0e-2, ls.MMSE: 6.1e-2}),
+    (ls.CDA(8), 4, 10, {ls.RTS: 1.9e-3, ls.LAS: 9.2e-3, ls.MMSE: 5.0e-2}),
+    (ls.CDA(12), 4, 10.2, {ls.RTS: 8.7e-4, ls.LAS: 2.8e-3, ls.MMSE: 4.8e-2}),
+    (ls.ISI(4, 6, 64), 4, ISI_SNR, {ls.RTS: 3.1e-3, ls.LAS: 9.3e-3, ls.MMSE: 4.9e-2}),
+    (ls.ISI(4, 12, 128), 4, ISI_SNR, {ls.RTS: 1.8e-3, ls.LAS: 4.8e-3, ls.MMSE: 4.7e-2}),
+    (V(4), 4, 11, {ls.FSD: 1.05e-2}),
+    (V(8), 4, 10.1, {ls.FSD: 1.05e-2}),
+    (V(16), 4, 10.1, {ls.FSD: 1.05e-2}),
+]
+
+
+@pytest.mark.parametrize(
+    ("scheme", "order", "snr", "kind", "ber"),
+    [(*row[:3], *entry) for row in TABLE for entry in row[3].items()],
+    ids=lambda value: getattr(value, "__name__", None) or repr(value),
+)
+def test_uncoded_ber(scheme, order, snr, kind, ber):
+    link = ls.Link(scheme=scheme, code=None, detector=kind(ls.QAM(order)))
+    measured = point(link, snr, bits=4e6, errors=1500 if order == 4 else 3000)
+    assert measured.ber == pytest.approx(ber, rel=0.15)

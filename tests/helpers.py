@@ -1,0 +1,44 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+import linksim as ls
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+COMMAND = [sys.executable, "-m", "linksim"]
+
+seeds = st.integers(0, 2**32 - 1)
+orders = st.sampled_from([4, 16, 64, 256])
+schemes = st.one_of(
+    st.builds(ls.VBLAST, st.integers(1, 11)),
+    st.builds(ls.CDA, st.integers(1, 5), st.sampled_from(["fd-ill", "ill"])),
+    st.builds(ls.ISI, st.integers(1, 3), st.integers(1, 3), st.integers(3, 7)),
+)
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
+
+
+def small_link(**changes):
+    """A coded link that takes a few milliseconds for a batch."""
+    parts = {"scheme": ls.CDA(4), "code": ls.TurboCode(k=512), "detector": ls.MMSE()}
+    return ls.Link(**parts | changes)
+
+
+def point(link, snr_db, bits=2e7, errors=1e9, **options):
+    return ls.simulate(link, snr_db, max_bits=bits, min_errors=errors, **options)[0]
+
+
+def counts(results):
+    return [(each.link_id, each.snr_db, each.counts) for each in results]
+
+
+def command(*words, **options):
+    """Run the command line in a process of its own."""
+    words = [*COMMAND, *map(str, words)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=120, **options)

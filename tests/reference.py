@@ -1,0 +1,279 @@
+"""The mathematics of docs/model.md, stated plainly in NumPy and double precision."""
+
+import itertools
+
+import numpy as np
+
+import linksim as ls
+
+
+def rsc_step(state, bit):
+    s1, s2, s3 = state
+    fed = bit ^ s2 ^ s3
+    return (fed, s1, s2), fed ^ s1 ^ s3
+
+
+def rsc(bits):
+    """Parity bits, and the six tail bits."""
+    state, parity, tail = (0, 0, 0), [], []
+    for bit in bits:
+        state, check = rsc_step(state, int(bit))
+        parity.append(check)
+    for _ in range(3):
+        bit = state[1] ^ state[2]
+        state, check = rsc_step(state, bit)
+        tail += [bit, check]
+    return parity, tail
+
+
+def kept(code):
+    rows = [np.resize([c == "1" for c in row], code.k) for row in code.pattern.split(",")]
+    return np.concatenate([*rows, np.ones(12, bool)])
+
+
+def turbo_encode(code, bits):
+    (first, tail1), (second, tail2) = rsc(bits), rsc(bits[code.permutation])
+    return np.concatenate([bits, first, second, tail1, tail2])[kept(code)]
+
+
+_STATES = list(itertools.product((0, 1), repeat=3))
+_FROM, _BIT = np.repeat(np.arange(8), 2), np.tile([0, 1], 8)
+_STEPS = [rsc_step(_STATES[s], b) for s, b in zip(_FROM, _BIT, strict=True)]
+_TO, _CHECK = np.array([_STATES.index(s) for s, _ in _STEPS]), np.array([p for _, p in _STEPS])
+_INTO = np.argsort(_TO, kind="stable")
+
+
+def max_log_map(inputs, checks):
+    """Extrinsic LLRs of the inputs and the parities; arrays are (steps, codewords), with tail."""
+    gamma = inputs[:, None] * (1 - _BIT)[:, None] + checks[:, None] * (1 - _CHECK)[:, None]
+    steps, count = inputs.shape
+    alpha, beta = np.full((2, steps + 1, 8, count), -np.inf, inputs.dtype)
+    alpha[0, 0] = beta[steps, 0] = 0
+    for i in range(steps):
+        alpha[i + 1] = (alpha[i][_FROM] + gamma[i])[_INTO].reshape(8, 2, count).max(axis=1)
+        j = steps - 1 - i
+        beta[j] = (beta[j + 1][_TO] + gamma[j]).reshape(8, 2, count).max(axis=1)
+    paths = (alpha[:-1, _FROM] + gamma + beta[1:, _TO])[:-3]
+    return [
+        paths[:, label == 0].max(axis=1) - paths[:, label == 1].max(axis=1) - own[:-3]
+        for label, own in ((_BIT, inputs), (_CHECK, checks))
+    ]
+
+
+def turbo_decode(code, llr, iterations, fixed_point=False):
+    """Decisions and extrinsic LLRs. In fixed point, with the kernel's rounding and saturation."""
+    k, unit = code.k, 16 if fixed_point else 1
+    mother = np.zeros((3 * k + 12, len(llr)))
+    mother[kept(code)] = np.rint(np.clip(llr.T, -511 / 16, 511 / 16) * 16) if fixed_point else llr.T
+
+    def scaled(x):
+        if not fixed_point:
+            return code.scale * x
+        return np.clip(np.floor(x * int(code.scale * 32768 - 1) / 32768 + 0.5), -1023, 1023)
+
+    extrinsic, out = np.zeros((2, k, len(llr))), np.zeros_like(mother)
+    for half in [0, 1] * iterations:
+        order = code.permutation if half else np.arange(k)
+        tail, parity = mother[3 * k + 6 * half :][:6], slice((1 + half) * k, (2 + half) * k)
+        inputs = (mother[:k] + extrinsic[1 - half])[order]
+        bits, checks = max_log_map(
+            np.concatenate([inputs, tail[::2]]), np.concatenate([mother[parity], tail[1::2]])
+        )
+        extrinsic[half][order], out[parity] = scaled(bits), scaled(checks)
+    out[:k] = extrinsic.sum(axis=0)
+    return ((inputs + bits) < 0)[np.argsort(order)].T, out[kept(code)].T / unit
+
+
+def pam(order):
+    """Amplitudes in rising order, and their labels."""
+    count = int(order**0.5)
+    rank, width = np.arange(count)[::-1], count.bit_length() - 1
+    labels = ((rank ^ (rank >> 1))[:, None] >> np.arange(width)[::-1]) & 1
+    return (2 * np.arange(count) - count + 1) * (1.5 / (order - 1)) ** 0.5, labels
+
+
+def axes(x):
+    """Complex (..., n) as real (..., 2n), the two parts of each symbol side by side."""
+    return np.ascontiguousarray(x, complex).view(float)
+
+
+def real_matrix(h):
+    return np.kron(h.real, np.eye(2)) + np.kron(h.imag, [[0, -1], [1, 0]])
+
+
+def level_logs(order, centre, precision, prior=None):
+    """ln posterior, up to a constant, of each level on each real axis."""
+    amplitudes, labels = pam(order)
+    logs = -np.reshape(precision, (-1, 1)) * (centre[:, None] - amplitudes) ** 2
+    return logs if prior is None else logs - prior.reshape(len(centre), -1) @ labels.T
+
+
+def llrs(order, centre, precision, prior=None, exact=True):
+    logs, combine = (
+        level_logs(order, centre, precision, prior),
+        np.logaddexp if exact else np.maximum,
+    )
+    each = [
+        combine.reduce(logs[:, bit == 0], axis=1) - combine.reduce(logs[:, bit == 1], axis=1)
+        for bit in pam(order)[1].T
+    ]
+    return np.stack(each, axis=1).ravel() - (0 if prior is None else prior)
+
+
+def moments(order, centre, precision, prior=None):
+    """The mean of each axis, and twice its variance."""
+    logs, amplitudes = level_logs(order, centre, precision, prior), pam(order)[0]
+    weights = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+    mean = weights @ amplitudes
+    return mean, 2 * (weights * (amplitudes - mean[:, None]) ** 2).sum(axis=1)
+
+
+def encode(scheme, symbols):
+    n = scheme.nt
+    if not isinstance(scheme, ls.CDA):
+        return symbols.reshape(-1, n).T
+    delta, t = (np.exp(1j * 5**0.5), np.exp(1j)) if scheme.variant == "fd-ill" else (1, 1)
+    d, x = symbols.reshape(n, n).T, np.zeros((n, n), complex)
+    for r, c, v in itertools.product(range(n), repeat=3):
+        turn = np.exp(2j * np.pi * c * v / n) * t**v
+        x[r, c] += (delta if r < c else 1) * d[(r - c) % n, v] * turn / n**0.5
+    return x
+
+
+def through(scheme, h, x):
+    if not isinstance(scheme, ls.ISI):
+        return h @ x
+    return sum(h[delay] @ np.roll(x, delay, axis=1) for delay in range(scheme.taps))
+
+
+def equivalent_channel(scheme, h):
+    """The dense matrix from a block's symbols to its flattened samples."""
+    columns = [through(scheme, h, encode(scheme, e)).ravel() for e in np.eye(scheme.symbols)]
+    return np.stack(columns, axis=1)
+
+
+def mmse(y, h, noise_var):
+    return np.linalg.solve(h.conj().T @ h + noise_var * np.eye(h.shape[1]), h.conj().T @ y)
+
+
+def nearest_levels(order, x):
+    return abs(axes(x)[:, None] - pam(order)[0]).argmin(axis=1)
+
+
+def symbols_of(order, levels):
+    return pam(order)[0][levels].view(complex)
+
+
+def _neighbours(order, count):
+    levels = range(int(order**0.5))
+    return [sorted(levels, key=lambda b, a=a: (abs(a - b), b))[1 : count + 1] for a in levels]
+
+
+def _cost(order, y, h, penalty):
+    def cost(levels):
+        misfit = np.sum(abs(y - h @ symbols_of(order, np.array(levels))) ** 2)
+        return misfit + (0 if penalty is None else penalty[range(len(levels)), levels].sum())
+
+    return cost
+
+
+def las(order, y, h, levels):
+    cost, x = _cost(order, y, h, None), tuple(levels)
+    while True:
+        moves = [(*x[:u], b, *x[u + 1 :]) for u in range(len(x)) for b in range(int(order**0.5))]
+        if cost(best := min(moves, key=cost)) >= cost(x):
+            return np.array(x)
+        x = best
+
+
+def rts(rules, y, h, levels, penalty=None):
+    """Section II of the paper, step by step, with its tabu matrix. Returns levels and iterations."""
+    order, cost = rules.modem.order, _cost(rules.modem.order, y, h, penalty)
+    near = _neighbours(order, rules.neighbours)
+    tabu = np.zeros((len(levels), len(near), rules.neighbours), int)
+    x = best = tuple(levels)
+    period, changed, visited, gaps = rules.initial_period, 0, {x: 0}, []
+    for m in range(1, rules.max_iter + 1):
+        moves = {
+            (u, v): (*x[:u], b, *x[u + 1 :])
+            for u in range(len(x))
+            for v, b in enumerate(near[x[u]])
+        }
+        prices, record = {move: cost(z) for move, z in moves.items()}, cost(best)
+        while not (
+            allowed := [k for k in moves if prices[k] < record or not tabu[k[0], x[k[0]], k[1]]]
+        ):
+            tabu = np.maximum(tabu - 1, 0)
+        u, v = min(allowed, key=prices.get)
+        old, x = x[u], moves[u, v]
+
+        if x in visited:
+            gaps.append(m - visited[x])
+            period, changed = period + 1, m
+        elif gaps and m - changed > rules.beta * np.mean(gaps):
+            period, changed = max(1, period - 1), m
+        visited[x] = m
+        improved = prices[u, v] < record
+        best = x if improved else best
+        tabu[u, old, v] = 0 if improved else period + 1
+        if old in near[x[u]]:
+            tabu[u, x[u], near[x[u]].index(old)] = tabu[u, old, v]
+        tabu = np.maximum(tabu - 1, 0)
+
+        near_enough = cost(best) / np.sum(abs(y) ** 2) < max(rules.alpha1, m * rules.alpha2)
+        if len(gaps) > rules.max_rep or (
+            penalty is None and not improved and m >= rules.min_iter and near_enough
+        ):
+            break
+    return np.array(best), m
+
+
+def brute_force(order, y, h):
+    candidates = np.array(list(itertools.product(ls.QAM(order).constellation, repeat=h.shape[1])))
+    return candidates[(abs(y - candidates @ h.T) ** 2).sum(axis=1).argmin()]
+
+
+def fsd(order, y, h, expanded):
+    left, chosen = list(range(h.shape[1])), []
+    while left:
+        gains = (abs(np.linalg.pinv(h[:, left])) ** 2).sum(axis=1)
+        chosen.append(left.pop(gains.argmax() if len(chosen) < expanded else gains.argmin()))
+    candidates = []
+    for start in itertools.product(ls.QAM(order).constellation, repeat=expanded):
+        x = np.zeros(h.shape[1], complex)
+        x[chosen[:expanded]] = start
+        for i in range(expanded, len(chosen)):
+            estimate = (np.linalg.pinv(h[:, chosen[i:]]) @ (y - h @ x))[:1]
+            x[chosen[i]] = symbols_of(order, nearest_levels(order, estimate))[0]
+        candidates.append(x)
+    return min(candidates, key=lambda x: np.linalg.norm(y - h @ x))
+
+
+def ep(order, y, h, noise_var, iterations, damping, by_axis, prior=None):
+    """The last extrinsic centres and precisions, on the dense real model."""
+    a = real_matrix(h)
+    r, z = a.T @ a / noise_var, a.T @ axes(y) / noise_var
+    mean, belief = np.zeros(len(r)), np.ones(len(r))
+    centre, precision = np.zeros(len(r)), np.zeros(len(r))
+
+    def pooled(values):
+        return values if by_axis else np.full(len(r), values.mean())
+
+    for step in range(iterations):
+        if step or prior is not None:
+            m, v = moments(order, centre, precision, prior)
+            v, weight = np.maximum(pooled(v), 1e-6 / (1 + precision)), damping if step else 1
+            fresh, shifted = 1 / v - precision, m / v - precision * centre
+            usable = fresh > 0.05
+            if by_axis:
+                new = weight * fresh + (1 - weight) * belief
+                new_mean = (weight * shifted + (1 - weight) * belief * mean) / new
+            else:
+                new = 1 / (weight / fresh + (1 - weight) / belief)
+                new_mean = weight * shifted / fresh + (1 - weight) * mean
+            mean, belief = np.where(usable, new_mean, mean), np.where(usable, new, belief)
+        covariance = np.linalg.inv(r + np.diag(belief))
+        v = pooled(covariance.diagonal())
+        precision = 1 / v - belief
+        centre = (covariance @ (z + belief * mean) / v - belief * mean) / precision
+    return centre, precision

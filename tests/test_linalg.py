@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from linksim import _linalg
+
+from helpers import normal, seeds
+
+sizes = st.integers(1, 13)
+
+
+@given(sizes, sizes, sizes, st.integers(1, 19), seeds)
+def test_products(kernels, rows, inner, columns, count, seed):
+    rng = np.random.default_rng(seed)
+    a = normal(rng, 3, rows, inner).astype(np.complex64)
+    b = normal(rng, count, inner, columns).astype(np.complex64)
+    pick = rng.integers(0, 3, count, np.int32)
+    assert _linalg.multiply(a, b, pick) == pytest.approx(a[pick] @ b, abs=1e-5)
+    turned = _linalg.adjoint(a)
+    assert _linalg.multiply(turned, b, pick, conjugate=True) == pytest.approx(a[pick] @ b, abs=1e-5)
+    assert _linalg.gram(b) == pytest.approx(b.conj().mT @ b, abs=1e-4)
+    assert _linalg.energies(b, count) == pytest.approx((abs(b) ** 2).sum(axis=(1, 2)), rel=1e-5)
+
+
+@given(sizes, sizes, st.integers(1, 19), st.booleans(), st.booleans(), seeds)
+def test_shifted_solve(kernels, n, columns, count, real, each, seed):
+    rng = np.random.default_rng(seed)
+    h, (z, x) = normal(rng, 3, n, n), normal(rng, 2, count, n, 1 if real else columns)
+    h, z, x = (a.real.astype(np.float32) if real else a.astype(np.complex64) for a in (h, z, x))
+    g, pick = h.conj().mT @ h, rng.integers(0, 3, count, np.int32)
+    shift = rng.uniform(0.3, 2, (count, n if each else 1))
+    inverse = np.linalg.inv(g[pick] + shift[:, :, None] * np.eye(n))
+    for gram in (g, g.astype(np.result_type(g, float))):
+        solution, spread, bias = _linalg.solve_shifted(gram, shift, z, x, pick)
+        assert solution == pytest.approx(inverse @ (z - g[pick] @ x), abs=1e-3)
+        assert spread == pytest.approx(np.einsum("bii->bi", inverse).real, rel=1e-4)
+        assert bias == pytest.approx(np.einsum("bii->bi", inverse @ g[pick]).real, abs=1e-4)
+
+
+@given(st.integers(1, 70), seeds)
+def test_count_differences(kernels, n, seed):
+    a, b = np.random.default_rng(seed).integers(0, 2, (2, 3, n), np.uint8)
+    out = np.empty(3, np.int64)
+    kernels.count_differences(a, b, out)
+    assert np.array_equal(out, (a != b).sum(axis=1))
