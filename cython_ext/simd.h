@@ -50,7 +50,6 @@ PRIMITIVE vf fmax8(vf a, vf b) { return _mm256_max_ps(a, b); }
 PRIMITIVE vf fsqrt8(vf a) { return _mm256_sqrt_ps(a); }
 PRIMITIVE vi fless(vf a, vf b) { return (vi)_mm256_cmp_ps(a, b, _CMP_LT_OQ); }
 PRIMITIVE vi iless(vi a, vi b) { return a < b; }
-PRIMITIVE vi imax8(vi a, vi b) { return (vi)_mm256_max_epi32(RAW(a), RAW(b)); }
 PRIMITIVE vf fselect(vi mask, vf yes, vf no) { return _mm256_blendv_ps(no, yes, (vf)mask); }
 PRIMITIVE uint32_t lane_bits(vi mask) { return _mm256_movemask_ps((vf)mask); }
 PRIMITIVE vf swap_pairs(vf a) { return _mm256_permute_ps(a, 0xB1); }
@@ -115,7 +114,6 @@ PRIMITIVE vi iless(vi a, vi b) { LESS(i, hi); }
 PRIMITIVE vf fselect(vi mask, vf yes, vf no) { return (vf)((mask & (vi)yes) | (~mask & (vi)no)); }
 PRIMITIVE vf fmin8(vf a, vf b) { return fselect(fless(a, b), a, b); }
 PRIMITIVE vf fmax8(vf a, vf b) { return fselect(fless(b, a), a, b); }
-PRIMITIVE vi imax8(vi a, vi b) { return (vi)fselect(iless(b, a), (vf)a, (vf)b); }
 PRIMITIVE vf fsqrt8(vf a) { EACH(vf, 8, sqrtf(a[i])); }
 PRIMITIVE vf swap_pairs(vf a) { return (vf){a[1], a[0], a[3], a[2], a[5], a[4], a[7], a[6]}; }
 PRIMITIVE vi swap_control(int swap) { return isplat(-swap); }

@@ -1,7 +1,7 @@
 # The primitives of simd.h, elementary functions built on them, and aligned scratch memory.
 
 cimport cython
-from libc.math cimport INFINITY, fabsf
+from libc.math cimport INFINITY
 from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -34,7 +34,6 @@ cdef extern from "simd.h" nogil:
     vf fsqrt8(vf a)
     vi fless(vf a, vf b)
     vi iless(vi a, vi b)
-    vi imax8(vi a, vi b)
     vf fselect(vi mask, vf yes, vf no)
     uint32_t lane_bits(vi mask)
     vf swap_pairs(vf a)

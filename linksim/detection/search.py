@@ -118,7 +118,7 @@ class RTS(FlipDetector):
         _checks.settle(self, unbiased=_checks.choice("unbiased", self.unbiased, (True, False)))
         count = (0, 1_000_000)
         self._check_optional(
-            initial_period=(0, 1000),
+            initial_period=(1, 1000),
             beta=(0.0, 1e6),
             alpha1=(0.0, 1.0),
             alpha2=(0.0, 1.0),
