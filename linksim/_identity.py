@@ -19,8 +19,8 @@ def digest(value: Any) -> str:
 
 
 def is_ours(block: object) -> bool:
-    """Whether linksim itself defines the block's class. A user's subclass is not ours."""
-    return type(block).__module__.partition(".")[0] == "linksim"
+    """Whether it is one of linksim's dataclasses, and not a user's subclass or an adapter."""
+    return type(block).__module__.partition(".")[0] == "linksim" and dataclasses.is_dataclass(block)
 
 
 def describe(value: Any) -> Any:
@@ -37,7 +37,7 @@ def describe(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): describe(item) for key, item in value.items()}
     kind = type(value).__name__
-    if is_ours(value) and dataclasses.is_dataclass(value):
+    if is_ours(value):
         names = [field.name for field in dataclasses.fields(value) if field.compare]
         return {"type": kind} | {name: describe(getattr(value, name)) for name in names}
     identity = getattr(value, "identity", None)

@@ -2,7 +2,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 from hypothesis import strategies as st
 
 import linksim as ls

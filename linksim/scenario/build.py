@@ -14,7 +14,7 @@ from .options import CHANNELS, DETECTORS, OPTIONS, SCHEMES
 
 
 @contextmanager
-def _named(names: dict[str, str]) -> Iterator[None]:
+def named(names: dict[str, str]) -> Iterator[None]:
     """Have errors speak of options where they would speak of a block's fields."""
     try:
         yield
@@ -46,10 +46,10 @@ class Builder:
         scheme = self._block(
             SCHEMES[get("scheme", "cda")], "scheme", values, nt=12 if nt is None else nt
         )
-        with _named({"order": "qam"}):
+        with named({"order": "qam"}):
             modem = QAM(get("qam", 4))
         coded, estimated = get("code", "turbo") == "turbo", get("csir", "perfect") == "estimated"
-        with _named({"pilot_boost_db": "pilot_boost"}):
+        with named({"pilot_boost_db": "pilot_boost"}):
             link = Link(
                 scheme=scheme,
                 modem=modem,
@@ -91,7 +91,7 @@ class Builder:
     ) -> Any:
         fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
         names = self._arguments(fields, group, values)
-        with _named(names):
+        with named(names):
             return kind(**{field: values[name] for field, name in names.items()}, **more)
 
     def _file(self, path: str, nr: Any, nt: Any, values: dict[str, Any]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from .. import _checks, _files
-from .options import CHANNELS, OPTIONS, read_options
+from .options import CHANNELS, read_options
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
@@ -42,6 +42,8 @@ def read_scenario(path: Path) -> tuple[Options, list[Options]]:
         curves = top.pop("curve", [])
         if not isinstance(curves, list) or not all(isinstance(curve, dict) for curve in curves):
             _checks.refuse("curve", curves, "tables that each start with [[curve]]")
+        for key in (key for key, value in top.items() if isinstance(value, dict)):
+            raise ValueError(f"it has a table [{key}]; keys stand at the top, or under [[curve]]")
         tables = [_anchored(read_options(table), path.parent) for table in (top, *curves)]
     except OSError as error:
         raise ValueError(f"scenario {path}: {error.strerror}") from None
@@ -69,12 +71,14 @@ def _anchored(options: Options, folder: Path) -> Options:
 
 
 def _to_text(options: Options) -> str:
+    """A line for each option. The library would put each item of a list on a line of its own."""
     lines = []
     for name, value in _anchored(options, Path.cwd()).items():
-        if OPTIONS[name].makes_curves and len(value) == 1 and "," not in str(value[0]):
-            value = value[0]
-        lines.append(tomli_w.dumps({name: value}))
-    return "".join(re.sub(r",?\n *(?=\])|(?<=\[)\n +|\n   (?= )", "", line) for line in lines)
+        items = value if isinstance(value, list) else [value]
+        text = ", ".join(tomli_w.dumps({"x": item})[4:-1] for item in items)
+        single = len(items) == 1 and ("," not in text or not isinstance(value, list))
+        lines.append(f"{name} = {text if single else f'[{text}]'}\n")
+    return "".join(lines)
 
 
 def write_scenario(path: Path, options: Options, curves: list[Options]) -> None:

@@ -15,7 +15,7 @@ from ..simulation import Results, Threshold
 from ..simulation.session import Budget, Session
 from ..simulation.sweep import MAX_BITS, MIN_ERRORS, climb, snr_grid
 from ..simulation.threshold import Search
-from .build import Builder
+from .build import Builder, named
 from .files import Options, read_scenario, write_scenario
 from .options import ALTERNATIVES, OPTIONS, read_options
 
@@ -59,7 +59,10 @@ class Scenario:
     def load(cls, path: str | PathLike[str]) -> "Scenario":
         """Read a TOML file."""
         options, curves = read_scenario(Path(path))
-        return cls(curves, **options)
+        try:
+            return cls(curves, **options)
+        except ValueError as error:
+            raise ValueError(f"scenario {path}: {error}") from None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the TOML file that repeats this study, on any workers and into any folder."""
@@ -151,7 +154,8 @@ def _search(curve: Curve) -> Search:
     get = curve.options.get
     metric = "ber" if get("fer") is None else "fer"
     errors = get("min_errors", MIN_ERRORS)
-    return Search(get(metric, 1e-4), metric, get("resolution", 0.1), errors, get("max_bits"))
+    with named({"target": metric}):
+        return Search(get(metric, 1e-4), metric, get("resolution", 0.1), errors, get("max_bits"))
 
 
 def _grid(curve: Curve) -> list[float]:

@@ -31,6 +31,7 @@ def run_batches(
     for index in indices:
         counts, trace = run_batch(link, snr_db, seed, index)
         done.append((counts, trace if traced else None))
+        del trace  # or it would outlive the next batch
     return done, (time.perf_counter() - start) / len(indices)
 
 

@@ -1,0 +1,47 @@
+"""Measure linksim's speed and memory, and that of each peer that is installed, as Markdown.
+
+Run it on an idle machine. Everything uses one thread unless its row says otherwise.
+"""
+
+import argparse
+import platform
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import linksim as ls
+from bench import chain, peers, studies
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    return names[0] if names else platform.processor()
+
+
+def main() -> None:
+    sections = {
+        "chain": chain.throughput,
+        "stages": chain.stages,
+        "growth": chain.growth,
+        "peers": lambda: peers.compare(arguments.aff3ct, arguments.sionna_python),
+        "memory": studies.memory,
+        "workers": studies.workers,
+        "store": studies.store,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"{', '.join(sections)} (all)")
+    parser.add_argument("--aff3ct", metavar="BINARY", help="AFF3CT 3.0, with 16-bit precision")
+    parser.add_argument("--sionna-python", metavar="PYTHON", help="that of a venv with Sionna 2")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
+    print(f"linksim {ls.__version__}, {ls.kernel_path()} kernels, {processor()}")
+    with threadpool_limits(1):
+        for name in arguments.sections or sections:
+            sections[name]()
+
+
+if __name__ == "__main__":
+    main()

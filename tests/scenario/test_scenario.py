@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+
+import linksim as ls
+from linksim.scenario.options import OPTIONS
+
+from helpers import ROOT, counts, normal
+
+CLEAN = """scheme = "vblast"
+nt = [2, 4]
+code = "none"
+stop_at_zero = false
+label = "Größe"
+snr = "-2:2:2"
+
+[[curve]]
+detector = "mmse"
+max_bits = 1e4
+"""
+SHOUTED = CLEAN.upper().replace("GRÖSSE", "Größe").replace("MAX_BITS", "Max-Bits")
+
+
+def essence(scenario):
+    return [(link.identity(), link.name, options) for link, options in scenario.curves]
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [(CLEAN, name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")]
+    + [(CLEAN.replace("\n", end), "utf-8") for end in ("\r\n", "\r")]
+    + [(SHOUTED, "utf-8")],
+)
+def test_files_as_people_save_them(tmp_path, text, encoding):
+    (tmp_path / "clean.toml").write_bytes(CLEAN.encode())
+    (tmp_path / "saved.toml").write_bytes(text.encode(encoding))
+    clean, saved = (ls.Scenario.load(tmp_path / name) for name in ("clean.toml", "saved.toml"))
+    assert essence(saved) == essence(clean)
+    assert [link.name for link in saved.links()] == ["Größe, nt=2", "Größe, nt=4"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (b'detectr = "rts"', "unknown key 'detectr'; the nearest valid name is 'detector'"),
+        (b"[[curve]]\nqma = 4", "'qma'.*'qam'"),
+        (b"[link]\nnt = 4", r"\[link\].*\[\[curve\]\]"),
+        (b"nt = 4\nNT = 8", "given twice"),
+        (b"scheme = cda", "not valid TOML.*line 1.*quotes"),
+        (b"nt = true", "nt is True"),
+        (b"snr = 1\nebn0 = 1", "both given"),
+        (b"format_version = 2", "format_version is 2"),
+        (b"[[curve]]\nseed = 1", "whole run"),
+        (b'\nlabel = "\xe9"', "line 2 is not UTF-8"),
+        (b"#" * 2**21, "larger than the limit"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_bad_files(tmp_path, text, message):
+    (tmp_path / "study.toml").write_bytes(text)
+    with pytest.raises(ValueError, match=f"study.toml: .*{message}"):
+        ls.Scenario.load(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [
+        ("9", [9]),
+        ("8, 9,10", [8, 9, 10]),
+        ("-1:-0.7:0.1", [-1, -0.9, -0.8, -0.7]),
+        ("0:1:0.6,5", [0, 0.6, 5]),
+        ("2:0:-1", [2, 1, 0]),
+        (np.arange(2), [0, 1]),
+    ],
+)
+def test_snr_grids(text, points):
+    assert OPTIONS["snr"].read(text) == points
+
+
+@pytest.mark.parametrize(
+    "text", ["", "a", "1:2", "1:2:0", "2:1:1", "0:1:1e-9", "nan", "1:2:3:4", []]
+)
+def test_bad_snr_grids(text):
+    with pytest.raises(ValueError, match="start:stop:step"):
+        OPTIONS["snr"].read(text)
+
+
+def test_rates_and_patterns_share_the_comma():
+    assert OPTIONS["rate"].read("1/2, 11,10,01,3/4") == ["1/2", "11,10,01", "3/4"]
+
+
+def test_defaults_of_csir_and_nd():
+    def frames(**options):
+        links = ls.Scenario(**options).links()
+        return [(link.estimator is not None, link.format.nd) for link in links]
+
+    assert frames() == frames(snr=9, seed=1) == [(False, 8), (True, 8)]
+    assert frames(nt=12) == [(False, 1)]
+    assert frames(csir="perfect,estimated") == [(False, 8), (True, 8)]
+    assert frames(csir="estimated", nd="8,20") == [(True, 8), (True, 20)]
+
+
+def test_every_link_option_changes_the_link(tmp_path):
+    np.savez(tmp_path / "h.npz", a=normal(np.random.default_rng(), 2, 2, 2), b=np.ones((2, 2, 2)))
+    file = {"channel": tmp_path / "h.npz", "channel_variable": "a", "channel_draws_axis": "first"}
+    settings = [
+        ({}, {"scheme": "vblast", "nt": 4, "nr": 13, "qam": 16, "code": "none", "depth": 2}),
+        ({}, {"csir": "estimated", "nd": 2, "detector": "ep", "llr": "hard", "rounds": 2}),
+        ({}, {"variant": "ill", "rate": "1/2", "k": 40, "decoder_iterations": 2}),
+        ({}, {"extrinsic_scale": 1, "early_stop": "no", "interleaver_seed": 1, "channel": "awgn"}),
+        ({}, {"max_iter": 9, "min_iter": 9, "max_rep": 9, "alpha1": 1, "alpha2": 1, "beta": 9}),
+        ({"qam": 16}, {"initial_period": 9, "neighbours": 1, "unbiased": True}),
+        ({"detector": "las"}, {"llr_scale": 2, "llr_clip": 2}),
+        ({"detector": "ep"}, {"ep_iterations": 2, "ep_damping": 1}),
+        ({"detector": "ep-rts"}, {"ep_iterations": 2, "ep_damping": 1}),
+        ({"detector": "sd", "nt": 2}, {"max_nodes": 9}),
+        ({"detector": "fsd", "nt": 2}, {"fsd_levels": 0}),
+        ({"scheme": "isi"}, {"taps": 2, "block": 8, "profile": "6,5,4,3,2,1"}),
+        ({"channel": "gesbert"}, {"carrier": 1e9, "distance": 9, "scatterers": 9}),
+        (
+            {"channel": "gesbert"},
+            {f"{a}_{b}": 9 for a in ("radius", "spread", "aperture") for b in ("tx", "rx")},
+        ),
+        ({"channel": "kronecker"}, {"rho_tx": 0.1, "rho_rx": 0.1}),
+        (file, {"channel_variable": "b", "channel_draws_axis": "last", "channel_normalize": False}),
+        (
+            {"csir": "estimated", "channel": "gesbert"},
+            {"estimator_iterations": 0, "estimator_prior": "model", "pilot_boost": 1},
+        ),
+    ]
+    for base, changes in settings:
+        plain = ls.Scenario(**{"csir": "perfect"} | base)
+        for name, value in changes.items():
+            assert (
+                plain.override(**{name: value}).links()[0].identity() != plain.links()[0].identity()
+            )
+    tried = {name for _, changes in settings for name in changes}
+    assert tried == {name for name, option in OPTIONS.items() if option.describes_link}
+
+
+def test_an_option_without_effect_is_pointed_out():
+    with pytest.warns(UserWarning, match="taps has no effect without scheme isi"):
+        ls.Scenario(taps=3).links()
+    assert len(ls.Scenario(detector="mmse,rts", max_iter="5,10").links()) == 3
+
+
+def test_overrides_reach_every_curve():
+    scenario = ls.Scenario([{"nt": 2, "snr": 1}, {"nt": 3, "qam": 16}]).override(nt=4, ebn0=0)
+    assert [link.scheme.nt for link in scenario.links()] == [4, 4]
+    assert all("snr" not in options for _, options in scenario.curves)
+
+
+def test_a_run_writes_the_scenario_that_repeats_it(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    np.save("h.npy", normal(rng, 300, 2, 2))
+    curves = [{"channel": "h.npy"}, {"scheme": "isi", "nt": 2, "taps": 2, "profile": [2, 1]}]
+    first = ls.Scenario(curves, rate="11,10,01", k=40, snr="0:1:0.5", label='a "b",\n c', seed=3)
+    with pytest.warns(UserWarning, match="reused"):
+        results = first.run(out="a")
+        monkeypatch.chdir("a")
+        again = ls.Scenario.load("scenario.toml").run()
+        first.override(channel="awgn").run(out=".")
+    assert counts(again) == counts(results)
+    assert list(again.curves()) == list(results.curves())
+    assert sorted(path.name for path in tmp_path.glob("a/*.toml")) == [
+        "scenario-1.toml",
+        "scenario.toml",
+    ]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("scripts/scenarios/*.toml")), ids=lambda p: p.name
+)
+def test_the_examples_run(path):
+    scenario = ls.Scenario.load(path).override(snr=3, max_bits=1)
+    results = scenario.run()
+    assert len(results) == len(scenario.curves) > 1
+    assert all(0 < each.raw_ber < 0.5 for each in results)

@@ -1,0 +1,186 @@
+import errno
+import json
+import os
+import random
+import shutil
+import subprocess
+import time
+
+import pytest
+
+import linksim as ls
+
+from helpers import COMMAND, DATA, counts, small_link
+
+LINK = small_link()
+FLAGS = [
+    "run",
+    "--nt",
+    "4",
+    "--k",
+    "512",
+    "--detector",
+    "mmse",
+    "--quiet",
+    "--min-errors",
+    "1e9",
+    "--snr",
+    "9,10,11",
+]
+
+
+def run(out, snr=(9, 10), bits=3e5, link=LINK, **options):
+    return ls.simulate(link, snr, min_errors=1e9, max_bits=bits, out=out, **options)
+
+
+def test_resuming_runs_only_what_is_missing(tmp_path):
+    run(tmp_path)
+    fresh = []
+    more = run(tmp_path, (9, 10, 11), 5e5, tap=lambda t: fresh.append((t.snr_db, t.batch)))
+    assert fresh == [(9, 4), (9, 5), (10, 4), (10, 5), *((11, i) for i in range(6))]
+    assert counts(more) == counts(run(None, (9, 10, 11), 5e5)) == counts(ls.load(tmp_path))
+
+
+def test_unlike_runs_never_mix(tmp_path):
+    other = small_link(detector=ls.ZF(), label=LINK.name)
+    run(tmp_path)
+    assert counts(run(tmp_path, link=other)) == counts(run(None, link=other))
+    assert counts(run(tmp_path, seed=1)) == counts(run(None, seed=1))
+    assert len(ls.load(tmp_path).curves()) == 2
+
+
+def test_merging_adds_seeds_and_never_counts_a_batch_twice(tmp_path):
+    short, long, other = run(tmp_path / "a"), run(tmp_path / "b", bits=6e5), run(None, seed=1)
+    assert counts(ls.load(tmp_path / "b", tmp_path / "a" / "results.json")) == counts(long)
+    for results in (short, other, long, other + long, short):
+        merged = ls.save(results, tmp_path / "c")
+    assert merged[0].counts == long[0].counts + other[0].counts
+    assert merged.records()[0]["seed"] == "0 1"
+
+
+def test_size_does_not_grow_with_the_bits(tmp_path):
+    def size(bits):
+        run(tmp_path, bits=bits)
+        return sum(path.stat().st_size for path in tmp_path.rglob("*.*"))
+
+    assert size(1) * 1.1 > size(1e7)
+
+
+def test_sigkill_at_random_moments_changes_nothing(tmp_path):
+    expected = run(None, (9, 10, 11), 4e7)
+    words, chance, progress = (
+        [*COMMAND, *FLAGS, "--max-bits=4e7", "--out", tmp_path],
+        random.Random(0),
+        [0],
+    )
+
+    def stored():
+        files = (tmp_path / "points").glob("*.json")
+        return sum(each.bits for each in ls.load(tmp_path)) if any(files) else 0
+
+    for _ in range(2):
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL) as process:
+            while stored() == progress[-1] and process.poll() is None:
+                time.sleep(0.02)
+            time.sleep(chance.uniform(0, 0.9))
+            process.kill()
+        progress.append(stored())
+    assert 0 < progress[1] < sum(each.bits for each in expected)
+    subprocess.run(words, check=True, capture_output=True)
+    assert counts(ls.load(tmp_path)) == counts(expected)
+
+
+def test_two_runs_can_share_a_folder(tmp_path):
+    budgets = [["--max-bits=3e6"], ["--max-bits=6e6"], ["--max-bits=3e6", "--seed=1"]]
+    processes = [subprocess.Popen([*COMMAND, *FLAGS, *b, "--out", tmp_path]) for b in budgets]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    expected = run(None, (9, 10, 11), 6e6) + run(None, (9, 10, 11), 3e6, seed=1)
+    assert (
+        counts(ls.load(tmp_path)) == counts(ls.load(tmp_path / "results.json")) == counts(expected)
+    )
+
+
+DAMAGE = {
+    "torn": lambda data: data[: len(data) // 2],
+    "empty": lambda data: b"",
+    "zeroed": lambda data: bytes(len(data)),
+    "noise": lambda data: random.Random(0).randbytes(999),
+    "one digit": lambda data: data.replace(b'"batches": 4', b'"batches": 5'),
+    "other json": lambda data: b"[1]",
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damage_costs_only_what_was_hit(tmp_path, damage):
+    whole = run(tmp_path)
+    (victim,) = (tmp_path / "points").glob("*_9.0.json")
+    victim.write_bytes(DAMAGE[damage](victim.read_bytes()))
+    with pytest.warns(UserWarning, match=f"skipped .*{victim.name}"):
+        assert counts(ls.load(tmp_path)) == counts(whole)  # results.json still has it
+    (tmp_path / "results.json").unlink()
+    with pytest.warns(UserWarning, match="skipped"):
+        assert counts(ls.load(tmp_path)) == counts(whole[1:])
+    with pytest.warns(UserWarning, match="skipped"):
+        assert counts(run(tmp_path)) == counts(whole)
+    assert counts(ls.load(tmp_path)) == counts(whole)
+
+
+def test_a_torn_results_file_keeps_its_whole_lines(tmp_path):
+    whole, path = run(tmp_path), tmp_path / "results.json"
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.warns(UserWarning, match="all but 1 of its points"):
+        assert counts(ls.load(path)) == counts(whole[:1])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_results_saved_again_by_an_editor(tmp_path, encoding):
+    whole, path = run(tmp_path), tmp_path / "results.json"
+    text = json.dumps(json.loads(path.read_text()), indent=2, sort_keys=True)
+    path.write_text(text, encoding, newline="\r\n")
+    assert counts(ls.load(path)) == counts(whole)
+
+
+def test_a_later_format_is_refused_and_left_alone(tmp_path):
+    run(tmp_path)
+    (path,) = (tmp_path / "points").glob("*_9.0.json")
+    later = path.read_text().replace('"format_version": 1', '"format_version": 2')
+    path.write_text(later)
+    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+        run(tmp_path)
+    assert path.read_text() == later
+
+
+def test_files_of_format_1_open_and_resume(tmp_path):
+    """These files were written by the first release. They must never be written anew."""
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "study")
+    stored = json.loads((folder / "results.json").read_text())["points"]
+    for results in (ls.load(folder), ls.load(folder / "results.json")):
+        for each, fields in zip(results, stored, strict=True):
+            assert (each.bits, each.bit_errors) == (fields["bits"], fields["bit_errors"])
+            assert each.parameters == fields["parameters"]
+    again = ls.Scenario.load(folder / "scenario.toml").run()
+    assert [each.snr_db for each in again] == [fields["snr_db"] for fields in stored]
+
+
+def test_a_full_disk_ends_the_run_and_loses_nothing(tmp_path, monkeypatch):
+    before = run(tmp_path)
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def fill_disk(trace):
+        monkeypatch.setattr(os, "fsync", full)
+
+    with pytest.raises(OSError, match=r"cannot write .*No space left") as caught:
+        run(tmp_path, bits=1e12, tap=fill_disk)
+    assert caught.value.results[0].bits > before[0].bits
+    assert counts(ls.load(tmp_path)) == counts(before)
+    assert not list(tmp_path.rglob("*.tmp"))
+
+
+def test_an_unusable_folder_fails_before_any_work(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(OSError, match="cannot write in"):
+        run(tmp_path / "file" / "out", tap=pytest.fail)
+    with pytest.raises(ValueError, match="no intact linksim results"):
+        ls.load(tmp_path)

@@ -1,0 +1,140 @@
+import json
+import signal
+import subprocess
+import time
+
+import pytest
+
+import linksim as ls
+from linksim.cli import main
+
+from helpers import COMMAND, ROOT, command
+
+SMALL = "--nt 4 --k 512 --detector mmse --max-bits 1e5 --quiet"
+KEYS = """label snr_db ebn0_db bits bit_errors ber ber_low ber_high codewords codeword_errors fer
+raw_ber spectral_efficiency seconds"""
+
+
+@pytest.fixture
+def linksim(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        try:
+            returned = main(line.split())
+        except SystemExit as exit_:
+            returned = exit_.code
+        output = capsys.readouterr()
+        assert returned == status, output.err
+        return output
+
+    return call
+
+
+def test_the_headline_study(linksim, tmp_path):
+    table = linksim("run --max-bits 1 --snr 7,12").out
+    assert "perfect CSIR, Nd=8 (18.0 bps/Hz)" in table
+    assert "estimated CSIR, Nd=8 (16.0 bps/Hz)" in table
+    files = {path.name for path in (tmp_path / "results" / "run-001").iterdir()}
+    assert files == {"ber.png", "points", "results.csv", "results.json", "scenario.toml"}
+
+
+def test_json_is_all_that_standard_output_has(tmp_path):
+    done = command(
+        "run", *SMALL.split()[:-1], "--json", "--snr", "-4:-2:2", "--nr", "4,5", cwd=tmp_path
+    )
+    points = json.loads(done.stdout)
+    assert [each["snr_db"] for each in points] == [-4, -2, -4, -2]
+    assert len({each["label"] for each in points}) == 2
+    assert points[0].keys() >= set(KEYS.split())
+
+
+def test_flags_override_the_file_and_the_written_scenario_repeats(linksim, tmp_path):
+    (tmp_path / "s.toml").write_text('nt = 2\ncode = "none"\nsnr = 3\nseed = 5\nout = "a"')
+    first = json.loads(linksim("run s.toml --nt 3 --ebn0 -1 --json").out)
+    again = json.loads(linksim("run a/scenario.toml --json").out)
+    assert (first[0]["parameters"]["nr"], first[0]["ebn0_db"], first[0]["seed"]) == (3, -1, 5)
+    assert first[0] | {"seconds": 0} == again[0] | {"seconds": 0}
+
+
+def test_plot_merge_and_export(linksim, tmp_path):
+    linksim(f"run {SMALL} --snr 5 --out a")
+    linksim(f"run {SMALL} --snr 5 --out b --seed 1")
+    linksim("merge a b a/results.json --out c")
+    linksim("merge c b --out c")
+    assert ls.load("c")[0].bits == 2 * ls.load("a")[0].bits
+    for line in ("plot c -o c.pdf --metric fer", "export c -o c.mat", "export a b -o c.csv"):
+        linksim(line)
+    assert sorted(path.name for path in tmp_path.glob("c.*")) == ["c.csv", "c.mat", "c.pdf"]
+
+
+def test_threshold_reports_the_cost_of_estimation(linksim):
+    line = (
+        "threshold --nt 4 --code none --detector mmse --csir perfect,estimated --ber 0.05 --out t"
+    )
+    perfect, estimated = json.loads(linksim(line + " --json").out)
+    assert estimated["csir_cost_db"] == pytest.approx(estimated["snr_db"] - perfect["snr_db"])
+    assert 1 < estimated["csir_cost_db"] < 4
+    assert f"costs {estimated['csir_cost_db']:.2f} [" in linksim("threshold t/scenario.toml").out
+
+
+def test_paper(linksim, tmp_path):
+    assert "| 0.4 |" in linksim("paper STBC --max-bits 1 --out p").out
+    assert (tmp_path / "p" / "stbc" / "claims.csv").exists()
+
+
+def test_help_has_examples_and_the_manual_has_every_flag(linksim):
+    assert "examples:\n  linksim run " in linksim("run --help").out
+    manual = (ROOT / "docs" / "cli.md").read_text()
+    for name in ("run", "threshold", "paper", "plot", "merge", "export"):
+        flags = {
+            word.strip(",") for word in linksim(f"{name} --help").out.split() if word[:2] == "--"
+        }
+        assert [flag for flag in flags if f"`{flag}" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run --qam 8", "qam is 8; it must be one of 4, 16, 64, 256"),
+        ("run --nt four", "nt is 'four'"),
+        ("run --nt 100000", "nt is 100000; it must be a whole number from 1 to 64"),
+        ("run --rate 7/8", "rate is '7/8'"),
+        ("run --decoder-iterations 0", "decoder_iterations is 0"),
+        ("run --channel rice", "iid, gesbert"),
+        ("run --channel missing.npy", "missing.npy: No such file"),
+        ("run --snr 9:8:1", "start:stop:step"),
+        ("run --snr -inf", "snr is"),
+        ("run --snr 1 --ebn0 1", "give one of them"),
+        ("run --max-bits -5", "max_bits is -5"),
+        ("run --seed 1.5", "seed is 1.5"),
+        ("run --workers 0", "workers is 0"),
+        ("run --scheme isi --taps 9 --block 8", "at most the block length"),
+        ("run --scheme vblast --nt 32 --qam 64 --detector fsd", "Use rts"),
+        ("run --code none --rounds 2", "rts, ep, ep-rts and mmse"),
+        ("run --detecter rts", "did you mean --detector?"),
+        ("run missing.toml", "missing.toml: No such file"),
+        ("threshold --ber 2", "ber is 2"),
+        ("paper stbc fig99", "convergence, vblast"),
+        ("plot nowhere", "nowhere: No such file"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing(linksim, tmp_path, line, message):
+    output = linksim(line, status=2)
+    assert message in output.err
+    assert output.err.count("\n") == 1
+    assert not output.out
+    assert not list(tmp_path.glob("results/*"))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_prints_and_keeps_its_counts(tmp_path, stop):
+    words = [*COMMAND, "run", "--snr=12", "--max-bits=1e12", "--json", "--out", tmp_path]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        while not list(tmp_path.glob("points/*.json")) and run.poll() is None:
+            time.sleep(0.05)
+        run.send_signal(stop)
+        out, err = run.communicate(timeout=60)
+    assert run.returncode == 130
+    assert "Traceback" not in err
+    assert json.loads(out)[0]["bits"] == ls.load(tmp_path)[0].bits > 0
