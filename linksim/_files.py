@@ -1,7 +1,9 @@
 """Reading text as people save it, and writing files that are never seen half-written."""
 
 import codecs
+import io
 import os
+import stat
 import uuid
 from pathlib import Path
 
@@ -15,10 +17,11 @@ _MARKS = (
 
 def read_text(path: Path, limit: int, errors: str = "strict") -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark and with any line ends."""
-    with path.open("rb") as file:
-        if os.fstat(file.fileno()).st_size > limit:
+    with path.open("rb", buffering=0) as file:
+        status = os.fstat(file.fileno())
+        if status.st_size > limit:
             raise ValueError(f"it is larger than the limit of {limit} bytes")
-        data = file.read(limit + 1) if not path.is_file() else file.read()
+        data = file.read() if stat.S_ISREG(status.st_mode) else io.BufferedReader(file).read(limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"

@@ -10,12 +10,12 @@ import numpy as np
 from . import _checks
 
 UNIDENTIFIED = "unidentified"
+_CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
 
 def digest(value: Any) -> str:
     """A short hash of a JSON value."""
-    text = json.dumps(value, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
+    return hashlib.sha256(_CANONICAL.encode(value).encode()).hexdigest()[:20]
 
 
 def is_ours(block: object) -> bool:

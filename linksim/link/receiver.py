@@ -18,6 +18,7 @@ from .demappers import Demapper, UserDemapper
 from .frames import FrameFormat
 
 HARD_LLR = 3.0  # the decoder's decisions do not depend on it, only how soon it stops
+FEEDBACK = 0.7  # on the decoder's LLRs, which stay overconfident over many rounds
 KNOWN_LLR = 100.0  # the prior of a finished codeword's bits
 
 
@@ -279,7 +280,7 @@ class _Decoding:
         iterations = self.iterations if self.rounds_left else None
         bits, extrinsic, state, settled = code.decode_soft(given, self.state, iterations)
         self.bits[running] = form.checked_bits("decode_soft", bits, len(running), form.k)
-        self.prior[running] = _checks.priors(extrinsic, given.shape)
+        self.prior[running] = _checks.priors(extrinsic, given.shape) * np.float32(FEEDBACK)
         self.state, finished = state[~settled], running[settled]
         self.running[finished] = False
         if not (self.rounds_left and self.running.any()):

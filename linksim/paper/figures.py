@@ -30,7 +30,7 @@ def _uncoded(full: bool, **options: Any) -> Scenario:
 
 
 def _coded(full: bool, snr: str, **options: Any) -> Scenario:
-    budget = {"min_errors": 100, "max_bits": 5e7} if full else {"min_errors": 30, "max_bits": 3e6}
+    budget = {"min_errors": 100, "max_bits": 5e7} if full else {"min_errors": 30, "max_bits": 1e7}
     common = {"llr": "hard", "snr": f"{snr}:{0.2 if full else 0.4}"}
     return Scenario(**common | budget | options)
 

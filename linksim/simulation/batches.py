@@ -1,5 +1,7 @@
 """One batch: its size, its draws and its counts, all fixed by the link, the seed and its index."""
 
+import ctypes
+import platform
 from dataclasses import dataclass
 from functools import cache
 
@@ -63,10 +65,14 @@ def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc hands freed memory back to the system up to the size of the largest block it has seen
-    freed. Showing it a large one saves each batch's arrays from being paged in afresh.
+    """Have glibc keep up to 64 MB of freed memory, so that a batch's arrays are not paged in anew.
+
+    These are the limits that it would grow to by itself, if Dask's workers did not pin them low.
     """
-    np.empty(30 << 20, np.uint8)
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 64 << 20)
 
 
 def run_batch(link: Link, snr_db: float, seed: int, index: int) -> tuple[Counts, Trace]:

@@ -1,6 +1,7 @@
 """Counts that add up, and the confidence intervals that follow from them."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 from scipy.special import gammaincinv, stdtrit
 
@@ -47,13 +48,13 @@ class Counts:
         )
 
     @classmethod
-    def from_json(cls, values: dict[str, object]) -> "Counts":
+    def from_json(cls, values: dict[str, Any]) -> "Counts":
         """Counts from a file; ValueError if they cannot be counts."""
-        for field in fields(cls):
-            value, kinds = values.get(field.name), (int, type(field.default))
-            if type(value) not in kinds or not 0 <= value < 1e100:  # type: ignore[operator]
-                raise ValueError(f"{field.name} is {value!r}")
-        counts = cls(**{field.name: values[field.name] for field in fields(cls)})  # type: ignore[arg-type]
+        ours = {name: values[name] for name in _NAMES}
+        for name, value in ours.items():
+            if not (type(value) is int or name == "estimate_error") or not 0 <= value < 1e100:
+                raise ValueError(f"{name} is {value!r}")
+        counts = cls(**ours)
         totals = (counts.units, counts.bits, counts.codewords, counts.raw_bits, counts.blocks)
         if not (all(totals) and counts.symbols and counts.bit_errors <= counts.bits):
             raise ValueError("its counts contradict one another")
@@ -100,6 +101,9 @@ class Counts:
         low = _gamma_quantile(errors, variance + 3 * mean**2, 0.025) if errors else 0.0
         high = _gamma_quantile(errors + unseen, variance + unseen**2, 0.975)
         return min(low, errors) / trials, min(max(high, errors) / trials, 1.0)
+
+
+_NAMES = [field.name for field in fields(Counts)]
 
 
 def _gamma_quantile(mean: float, variance: float, level: float) -> float:

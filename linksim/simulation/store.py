@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -47,7 +48,7 @@ class Store:
     def open(self) -> Results:
         """Make sure that the folder can be written to, and return what it holds.
 
-        Damaged files are set aside, and points that only `results.json` still has are put back.
+        Damaged files are set aside, and what `results.json` still has of them is put back.
         """
         with self._locked():
             _files.write_whole(self.points / ".probe", b"\n", exclusive=True)
@@ -55,10 +56,11 @@ class Store:
             intact, damaged = self._read_points()
             for path in damaged:
                 path.replace(path.with_suffix(".damaged"))
-        everything = intact + self._read_copy()
-        known = {(point.link_id, point.snr_db): point.runs for point in intact}
-        self.add(p for p in everything if known.get((p.link_id, p.snr_db)) != p.runs)
-        return everything
+        if intact and not damaged:
+            return intact
+        copy = self._read_copy()
+        self.add(copy)
+        return intact + copy
 
     def read(self) -> Results:
         """Everything intact."""
@@ -99,6 +101,7 @@ class Store:
         return everything
 
 
+@lru_cache(maxsize=1024)
 def _natural(label: str) -> list[str]:
     """A sort key that puts 8x8 before 16x16."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", label)]

@@ -55,8 +55,8 @@ def _commpy() -> Score:
 
     rng = np.random.default_rng(0)
     code = commpy.TurboCode(1024, constraint_length=4, feedback=0o15, feedforward=0o13, rng=rng)
-    bits = rng.integers(0, 2, (12, 1024))
-    llr = _bpsk_llr(rng, np.array([code.encode(each) for each in bits]), 1024, 0)
+    bits = rng.integers(0, 2, (32, 1024))
+    llr = _bpsk_llr(rng, np.array([code.encode(each) for each in bits]), 1024, 0.5)
     code.decode(llr[0], iterations=1)
     start = time.perf_counter()
     decoded = [code.decode(each, iterations=6) for each in llr]
@@ -95,7 +95,7 @@ def _versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[]
     row(
         work,
         peer,
-        f"{mine[0]:,.5g}",
+        f"{mine[0]:,.0f}",
         f"{other[0]:,.3g}",
         spread,
         f"{mine[1]:.1e}",
@@ -114,14 +114,14 @@ def compare(aff3ct: str | None, sionna: str | None) -> None:
     else:
         skipped.append("AFF3CT (give --aff3ct)")
     if find_spec("commpy") and hasattr(__import__("commpy"), "TurboCode"):
-        ours = _our_decoder(1024, 0, 1024, "BER")
-        _versus("Turbo, K = 1024, 0 dB: Mbit/s, BER", "commpy", ours, _commpy)
+        ours = _our_decoder(1024, 0.5, 1024, "BER")
+        _versus("Turbo, K = 1024, 0.5 dB: Mbit/s, BER", "commpy", ours, _commpy)
     else:
         skipped.append("commpy 1.2 (install the extra)")
     if sionna:
-        ours = _our_decoder(6144, 0, 256, "BER")
+        ours = _our_decoder(6144, 0.6, 1024, "BER")
         _versus(
-            "Turbo, K = 6144, 0 dB: Mbit/s, BER", "Sionna", ours, lambda: _sionna(sionna, "turbo")
+            "Turbo, K = 6144, 0.6 dB: Mbit/s, BER", "Sionna", ours, lambda: _sionna(sionna, "turbo")
         )
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "draws.npz")

@@ -12,11 +12,11 @@ from sionna.phy.mimo import EPDetector
 
 
 def turbo() -> tuple[float, float]:
-    """Rate 1/3, K = 6144, 6 iterations, at an Eb/N0 of 0 dB. Its LLRs are ln P(1)/P(0)."""
+    """Rate 1/3, K = 6144, 6 iterations, at an Eb/N0 of 0.6 dB. Its LLRs are ln P(1)/P(0)."""
     encoder = TurboEncoder(constraint_length=4, rate=1 / 3, terminate=True)
     decoder = TurboDecoder(encoder, num_iter=6, algorithm="maxlog")
-    bits = torch.randint(0, 2, (128, 6144)).float()
-    words, variance = encoder(bits), 1.5
+    bits = torch.randint(0, 2, (96, 6144)).float()
+    words, variance = encoder(bits), 1.5 / 10**0.06
     llr = 2 * (2 * words - 1 + variance**0.5 * torch.randn(words.shape)) / variance
     start = time.perf_counter()
     errors = (decoder(llr) != bits).float().mean()
