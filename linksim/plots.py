@@ -117,7 +117,8 @@ def plot(
         metric: "ber" or "fer".
         x: "snr" or "ebn0".
         title: By default, what the labels have in common.
-        capacity: Mark the SNR at which ergodic capacity reaches each link's rate.
+        capacity: Mark the SNR at which ergodic capacity reaches each link's rate. Among coded
+            curves, uncoded ones get no mark.
         references: More curves, as {label: (x values, rates)}, drawn in black.
     """
     metric, x = _checks.choice("metric", metric, _RATES), _checks.choice("x", x, _AXES)
@@ -125,12 +126,14 @@ def plot(
         _checks.refuse("results", results, "Results with at least one point")
     axes, curves = new_axes(), results.curves()
     shared, names = split_labels(list(curves))
+    any_coded = any(point.parameters.get("code") is not None for point in results)
     entries, limits = [], dict[tuple[float, float], list[int]]()
     for index, (name, curve) in enumerate(zip(names, curves.values(), strict=True)):
         offset = 0 if x == "snr" else curve[0].ebn0_db - curve[0].snr_db
         at = [point.snr_db + offset for point in curve]
         entries.append((draw_rates(axes, at, curve, metric, index), name))
-        if capacity and curve[0].capacity_snr_db is not None:
+        coded = curve[0].parameters.get("code") is not None
+        if capacity and curve[0].capacity_snr_db is not None and coded == any_coded:
             key = (round(curve[0].capacity_snr_db + offset, 1), round(curve[0].bits_per_use, 1))
             limits.setdefault(key, []).append(index)
 
@@ -141,8 +144,9 @@ def plot(
         colour = style(owners[0])["color"] if len(limits) > 1 else "0.2"
         line = axes.axvline(limit, color=colour, ls=":", lw=1.6)
         entries.append((line, f"capacity: {rate:g} bps/Hz at {limit:.1f} dB"))
-    for name, (at_db, values) in (references or {}).items():
-        entries.append((axes.plot(at_db, values, "k--", lw=1.1, scaley=False)[0], name))
+    for index, (name, (at_db, values)) in enumerate((references or {}).items()):
+        look = ("k--", "k-.")[index % 2]
+        entries.append((axes.plot(at_db, values, look, lw=1.1, scaley=False)[0], name))
     if not all(rate for rate, _, _ in rates):
         entries.append((axes.plot([], "kv", mfc="none")[0], "no errors: 95% upper bound"))
     axes.set(xlabel=_AXES[x], ylabel=_RATES[metric])

@@ -5,6 +5,7 @@ Run it on an idle machine. Everything uses one thread unless its row says otherw
 
 import argparse
 import platform
+from collections.abc import Callable
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -21,11 +22,11 @@ def processor() -> str:
 
 
 def main() -> None:
-    sections = {
+    sections: dict[str, Callable[..., None]] = {
         "chain": chain.throughput,
         "stages": chain.stages,
         "growth": chain.growth,
-        "peers": lambda: peers.compare(arguments.aff3ct, arguments.sionna_python),
+        "peers": peers.compare,
         "memory": studies.memory,
         "workers": studies.workers,
         "store": studies.store,
@@ -40,7 +41,8 @@ def main() -> None:
     print(f"linksim {ls.__version__}, {ls.kernel_path()} kernels, {processor()}")
     with threadpool_limits(1):
         for name in arguments.sections or sections:
-            sections[name]()
+            paths = (arguments.aff3ct, arguments.sionna_python) if name == "peers" else ()
+            sections[name](*paths)
 
 
 if __name__ == "__main__":

@@ -187,7 +187,7 @@ def las(order, y, h, levels):
 
 
 def rts(rules, y, h, levels, penalty=None):
-    """Section II of the paper, step by step, with its tabu matrix. Returns levels and iterations."""
+    """Section II of the paper, with its tabu matrix. Returns levels and iterations."""
     order, cost = rules.modem.order, _cost(rules.modem.order, y, h, penalty)
     near = _neighbours(order, rules.neighbours)
     tabu = np.zeros((len(levels), len(near), rules.neighbours), int)

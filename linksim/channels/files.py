@@ -79,13 +79,14 @@ def _list_arrays(file: Path, stack: ExitStack) -> dict[str, _Stored]:
             for name in archive.namelist()
             if name.endswith(".npy")
         }
-    if b"\x89HDF" in (start[:4], start[512:516]):
+    matlab = start.startswith(b"MATLAB") or file.suffix.lower() == ".mat"
+    if matlab and b"\x89HDF" in (start[:4], start[512:516]):  # other HDF5 has other axes
         import h5py
 
         root = stack.enter_context(h5py.File(handle, "r"))
         names = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
         return {name: _hdf5(root[name]) for name in names if isinstance(root[name], h5py.Dataset)}
-    if start.startswith(b"MATLAB") or (file.suffix.lower() == ".mat" and 0 in start[:4]):
+    if start.startswith(b"MATLAB") or (matlab and 0 in start[:4]):  # version 4 has no header
         from scipy.io import loadmat, whosmat
 
         def whole(name: str) -> Iterator[np.ndarray]:

@@ -106,10 +106,8 @@ class Model:
     @cached_property
     def _real_gram(self) -> np.ndarray:
         g, n = self.gram, self.scheme.nt
-        real: np.ndarray = np.empty((len(g), n, 2, n, 2), g.real.dtype)
-        real[:, :, 0, :, 0] = real[:, :, 1, :, 1] = g.real
-        real[:, :, 1, :, 0], real[:, :, 0, :, 1] = g.imag, -g.imag
-        return real.reshape(-1, 2 * n, 2 * n)
+        rows = np.stack([g.conj(), 1j * g.conj()], axis=2)  # those of Re(G x) and of Im(G x)
+        return rows.view(g.real.dtype).reshape(-1, 2 * n, 2 * n)
 
     def _unbias(
         self, centre: np.ndarray, mean: np.ndarray | None, spread: np.ndarray, bias: np.ndarray

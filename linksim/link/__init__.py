@@ -1,6 +1,7 @@
 """Blocks put together: the frame format, the receiver and the whole link."""
 
 from .link import Link, Observation
-from .receiver import Receiver, Reception
+from .receiver import Receiver
+from .rounds import Reception
 
 __all__ = ["Link", "Observation", "Receiver", "Reception"]

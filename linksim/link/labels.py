@@ -14,7 +14,7 @@ from .receiver import Receiver
 
 
 def describe_briefly(receiver: Receiver, channel: Any) -> str:
-    """Such as "CDA 12x12, 4-QAM, turbo 3/4, i.i.d., RTS, perfect CSIR"."""
+    """Such as "CDA 12x12, 4-QAM, turbo 3/4, i.i.d., RTS, soft, perfect CSIR"."""
     form = receiver.format
     scheme, code, estimator = form.scheme, form.code, receiver.estimator
     size = f"{scheme.nt}x{receiver.nr}"
@@ -45,7 +45,7 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     else:
         parts.append(_name(detector))
     optional = {
-        "hard": code is not None and not receiver.soft,
+        "soft" if receiver.soft else "hard": code is not None,
         f"{receiver.rounds} rounds": receiver.rounds > 1,
         f"depth {form.depth}": form.depth > 1,
     }

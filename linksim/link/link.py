@@ -18,7 +18,8 @@ from ..protocols import Channel, Code, Estimator, Modem, SymbolDetector
 from ..schemes import CDA, Scheme
 from .frames import FrameFormat
 from .labels import describe_briefly
-from .receiver import Receiver, Reception
+from .receiver import Receiver
+from .rounds import Reception
 
 # Part of every link's identity. Raise it with any change that alters the counts of a seeded
 # batch, so that counts from before and after are never added up.

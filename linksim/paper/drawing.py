@@ -48,9 +48,13 @@ def _families(data: Data, option: str) -> dict[str, list[tuple[float, list[Point
     ]
     families: dict[str, list[tuple[float, list[Point]]]] = {}
     for options, curve in data.curves:
-        label = ", ".join(f"{name} {options.get(name)}" for name in varying)
+        label = ", ".join(_named(name, options.get(name)) for name in varying)
         families.setdefault(label, []).append((options[option], curve))
     return families
+
+
+def _named(option: str, value: object) -> str:
+    return str(value).upper() if option == "detector" else f"{option} = {value}"
 
 
 def against_iterations(data: Data) -> "Figure":
@@ -85,4 +89,5 @@ def operations(data: Data) -> "Figure":
 
 
 def _shared(data: Data) -> str:
-    return plots.split_labels([curve[0].label for _, curve in data.curves])[0]
+    labels = [curve[0].label for _, curve in data.curves]
+    return f"{labels[0].split()[0]}, {plots.split_labels(labels)[0]}"

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import pickle
 import subprocess
 import sys
@@ -144,7 +145,7 @@ def test_more_snr_is_never_worse(kind, estimator, setting):
     )
     assert finite == [True] * 6
     assert 0.4 < results[0].ber < 0.52
-    for lower, higher in zip(results[:-1], results[1:], strict=True):
+    for lower, higher in itertools.pairwise(results):
         assert higher.ber_low <= lower.ber_high
 
 

@@ -13,20 +13,7 @@ import linksim as ls
 from helpers import COMMAND, DATA, counts, small_link
 
 LINK = small_link()
-FLAGS = [
-    "run",
-    "--nt",
-    "4",
-    "--k",
-    "512",
-    "--detector",
-    "mmse",
-    "--quiet",
-    "--min-errors",
-    "1e9",
-    "--snr",
-    "9,10,11",
-]
+FLAGS = ["run", "--nt=4", "--k=512", "--detector=mmse", "--min-errors=1e9", "--snr=9,10,11"]
 
 
 def run(out, snr=(9, 10), bits=3e5, link=LINK, **options):
