@@ -14,8 +14,9 @@ _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circu
 
 
 def digest(value: Any) -> str:
-    """A short hash of a JSON value."""
-    return hashlib.sha256(_CANONICAL.encode(value).encode()).hexdigest()[:20]
+    """A short hash of a JSON value. 8.0 hashes as 8, since JSON tools write either."""
+    text = _CANONICAL.encode(value).replace(".0,", ",").replace(".0]", "]").replace(".0}", "}")
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def is_ours(block: object) -> bool:

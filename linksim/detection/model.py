@@ -137,8 +137,8 @@ class Model:
     def dense(self, blocks: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Some blocks as plain y (blocks, m), h (blocks, m, symbols) and noise_var (blocks,)."""
         scheme, n = self.scheme, self.scheme.symbols
-        basis = scheme.spread(np.eye(n, dtype=np.complex64)).reshape(n, scheme.bins, scheme.nt, -1)
-        basis = np.moveaxis(basis, 0, -1).reshape(scheme.bins, scheme.nt, -1)
+        each = scheme.spread(np.eye(n, dtype=np.complex64)).reshape(n, scheme.bins, scheme.nt, -1)
+        basis = np.moveaxis(each, 0, -1).reshape(scheme.bins, scheme.nt, -1)
         h = self.h.reshape(-1, scheme.bins, self.nr, scheme.nt)[self.frames[blocks]] @ basis
         y = self.y.reshape(len(self), -1)[blocks].copy()
         return y, h.reshape(len(y), -1, n), self.noise_var[blocks].copy()

@@ -23,11 +23,12 @@ class Report:
     claims: list[dict[str, Any]]
 
     def __str__(self) -> str:
+        if not self.claims:
+            return f"{self.figure.name}\n\n{self.results}"
         lines = [f"{self.figure.name}: {self.figure.title}"]
-        if self.claims:
-            lines += ["", "| Claim | Paper | linksim [95% interval] |", "|---|---|---|"]
-            for row, claim in zip(self.claims, self.figure.claims, strict=True):
-                lines.append(f"| {row['claim']} | {row['paper']} | {_measured(row, claim)} |")
+        lines += ["", "| Claim | Paper | linksim [95% interval] |", "|---|---|---|"]
+        for row, claim in zip(self.claims, self.figure.claims, strict=True):
+            lines.append(f"| {row['claim']} | {row['paper']} | {_measured(row, claim)} |")
         return "\n".join(lines)
 
 

@@ -18,6 +18,10 @@ Options = dict[str, Any]
 
 
 def _parse(text: str) -> Options:
+    if not text.strip():
+        raise ValueError("it is empty; `linksim run` without a file runs the default study")
+    # Text pasted from a web page has no-break spaces.
+    text = re.sub(r"(?m)^[\w\xa0 \t-]*=[\xa0 \t]*", lambda m: m[0].replace("\xa0", " "), text)
     # TOML wants true and false in lower case; people and spreadsheets write True and FALSE.
     text = re.sub(
         r"(?im)^([ \t]*[\w-]+[ \t]*=[ \t]*)(true|false)\b", lambda m: m[1] + m[2].lower(), text

@@ -105,7 +105,7 @@ class Scenario:
         for table, each in zip(tables, lists, strict=True):
             for combination in itertools.product(*each.values()):
                 values = table | dict(zip(each, combination, strict=True))
-                label = table.get("label")
+                label = table.get("label") or None
                 if label is not None:
                     varying = [f"{name}={values[name]}" for name in each if len(each[name]) > 1]
                     label = ", ".join([label, *varying])

@@ -28,7 +28,7 @@ def essence(scenario):
     ("text", "encoding"),
     [(CLEAN, name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")]
     + [(CLEAN.replace("\n", end), "utf-8") for end in ("\r\n", "\r")]
-    + [(SHOUTED, "utf-8")],
+    + [(SHOUTED, "utf-8"), (CLEAN.replace(" = ", "\xa0=\xa0"), "utf-8")],
 )
 def test_files_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "clean.toml").write_bytes(CLEAN.encode())
@@ -46,6 +46,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         (b"[link]\nnt = 4", r"\[link\].*\[\[curve\]\]"),
         (b"nt = 4\nNT = 8", "given twice"),
         (b"scheme = cda", "not valid TOML.*line 1.*quotes"),
+        (b"", "it is empty"),
         (b"nt = true", "nt is True"),
         (b"snr = 1\nebn0 = 1", "both given"),
         (b"format_version = 2", "format_version is 2"),

@@ -123,6 +123,7 @@ def test_a_torn_results_file_keeps_its_whole_lines(tmp_path):
 def test_results_saved_again_by_an_editor(tmp_path, encoding):
     whole, path = run(tmp_path), tmp_path / "results.json"
     text = json.dumps(json.loads(path.read_text()), indent=2, sort_keys=True)
+    text = text.replace('"snr_db": 9.0', '"snr_db": 9')
     path.write_text(text, encoding, newline="\r\n")
     assert counts(ls.load(path)) == counts(whole)
 

@@ -29,7 +29,7 @@ def test_seeded_counts_are_those_of_this_revision():
     measured = point(ls.Link(estimator=ls.MMSEEstimator()), 9, bits=1)
     assert measured.parameters["revision"] == 1
     assert (measured.link_id, measured.bit_errors, measured.counts.raw_errors) == (
-        "92cde04131b63679f64d",
+        "63cbe375b35a5cb7124b",
         4081,
         7586,
     )
