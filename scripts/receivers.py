@@ -80,9 +80,10 @@ def main() -> None:
         for link in LADDERS[name]:
             point = lowest_snr(link)
             timed = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1)[0]
-            gap = point.snr_db - (point.capacity_snr_db or math.nan)
+            limit = point.capacity_snr_db
+            gap = "" if limit is None else f"{point.snr_db - limit:.1f}"
             print(
-                f"| {link.name} | {point.snr_db:.1f} | {point.ber:.1e} | {gap:.1f} | "
+                f"| {link.name} | {point.snr_db:.1f} | {point.ber:.1e} | {gap} | "
                 f"{point.mean_rounds:.1f} | {timed.bits / timed.seconds / 1e6:.1f} |",
                 flush=True,
             )

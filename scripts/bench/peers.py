@@ -14,7 +14,7 @@ import numpy as np
 
 import linksim as ls
 
-from .timing import row, seconds, table
+from .timing import row, run, seconds, table
 
 Score = tuple[float, float]  # speed, error rate
 
@@ -35,6 +35,11 @@ def _our_decoder(k: int, ebn0_db: float, count: int, metric: str) -> Callable[[]
     wrong = code.decode(llr) != bits
     rate = float(wrong.mean() if metric == "BER" else wrong.any(axis=1).mean())
     return lambda: (bits.size / seconds(lambda: code.decode(llr), 2) / 1e6, rate)
+
+
+def _our_chain() -> Score:
+    point = run(ls.Link(), 9, 5e6)
+    return point.bits / point.seconds / 1e6, point.ber
 
 
 def _aff3ct(binary: str) -> Score:
@@ -95,7 +100,7 @@ def _versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[]
     row(
         work,
         peer,
-        f"{mine[0]:,.0f}",
+        f"{mine[0]:,.1f}",
         f"{other[0]:,.3g}",
         spread,
         f"{mine[1]:.1e}",
@@ -116,6 +121,7 @@ def compare(aff3ct: str | None, sionna: str | None) -> None:
     if find_spec("commpy") and hasattr(__import__("commpy"), "TurboCode"):
         ours = _our_decoder(1024, 0.5, 1024, "BER")
         _versus("Turbo, K = 1024, 0.5 dB: Mbit/s, BER", "commpy", ours, _commpy)
+        _versus("The whole chain, 9 dB: Mbit/s, BER", "commpy's decoder alone", _our_chain, _commpy)
     else:
         skipped.append("commpy 1.2 (install the extra)")
     if sionna:

@@ -25,6 +25,9 @@ TABLE = [
     (V(4), 4, 11, {ls.FSD: 1.05e-2}),
     (V(8), 4, 10.1, {ls.FSD: 1.05e-2}),
     (V(16), 4, 10.1, {ls.FSD: 1.05e-2}),
+    (V(32), 4, 10.3, {ls.FSD: 1.1e-2}),
+    # Our own long-run value. The other implementation's is 1.1e-2: see docs/accuracy.md.
+    (V(32), 64, 30, {ls.RTS: 8.6e-3}),
 ]
 
 
