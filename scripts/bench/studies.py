@@ -47,9 +47,10 @@ def memory() -> None:
 
 
 def _paired(name: str, first: Callable[[], float], second: Callable[[], float]) -> None:
-    """The first speed over the second, taken in turns."""
-    ratios = [first() / second() for _ in range(5)]
-    row(name, f"{statistics.median(ratios):.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}")
+    """The first speed over the second, taken in many short turns, since machines drift."""
+    ratios = [first() / second() for _ in range(25)]
+    low, median, high = statistics.quantiles(ratios)
+    row(name, f"{median:.2f}", f"{low:.2f} to {high:.2f}")
 
 
 def _speed(bits: float, **options: object) -> float:
@@ -58,15 +59,15 @@ def _speed(bits: float, **options: object) -> float:
 
 
 def workers() -> None:
-    table("Speed on the headline link", "Median of 5 pairs", "Range")
+    table("Speed on the headline link", "Median of 25 pairs", "Middle half")
     _speed(1)
-    _paired("Two threads over one", lambda: _speed(3e7, workers=2), lambda: _speed(1.5e7))
+    _paired("Two threads over one", lambda: _speed(8e6, workers=2), lambda: _speed(4e6))
 
     def saving() -> float:
         with tempfile.TemporaryDirectory() as folder:
-            return _speed(4e7, workers=2, out=folder)
+            return _speed(1.2e7, workers=2, out=folder)
 
-    _paired("Saving over not saving", saving, lambda: _speed(4e7, workers=2))
+    _paired("Saving over not saving", saving, lambda: _speed(1.2e7, workers=2))
     if not find_spec("distributed"):
         print("\nSkipped Dask: it is not installed.")
         return
@@ -78,8 +79,8 @@ def workers() -> None:
         _speed(1e7, executor=client)
         _paired(
             "Two Dask workers over two threads",
-            lambda: _speed(5e7, executor=client),
-            lambda: _speed(5e7, workers=2),
+            lambda: _speed(1.5e7, executor=client),
+            lambda: _speed(1.5e7, workers=2),
         )
 
 
