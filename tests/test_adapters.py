@@ -26,7 +26,7 @@ SISO = {"scheme": ls.VBLAST(1), "channel": ls.AWGN(), "detector": ls.ZF()}
 def test_the_constituent_encoder(rng):
     bits = rng.integers(0, 2, 40)
     if SCIKIT:
-        trellis = Trellis(np.array([3]), np.array([[0o15, 0o13]]), np.array([[0o15]]), "rsc")
+        trellis = Trellis(np.array([3]), np.array([[1, 0o15]]), 0o13, "rsc")
         parity = conv_encode(bits, trellis, "cont")[1::2]
     else:
         peer = commpy.TurboCode(40, constraint_length=4, feedback=0o15, feedforward=0o13)
