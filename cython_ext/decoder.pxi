@@ -225,38 +225,6 @@ cdef void store_lanes(const Decoder* d, float* llr, Py_ssize_t n, int lanes,
             store_some(llr + j * n + i, to_float(pair) * fsplat(1.0 / LLR_UNIT), n - i)
 
 
-cdef float fitted_gain(const float* llr, Py_ssize_t n) noexcept nogil:
-    """The quantiser's gain for one codeword: LLR_UNIT, unless its LLRs are tiny or huge.
-
-    Max-log decoding ignores a common factor, so such LLRs are scaled by a power of two: up until
-    the median magnitude reaches 1, or down until the lowest tenth is below 4. Zeros and infinities
-    have no say.
-    """
-    cdef int32_t histogram[256]
-    cdef uint32_t word
-    cdef Py_ssize_t i, stride = (n >> 9) | 1
-    cdef int total, seen = 0, tenth = 0, median = 0, exponent
-    cdef float gain
-    memset(histogram, 0, sizeof(histogram))
-    for i in range(n // stride):
-        memcpy(&word, llr + i * stride, 4)
-        histogram[(word >> 23) & 255] += 1
-    total = 0
-    for i in range(1, 255):
-        total += histogram[i]
-    if total == 0:
-        return LLR_UNIT
-    while 2 * seen < total:
-        median += 1
-        if 10 * seen < total:
-            tenth = median
-        seen += histogram[median]
-    exponent = 127 - median if median < 127 else 127 - tenth if tenth > 128 else 0
-    word = <uint32_t>max(1, min(254, 127 + 4 + exponent)) << 23
-    memcpy(&gain, &word, 4)
-    return gain
-
-
 cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexcept nogil:
     cdef const uint32_t* signs = d.signs
     cdef uint8_t* row
@@ -270,14 +238,17 @@ cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexc
             row[i] = (signs[i] >> shift) & 1
 
 
-def turbo_decode(const float[:, ::1] llr, const int32_t[:, ::1] orders, const int32_t[::1] kept,
-                 int iterations, float scale, bint stop_early, uint8_t[:, ::1] bits,
-                 uint8_t[::1] settled, float[:, ::1] state=None, float[:, ::1] extrinsic=None):
-    """Decode each row of `llr`. `orders` holds the reading order of each constituent decoder.
+def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:, ::1] orders,
+                 const int32_t[::1] kept, int iterations, float scale, bint stop_early, beat,
+                 uint8_t[:, ::1] bits, uint8_t[::1] settled, float[:, ::1] state=None,
+                 float[:, ::1] extrinsic=None):
+    """Decode each row of `llr`, quantised at its `gain`, to a row of `bits`.
 
-    `state` carries the second decoder's extrinsic LLRs from one call to the next, and fixes the
-    quantiser's gain. `extrinsic`, which needs `state` and no early stop, gets every coded bit's.
+    `orders` holds the reading order of each constituent decoder. `state`, which needs a gain of
+    LLR_UNIT, carries the second decoder's extrinsic LLRs from one call to the next. `extrinsic`,
+    which needs `state` and no early stop, gets every coded bit's.
     """
+    cdef Pacer pacer = Pacer(beat)
     cdef Py_ssize_t k = bits.shape[1], n = llr.shape[1], group, first
     cdef Scratch scratch = Scratch()
     cdef Decoder d
@@ -297,8 +268,7 @@ def turbo_decode(const float[:, ::1] llr, const int32_t[:, ::1] orders, const in
             first = group * CODEWORD_LANES
             lanes = min(CODEWORD_LANES, llr.shape[0] - first)
             for lane in range(CODEWORD_LANES):
-                gains[lane] = (LLR_UNIT if resumed or lane >= lanes
-                               else fitted_gain(&llr[first + lane, 0], n))
+                gains[lane] = gain[first + min(lane, lanes - 1)]
             memset(d.values, 0, (4 * k + TAIL) * sizeof(vs))
             memset(d.signs, 0, 4 * k)
             load_lanes(&d, &llr[first, 0], n, lanes, gains, CHANNEL_LIMIT, &kept[0])
@@ -306,7 +276,9 @@ def turbo_decode(const float[:, ::1] llr, const int32_t[:, ::1] orders, const in
                 load_lanes(&d, &state[first, 0], k, lanes, gains, EXTRINSIC_LIMIT, NULL)
 
             running = <uint32_t>0xAAAAAAAA >> (2 * (CODEWORD_LANES - lanes))
+            pacer.share = <double>first / llr.shape[0]
             for step in range(last + 1):
+                pacer.spend(64 * k)
                 unsettled = half_iteration(&d, step & 1, &orders[step & 1, 0],
                                            emit and step >= last - 1)
                 done = running & ~unsettled if stop_early and step else 0

@@ -8,9 +8,13 @@
 # - A move's tag is its index, which replaces the last bits of its price, at most 9 of 24. The
 #   least price then names its move. Prices closer than that count as equal.
 # - A tabu move's tag is all ones. That makes its price a NaN, which is never the least.
+#
+# For soft output the same pass keeps, for each move, the least cost + price since its axis last
+# moved. When the axis moves, those go into a table of the least cost of each level.
 
 cdef enum:
     TAG_SPAN = 512
+    PACED_ITERATIONS = 16
 
 
 cdef struct Rules:
@@ -26,8 +30,9 @@ cdef struct Rules:
 
 cdef struct Step:  # of the path
     uint64_t key  # a hash of the vector that it reached
+    int64_t until  # when its tabu expires; never before that of an earlier step
     int32_t axis
-    int32_t until  # when its tabu expires; never before that of an earlier step
+    float cost  # of that vector
 
 
 cdef struct Choice:
@@ -49,6 +54,7 @@ cdef class Search:
 
     cdef Scratch scratch
     cdef Rows rows
+    cdef Pacer pacer
     cdef Rules rules
     cdef Pam pam
     cdef Py_ssize_t axes, width  # width: the axes, padded to whole vectors
@@ -66,7 +72,13 @@ cdef class Search:
     cdef float* fixed  # [slot][axis]: e^2 R[u, u] plus the change in penalty
     cdef float* price  # [slot][axis]
     cdef int32_t* tag  # [slot][axis]
-    cdef int32_t* expiry  # [axis][level][slot]: when the move's tabu ends
+    cdef int64_t* expiry  # [axis][level][slot]: when the move's tabu ends
+
+    cdef bint soft
+    cdef float* rival  # [slot][axis]: the least cost + price since the axis took its level
+    cdef int32_t* arrival  # [axis]: the iteration at which it did
+    cdef float best  # the answer's cost
+    cdef float* cheapest  # [level][axis]: the least cost of a vector with that level, before then
 
     cdef Step* path  # [iteration]
     cdef int32_t* visits  # a hash table of origin + iteration; smaller entries count as empty
@@ -100,7 +112,10 @@ cdef class Search:
         self.fixed = <float*>self.scratch.take(4 * moves)
         self.price = <float*>self.scratch.take(4 * moves)
         self.tag = <int32_t*>self.scratch.take(4 * moves)
-        self.expiry = <int32_t*>self.scratch.take(4 * moves * self.pam.levels)
+        self.expiry = <int64_t*>self.scratch.take(8 * moves * self.pam.levels)
+        self.rival = <float*>self.scratch.take(4 * moves)
+        self.arrival = <int32_t*>self.scratch.take(4 * width)
+        self.cheapest = <float*>self.scratch.take(4 * width * self.pam.levels)
         self.path = <Step*>self.scratch.take(sizeof(Step) * steps)
         self.visits = <int32_t*>self.scratch.take(4 * (self.visit_mask + 1))
         memset(self.penalty, 0, 4 * width * self.pam.levels)
@@ -110,15 +125,19 @@ cdef class Search:
 
     def run(self, const int32_t[::1] frames, float[:, ::1] x, float[:, ::1] f,
             const float[::1] residual, const float[::1] energy, const float[:, ::1] prior,
-            const float[::1] noise_var, int32_t[::1] iterations):
+            const float[::1] noise_var, int32_t[::1] iterations, float[:, ::1] llr, beat):
         """Search from each x, given its f and |y - H x|^2; leave the best x found, and its f.
 
-        `energy` is |y|^2. `prior`, which may be None, counts `noise_var` times in the cost.
+        x, f: (blocks, axes). frames, residual, noise_var, iterations, energy = |y|^2: (blocks).
+        prior: (blocks, axes bits) or None; it counts `noise_var` times in the cost.
+        llr: the same shape or None; it gets the extrinsic LLRs of the path, unclipped.
         """
         cdef bint informed = prior is not None
         cdef Py_ssize_t b
+        self.soft, self.pacer = llr is not None, Pacer(beat)
         with nogil:
             for b in range(x.shape[0]):
+                self.pacer.share = <double>b / x.shape[0]
                 if b == 0 or self.origin > 1 << 30:
                     memset(self.visits, -1, 4 * (self.visit_mask + 1))
                     self.origin = 0
@@ -128,6 +147,9 @@ cdef class Search:
                 self.begin(&x[b, 0], &f[b, 0])
                 iterations[b] = self.walk(&x[b, 0], &f[b, 0], residual[b], energy[b])
                 self.origin += iterations[b] + 1
+                if self.soft:
+                    self.write_llrs(&x[b, 0], &f[b, 0], &prior[b, 0] if informed else NULL,
+                                    noise_var[b], &llr[b, 0])
 
     cdef void set_penalties(self, const float* prior, float noise_var) noexcept nogil:
         cdef vf cost[MAX_LEVELS]
@@ -149,7 +171,7 @@ cdef class Search:
             self.diagonal[u] = self.diagonal[u + 1] = self.rows.table[self.row_at[u] + u]
         for i in range(1, self.rows.steps):
             memcpy(self.diagonal + 2 * m * i, self.diagonal, 8 * m)
-        memset(self.expiry, 0, 4 * width * self.pam.levels * self.fanout)
+        memset(self.expiry, 0, 8 * width * self.pam.levels * self.fanout)
         for i in range(0, axes, 8):
             (<vi*>(self.level + i))[0] = nearest_level(&self.pam, load_some(x + i, axes - i))
         if self.pam.levels == 2:  # offer() for eight axes at once
@@ -168,8 +190,14 @@ cdef class Search:
         for slot in range(self.fanout):
             for at in range(slot * width + axes, (slot + 1) * width):
                 self.slope[at], self.fixed[at], self.price[at], self.tag[at] = 1, 0, INFINITY, -1
+        if self.soft:
+            memset(self.arrival, 0, 4 * width)
+            for i in range(0, width * self.fanout, 8):
+                fstore(self.rival + i, fsplat(INFINITY))
+            for i in range(0, width * self.pam.levels, 8):
+                fstore(self.cheapest + i, fsplat(INFINITY))
 
-    cdef inline void offer(self, Py_ssize_t u, float f, int now) noexcept nogil:
+    cdef inline void offer(self, Py_ssize_t u, float f, int64_t now) noexcept nogil:
         """Set up the moves of axis u from its present level."""
         cdef Py_ssize_t width = self.width, at
         cdef int here = self.level[u], there, slot
@@ -182,27 +210,28 @@ cdef class Search:
             self.slope[at], self.fixed[at], self.price[at] = e + e, fixed, (e + e) * f + fixed
         self.retag(u, now)
 
-    cdef inline int32_t* expiries(self, Py_ssize_t u, int level) noexcept nogil:
+    cdef inline int64_t* expiries(self, Py_ssize_t u, int level) noexcept nogil:
         return self.expiry + (u * self.pam.levels + level) * self.fanout
 
-    cdef inline void retag(self, Py_ssize_t u, int now) noexcept nogil:
-        cdef const int32_t* expiry = self.expiries(u, self.level[u])
+    cdef inline void retag(self, Py_ssize_t u, int64_t now) noexcept nogil:
+        cdef const int64_t* expiry = self.expiries(u, self.level[u])
         cdef int slot
         for slot in range(self.fanout):
             self.tag[slot * self.width + u] = (u & self.tag_mask) | -<int>(expiry[slot] > now)
 
-    cdef inline Choice sweep(self, Py_ssize_t u, float e) noexcept nogil:
-        """Update the prices for adding e to axis u, and find the least."""
+    cdef inline Choice sweep(self, Py_ssize_t u, float e, float cost) noexcept nogil:
+        """Update the prices for adding e to axis u, which leads to `cost`, and find the least."""
         cdef const float* row = self.rows.table + self.row_at[u]
         cdef const float* slope = self.slope
         cdef const int32_t* tag = self.tag
         cdef float* price = self.price
+        cdef float* rival = self.rival
         cdef Py_ssize_t i, start, stop, width = self.width
         cdef vi control = swap_control(u & 1), digits = isplat(~self.tag_mask)
         cdef vf step = fpairs(e, e if u & 1 else -e)  # column u of the real R, from a complex row
         cdef vf updated, allowed, least = fsplat(INFINITY)
         cdef float lowest = INFINITY
-        cdef bint lower
+        cdef bint lower, soft = self.soft
         cdef Choice choice
         cdef int slot
         choice.move = -1
@@ -214,6 +243,8 @@ cdef class Search:
                     updated = fload(price + i) + fload(slope + i) * (
                         step * swap_pairs_by(fload(row + i), control))
                     fstore(price + i, updated)
+                    if soft:
+                        fstore(rival + i, fmin8(updated + fsplat(cost), fload(rival + i)))
                     least = fmin8(updated, least)
                     allowed = fmin8(
                         from_bits((bits_of(updated) & digits) | (<const vi*>(tag + i))[0]), allowed)
@@ -223,7 +254,7 @@ cdef class Search:
                 choice.move += (i - choice.move) & -<Py_ssize_t>lower  # a branch would be a toss-up
                 lowest = min(lowest, flane(allowed, 0))
                 start = stop
-            price, slope, tag = price + width, slope + width, tag + width
+            price, slope, tag, rival = price + width, slope + width, tag + width, rival + width
         choice.least = flane(fleast(least), 0)
         return choice
 
@@ -240,8 +271,8 @@ cdef class Search:
     cdef inline uint64_t key_after(self, uint64_t key, Py_ssize_t u, int slot) noexcept nogil:
         return key + self.keys[u] * <uint64_t>(self.neighbour[self.level[u]][slot] - self.level[u])
 
-    cdef int first_release(self) noexcept nogil:
-        cdef int32_t soonest = self.expiries(0, self.level[0])[0]
+    cdef int64_t first_release(self) noexcept nogil:
+        cdef int64_t soonest = self.expiries(0, self.level[0])[0]
         cdef Py_ssize_t u
         cdef int slot
         for u in range(self.axes):
@@ -249,14 +280,14 @@ cdef class Search:
                 soonest = min(soonest, self.expiries(u, self.level[u])[slot])
         return soonest
 
-    cdef inline int release(self, int oldest, int iteration, int now) noexcept nogil:
+    cdef inline int release(self, int oldest, int iteration, int64_t now) noexcept nogil:
         """Lift the tabus that have expired. Return the oldest step that still has one."""
         while oldest <= iteration and self.path[oldest].until <= now:
             self.retag(self.path[oldest].axis, now)
             oldest += 1
         return oldest
 
-    cdef inline void forbid(self, Py_ssize_t u, int here, int slot, int until) noexcept nogil:
+    cdef inline void forbid(self, Py_ssize_t u, int here, int slot, int64_t until) noexcept nogil:
         """Set the tabu of a move, and of its reverse if there is one."""
         cdef int there = self.neighbour[here][slot]
         self.expiries(u, here)[slot] = until
@@ -282,7 +313,7 @@ cdef class Search:
             store_some(f + i, (fload(self.price + i) - fload(self.fixed + i))
                        / fload(self.slope + i), axes - i)
 
-    cdef int walk(self, float* x, float* f, float residual, float energy) noexcept nogil:
+    cdef int walk(self, float* x, float* f, float residual, float energy) except -1 nogil:
         """Steps 1 to 3 of the paper's section II, until a stopping rule holds.
 
         Each sweep is issued before the bookkeeping of the move that caused it, so that the
@@ -292,12 +323,12 @@ cdef class Search:
         cdef double cost = residual, best = residual
         cdef float tolerance = 0, e
         cdef uint64_t key = 0, best_key = 0
-        cdef int iteration = 0, now = 1, period = rules.initial_period, period_set = 0
-        cdef int repeats = 0, oldest = 1, distance, slot, here, until
-        cdef int64_t distances = 0
+        cdef int iteration = 0, period = rules.initial_period, period_set = 0
+        cdef int repeats = 0, oldest = 1, distance, slot, here
+        cdef int64_t now = 1, until, distances = 0  # waiting out tabus takes `now` up to 1e12
         cdef bint improved, unkept = False
         cdef Py_ssize_t u, move, width = self.width
-        cdef Choice choice = self.sweep(0, 0)  # `now` is always the time of the next sweep
+        cdef Choice choice = self.sweep(0, 0, cost)  # `now` is always the time of the next sweep
         for u in range(0, 2 * self.rows.m, 2):
             tolerance += self.diagonal[u]
         tolerance *= 1e-5 * self.pam.unit * self.pam.unit / self.rows.m
@@ -314,7 +345,7 @@ cdef class Search:
             if move < 0:  # all moves are tabu: let time pass until one is not
                 now = max(now, self.first_release())
                 oldest = self.release(oldest, iteration, now)
-                choice = self.sweep(0, 0)
+                choice = self.sweep(0, 0, cost)
                 now += 1
                 oldest = self.release(oldest, iteration, now)
                 if choice.move < 0:  # no price is finite
@@ -324,6 +355,10 @@ cdef class Search:
             iteration += 1
             slot = 0 if self.fanout == 1 else <uint32_t>move // <uint32_t>width
             u = move - slot * width
+            if iteration % PACED_ITERATIONS == 0:
+                self.pacer.spend(PACED_ITERATIONS * width * self.fanout)
+            if self.soft:
+                self.leave(u, iteration, best)
             key = self.key_after(key, u, slot)
             cost += self.price[move]
             improved = cost < best - tolerance and key != best_key
@@ -339,7 +374,7 @@ cdef class Search:
             self.forbid(u, here, slot, 0 if improved else now + 1)
             self.level[u] = self.neighbour[here][slot]
             self.offer(u, (self.price[move] - self.fixed[move]) / self.slope[move], now)
-            choice = self.sweep(u, e)
+            choice = self.sweep(u, e, cost)
             if not rules.tabu:
                 continue
 
@@ -352,6 +387,7 @@ cdef class Search:
             until = 0 if improved else now + period
             self.forbid(u, here, slot, until)
             self.path[iteration].axis, self.path[iteration].until = u, until
+            self.path[iteration].cost = cost
             now += 1
             oldest = self.release(oldest, iteration, now)
 
@@ -362,4 +398,59 @@ cdef class Search:
 
         if unkept:
             self.keep(x, f)
+        if self.soft:
+            self.best = best
+            for u in range(self.axes):
+                if self.arrival[u]:
+                    self.leave(u, iteration + 1, best)
         return iteration
+
+    cdef inline void leave(self, Py_ssize_t u, int iteration, float best) noexcept nogil:
+        """Axis u moves at `iteration`: put what was seen at its level into `cheapest`."""
+        cdef Py_ssize_t width = self.width
+        cdef int here = self.level[u], slot, i
+        cdef float* entry
+        cdef float own = best  # if it has been here since the start, or the path only falls
+        for slot in range(self.fanout):
+            entry = self.cheapest + self.neighbour[here][slot] * width + u
+            entry[0] = min(entry[0], self.rival[slot * width + u])
+            self.rival[slot * width + u] = INFINITY
+        if self.rules.tabu and self.arrival[u]:
+            own = INFINITY
+            for i in range(self.arrival[u], iteration):
+                own = min(own, self.path[i].cost)
+        entry = self.cheapest + here * width + u
+        entry[0], self.arrival[u] = min(entry[0], own), iteration
+
+    cdef void write_llrs(self, const float* x, const float* f, const float* prior, float noise_var,
+                         float* llr) noexcept nogil:
+        """Max-log LLRs over the path, its neighbours, and every level of the answer's axes."""
+        cdef Py_ssize_t i, left, width = self.width
+        cdef const Pam* pam = &self.pam
+        cdef vf cost[MAX_LEVELS]
+        cdef vf answer, gradient, paid, e, gap, rival
+        cdef vi level
+        cdef int here, there, slot, bit
+        for i in range(0, self.axes, 8):
+            left = self.axes - i
+            answer, gradient, paid = load_some(x + i, left), load_some(f + i, left), fsplat(0)
+            level = nearest_level(pam, answer)
+            for there in range(pam.levels):
+                paid = fselect(iless(level, isplat(there)), paid,
+                               fload(self.penalty + there * width + i))
+            for there in range(pam.levels):
+                e = fsplat(pam.amplitude[there]) - answer
+                gap = e * (gradient + gradient + e * fload(self.diagonal + i))
+                cost[there] = fmin8(fload(self.cheapest + there * width + i) - fsplat(self.best),
+                                    gap + (fload(self.penalty + there * width + i) - paid))
+            for slot in range(self.fanout):  # of the axes that never moved; the others have left
+                rival = fload(self.rival + slot * width + i) - fsplat(self.best)
+                for here in range(pam.levels):
+                    there = self.neighbour[here][slot]
+                    cost[there] = fselect(iequal(level, isplat(here)), fmin8(rival, cost[there]),
+                                          cost[there])
+            for bit in range(pam.bits):
+                gap = bit_llr(pam, cost, bit, False) / fsplat(noise_var)
+                if prior:
+                    gap -= load_strided(prior + i * pam.bits + bit, pam.bits, left)
+                store_strided(llr + i * pam.bits + bit, pam.bits, gap, left)

@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 from posix.stdlib cimport posix_memalign
@@ -110,6 +110,10 @@ cdef inline float lane_sum(vf x) noexcept nogil:
 
 cdef inline vf fclip(vf x, float limit) noexcept nogil:
     return fmin8(fmax8(x, fsplat(-limit)), fsplat(limit))
+
+
+cdef inline vi iequal(vi a, vi b) noexcept nogil:
+    return ~(iless(a, b) | iless(b, a))
 
 
 cdef inline vi round_int(vf x) noexcept nogil:

@@ -11,7 +11,7 @@ from .adapters import CommpyChannel, CommpyConvolutionalCode, CommpyModem
 from .bounds import awgn_ber, capacity, capacity_snr
 from .channels import AWGN, Gesbert, Kronecker, Rayleigh, Recorded, load_channel
 from .coding import BitInterleaver, SoftDecoding, TurboCode
-from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, SphereDecoder
+from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import MMSEEstimator
 from .link import Link, Observation, Receiver, Reception
 from .modulation import QAM
@@ -56,6 +56,7 @@ __all__ = [
     "CsirCost",
     "Estimate",
     "Gesbert",
+    "KBest",
     "Kronecker",
     "Link",
     "MMSEEstimator",

@@ -2,12 +2,15 @@
 
 import dataclasses
 import hashlib
+import inspect
 import json
+import weakref
 from typing import Any
 
 import numpy as np
 
 from . import _checks
+from ._settings import settings
 
 UNIDENTIFIED = "unidentified"
 _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
@@ -19,20 +22,26 @@ def digest(value: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
+def is_users(block: object) -> bool:
+    """Whether its class comes from outside linksim."""
+    return block is not None and type(block).__module__.partition(".")[0] != "linksim"
+
+
 def is_ours(block: object) -> bool:
     """Whether it is one of linksim's dataclasses, and not a user's subclass or an adapter."""
-    return type(block).__module__.partition(".")[0] == "linksim" and dataclasses.is_dataclass(block)
+    return not is_users(block) and dataclasses.is_dataclass(block)
 
 
 def describe(value: Any) -> Any:
-    """Every parameter of a block. A user's block is known by its class and its `identity`."""
+    """Every parameter of a block. A user's block is known by its class and its `identity`, and by
+    its settings too if all objects of the class share that identity.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
-        contents = hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
-        return {"shape": list(value.shape), "sha256": contents}
+        return {"shape": list(value.shape), "sha256": _contents(value)}
     if isinstance(value, tuple | list):
         return [describe(item) for item in value]
     if isinstance(value, dict):
@@ -46,7 +55,25 @@ def describe(value: Any) -> Any:
         return {"type": kind, UNIDENTIFIED: True}
     if callable(identity):
         _checks.refuse(f"{kind}.identity", identity, "text, numbers, arrays, or a list of them")
-    return {"type": kind, "identity": describe(identity)}
+    description = {"type": kind, "identity": describe(identity)}
+    shared = inspect.getattr_static(type(value), "identity", None) is identity
+    if shared and (own := settings(value)):
+        description["settings"] = own
+    return description
+
+
+_hashes: dict[int, str] = {}
+
+
+def _contents(array: np.ndarray) -> str:
+    """An array's SHA-256. That of a frozen one, such as a channel file's, is worked out once."""
+    contents = (
+        _hashes.get(id(array)) or hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()
+    )
+    if array.flags.owndata and not array.flags.writeable and id(array) not in _hashes:
+        _hashes[id(array)] = contents
+        weakref.finalize(array, _hashes.pop, id(array))
+    return contents
 
 
 def unidentified(description: Any) -> list[str]:
@@ -64,13 +91,14 @@ def changes(block: object, default: object, skip: tuple[str, ...] = ()) -> list[
     """`name=value` for each parameter in which a block differs from another of its class."""
     ours, theirs = describe(block), describe(default)
     return [
-        f"{name}={_brief(value)}"
+        f"{name}={brief(value)}"
         for name, value in ours.items()
         if name not in skip and name in theirs and value != theirs[name]
     ]
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
+    """A described value, short enough for a label."""
     if isinstance(value, list | dict):
         return digest(value)[:6]
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -5,15 +5,17 @@ energy and noise. The adapters work with whichever is installed, in linksim's co
 """
 
 import copy
+import inspect
 import threading
 from typing import Any
 
 import numpy as np
 
-from . import _checks
+from . import _checks, _pulse
 from .modulation import all_labels, group_bits
 
 _GLOBAL_GENERATOR = threading.Lock()
+_PROBE_BITS = 2520  # whole symbols of 1 to 10 bits
 
 
 def _is_scikit() -> bool:
@@ -33,8 +35,13 @@ class CommpyModem:
     """
 
     def __init__(self, modem: Any) -> None:
-        _checks.protocol("modem", modem, ("modulate", "constellation"))
-        self.bits_per_symbol = len(modem.constellation).bit_length() - 1
+        if isinstance(inspect.getattr_static(modem, "modulate", None), staticmethod):
+            modem = modem() if isinstance(modem, type) else modem  # such a class is used as it is
+        _checks.protocol("modem", modem, ("modulate",))
+        if hasattr(modem, "constellation"):
+            self.bits_per_symbol = len(modem.constellation).bit_length() - 1
+        else:  # commpy 1.2's QPSK_Modulator and its kin have only their methods
+            self.bits_per_symbol = _PROBE_BITS // len(modem.modulate(np.zeros(_PROBE_BITS, int)))
         points = np.asarray(modem.modulate(all_labels(self.bits_per_symbol).astype(int).ravel()))
         self.identity = (points / np.mean(abs(points) ** 2) ** 0.5).astype(np.complex64)
 
@@ -84,7 +91,10 @@ class CommpyConvolutionalCode:
         values = _checks.llrs("llr", llr)
         _checks.shape("llr", values, self.n)
         rows = values.reshape(-1, self.n).astype(float).clip(-300, 300)  # CommPy exponentiates
-        words = [self._decode(row) for row in rows]
+        words = []
+        for done, row in enumerate(rows):
+            _pulse.beat(done / len(rows))
+            words.append(self._decode(row))
         return np.array(words, np.uint8).reshape(*values.shape[:-1], self.k)
 
 

@@ -13,6 +13,8 @@ from .channels.models import check_correlation
 class MMSEEstimator:
     """Ĥ = Y Xᴴ (X Xᴴ + σ²I)⁻¹, where X is the pilots, then pilots and detected blocks together.
 
+    That assumes a mean gain E|h|² of 1. A receiver scales its samples to make it so.
+
     Args:
         iterations: How often a one-round receiver estimates again from its decisions. With more
             rounds, any positive count means once a round, from the decoder's soft symbols.
@@ -113,6 +115,18 @@ class MMSEEstimator:
         h = rx_basis @ (gain * seen) @ _linalg.adjoint(tx_basis)
         error = shift * gain.mean(axis=1) * (abs(tx_basis) ** 2).sum(axis=1)
         return h.astype(np.complex64), error.sum(axis=1).astype(np.float32)
+
+
+def assumes_unit_gain(estimator: object) -> bool:
+    """Whether it estimates as `MMSEEstimator` does. A user's own may know the samples' unit."""
+    return getattr(type(estimator), "estimate", None) is MMSEEstimator.estimate
+
+
+def measure_gain(y_pilots: np.ndarray, pilots: np.ndarray, noise_var: float) -> float:
+    """The mean |h|² behind some pilot samples, taking their SNR to be at least −20 dB."""
+    received = float(np.mean(np.square(y_pilots.view(np.float32), dtype=float))) * 2
+    sent = float(np.sum(abs(pilots) ** 2)) / pilots.shape[1]
+    return max(received - noise_var, noise_var / 100) / sent or 1.0
 
 
 def _sums(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

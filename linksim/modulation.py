@@ -172,13 +172,18 @@ class Constellation:
         if abs(energy - 1) > 1e-3:
             _checks.refuse("the modem's mean symbol energy", energy, "1, or the SNR would be off")
 
-    def grid(self) -> QAM | None:
-        """The QAM with the same points, whatever their labels, if there is one."""
+    def grid(self) -> tuple[QAM, complex] | None:
+        """The QAM with the same points, whatever their labels, if there is one; and the phase
+        factor by which they are turned from it, such as 45° for QPSK with points on the axes.
+        """
         if self.bits_per_symbol not in (2, 4, 6, 8):
             return None
         qam = QAM(len(self.points))
-        distance = abs(qam.constellation[:, None] - self.points).min(axis=1)
-        return qam if distance.max() < 1e-4 else None
+        corner = complex(self.points[abs(self.points).argmax()])
+        for turn in (1, corner / abs(corner) * (1 - 1j) / 2**0.5):
+            if abs(turn * qam.constellation[:, None] - self.points).min(axis=1).max() < 1e-4:
+                return qam, turn
+        return None
 
     def modulate(self, bits: np.ndarray) -> np.ndarray:
         """The modem's symbols for blocks of bits, checked."""
@@ -210,6 +215,22 @@ class Constellation:
             likelihood[places, label] = np.logaddexp(likelihood[places, label], metric)
         llr = np.moveaxis(likelihood[:, 0] - likelihood[:, 1], 0, -1)
         return llr.reshape(len(y), -1).clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
+
+    def relabel(self, qam: QAM, turn: complex, llr: np.ndarray) -> np.ndarray:
+        """From LLRs of the bits of the QAM that `grid` returns, to max-log LLRs of the modem's.
+
+        The bits count as independent. That loses nothing if the modem's are the same ones in
+        another order or inverted, as under any usual Gray labelling.
+        """
+        theirs = self.decide(turn * qam.constellation[None]).reshape(-1, self.bits_per_symbol)
+        given = llr.reshape(-1, self.bits_per_symbol).T
+        cost_of = np.maximum(-given, 0), np.maximum(given, 0)  # a 0, and a 1
+        least = np.full((2, *given.shape), np.inf, np.float32)
+        places = np.arange(self.bits_per_symbol)
+        for ours, label in zip(self.labels, theirs, strict=True):
+            cost = sum(cost_of[bit][place] for place, bit in enumerate(ours))
+            least[label, places] = np.minimum(least[label, places], cost)
+        return np.ascontiguousarray((least[1] - least[0]).T).reshape(llr.shape)
 
     def _closest(self, y: np.ndarray) -> np.ndarray:
         best, least = np.zeros(y.shape, int), np.full(y.shape, np.inf)

@@ -161,7 +161,7 @@ def nearest_levels(order, x):
 
 
 def symbols_of(order, levels):
-    return pam(order)[0][levels].view(complex)
+    return np.ascontiguousarray(pam(order)[0][levels]).view(complex)
 
 
 def _neighbours(order, count):
@@ -177,17 +177,43 @@ def _cost(order, y, h, penalty):
     return cost
 
 
-def las(order, y, h, levels):
+def las(order, y, h, levels, path=None):
+    """The last vector. `path` gets each one that is visited."""
     cost, x = _cost(order, y, h, None), tuple(levels)
     while True:
+        if path is not None:
+            path.append(x)
         moves = [(*x[:u], b, *x[u + 1 :]) for u in range(len(x)) for b in range(int(order**0.5))]
         if cost(best := min(moves, key=cost)) >= cost(x):
             return np.array(x)
         x = best
 
 
+def max_log(order, y, h, noise_var, vectors):
+    """LLRs from a list of vectors of levels; infinite for a bit without a rival."""
+    levels = np.array(vectors)
+    cost = (abs(y - symbols_of(order, levels) @ h.T) ** 2).sum(axis=1)[:, None] / noise_var
+    bits = pam(order)[1][levels].reshape(len(levels), -1)
+    return np.where(bits, cost, np.inf).min(axis=0) - np.where(bits, np.inf, cost).min(axis=0)
+
+
+def path_llrs(order, y, h, noise_var, path, answer, neighbours, penalty=None):
+    """Posterior LLRs. An axis's levels are tried in each visited vector as far as a move reaches,
+    and all of them in the answer.
+    """
+    cost, near, labels = _cost(order, y, h, penalty), _neighbours(order, neighbours), pam(order)[1]
+    llrs = []
+    for u in range(len(answer)):
+        tried = [(x, b) for x in path for b in (x[u], *near[x[u]])]
+        least = np.full(len(labels), np.inf)
+        for x, b in tried + [(answer, b) for b in range(len(labels))]:
+            least[b] = min(least[b], cost((*x[:u], b, *x[u + 1 :])))
+        llrs += [least[bit == 1].min() - least[bit == 0].min() for bit in labels.T]
+    return np.array(llrs) / noise_var
+
+
 def rts(rules, y, h, levels, penalty=None):
-    """Section II of the paper, with its tabu matrix. Returns levels and iterations."""
+    """Section II of the paper, with its tabu matrix. Returns levels, iterations and path."""
     order, cost = rules.modem.order, _cost(rules.modem.order, y, h, penalty)
     near = _neighbours(order, rules.neighbours)
     tabu = np.zeros((len(levels), len(near), rules.neighbours), int)
@@ -225,7 +251,7 @@ def rts(rules, y, h, levels, penalty=None):
             penalty is None and not improved and m >= rules.min_iter and near_enough
         ):
             break
-    return np.array(best), m
+    return np.array(best), m, list(visited)
 
 
 def brute_force(order, y, h):
@@ -234,6 +260,7 @@ def brute_force(order, y, h):
 
 
 def fsd(order, y, h, expanded):
+    """The list, best first."""
     left, chosen = list(range(h.shape[1])), []
     while left:
         gains = (abs(np.linalg.pinv(h[:, left])) ** 2).sum(axis=1)
@@ -246,7 +273,24 @@ def fsd(order, y, h, expanded):
             estimate = (np.linalg.pinv(h[:, chosen[i:]]) @ (y - h @ x))[:1]
             x[chosen[i]] = symbols_of(order, nearest_levels(order, estimate))[0]
         candidates.append(x)
-    return min(candidates, key=lambda x: np.linalg.norm(y - h @ x))
+    return sorted(candidates, key=lambda x: np.linalg.norm(y - h @ x))
+
+
+def k_best(order, y, h, noise_var, size):
+    """The last list as vectors of levels, best first, by a QR decomposition of [h; σI]."""
+    n, amplitudes = h.shape[1], pam(order)[0]
+    tall, left, chosen = np.vstack([h, noise_var**0.5 * np.eye(n)]), list(range(n)), []
+    while left:
+        chosen.append(left.pop((abs(np.linalg.pinv(tall[:, left])) ** 2).sum(axis=1).argmin()))
+    columns = [2 * symbol + part for symbol in chosen for part in (0, 1)][::-1]
+    q, r = np.linalg.qr(real_matrix(tall)[:, columns])
+    z, paths = q.T @ axes(np.concatenate([y, np.zeros(n)])), [()]
+    for row in range(2 * n - 1, -1, -1):
+        paths = [(level, *path) for path in paths for level in range(len(amplitudes))]
+        cost = ((z[row:] - amplitudes[np.array(paths)] @ r[row:, row:].T) ** 2).sum(axis=1)
+        paths = [paths[i] for i in cost.argsort()[:size]]
+    vectors = np.array(paths)[:, np.argsort(columns)].copy()
+    return sorted(vectors, key=lambda x: np.linalg.norm(y - h @ symbols_of(order, x)))
 
 
 def ep(order, y, h, noise_var, iterations, damping, by_axis, prior=None):

@@ -69,6 +69,29 @@ def test_modem_adapter_has_the_right_energy_and_sign(order):
     assert coded.ber == 0 < coded.raw_ber
 
 
+@pytest.mark.skipif(SCIKIT, reason="only commpy 1.2 has these")
+@pytest.mark.parametrize(
+    ("name", "bits"),
+    [("OOK", 1), ("BPSK", 1), ("ASK_2", 1), ("ASK_4", 2), ("QPSK", 2), ("PSK_8", 3)],
+)
+def test_modulators_without_a_constellation(name, bits):
+    kind = getattr(commpy, f"{name}_Modulator")
+    for modem in map(ls.CommpyModem, (kind, kind())):
+        assert modem.bits_per_symbol == bits
+        coded = point(ls.Link(modem=modem, **SISO), 2 + 4 * bits + 3 * ("4" in name), bits=1)
+        assert coded.ber == 0 < coded.raw_ber
+
+
+@pytest.mark.parametrize("detector", [ls.RTS(max_iter=40), ls.EP(), ls.KBest()], ids=repr)
+def test_qpsk_with_points_on_the_axes_is_as_good_as_ours(detector):
+    theirs, ours = (
+        point(ls.Link(scheme=ls.VBLAST(4), modem=modem, detector=detector), 6, bits=1)
+        for modem in (ls.CommpyModem(PSK(4)), ls.QAM(4))
+    )
+    assert theirs.raw_ber == pytest.approx(ours.raw_ber, rel=0.06)
+    assert theirs.ber == pytest.approx(ours.ber, rel=0.1)
+
+
 def test_psk_needs_a_linear_detector():
     modem = ls.CommpyModem(PSK(8))
     coded = point(ls.Link(modem=modem, **SISO), 11, bits=1)

@@ -31,7 +31,7 @@ class Fixed:
 @pytest.mark.parametrize("scheme", [ls.VBLAST(3), ls.CDA(3), ls.ISI(2, 2, 4)], ids=repr)
 def test_a_detector_gets_the_equivalent_channel(scheme):
     for detector, llr in ((Delegate(), "hard"), (SoftDelegate(), "soft")):
-        theirs = point(small_link(scheme=scheme, detector=detector), 8, bits=1)
+        theirs = point(small_link(scheme=scheme, detector=detector, llr=llr), 8, bits=1)
         ours = point(small_link(scheme=scheme, llr=llr), 8, bits=1)
         assert theirs.parameters["llr"] == llr
         assert theirs.raw_ber == pytest.approx(ours.raw_ber, rel=1e-3)

@@ -1,21 +1,27 @@
 """The kernels of cython_ext/, where each one is documented."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 _A = np.ndarray
+_Beat = Callable[[float], None]
 
 def cpu_has_avx2() -> bool: ...
 def add_noise(words: _A, deviation: float, samples: _A) -> None: ...
 def permute(source: _A, order: _A, out: _A) -> None: ...
 def count_differences(a: _A, b: _A, out: _A) -> None: ...
 def turbo_encode(bits: _A, order: _A, kept: _A, out: _A) -> None: ...
+def llr_exponents(llr: _A, share: float, out: _A) -> None: ...
 def turbo_decode(
     llr: _A,
+    gain: _A,
     orders: _A,
     kept: _A,
     iterations: int,
     scale: float,
     stop_early: bool,
+    beat: _Beat,
     bits: _A,
     settled: _A,
     state: _A | None = None,
@@ -66,18 +72,27 @@ class Search:
         prior: _A | None,
         noise_var: _A,
         iterations: _A,
+        llr: _A | None,
+        beat: _Beat,
     ) -> None: ...
 
 class Tree:
-    def __init__(self, n: int, bits: int) -> None: ...
     def run(
         self,
         r: _A,
         inverse: _A,
+        ridge: _A,
         frames: _A,
         matched: _A,
-        expanded: int,
-        budget: int,
+        noise_var: _A,
+        clip: float,
         x: _A,
-        work: _A,
-    ) -> None: ...
+        llr: _A | None,
+        beat: _Beat,
+    ) -> dict[str, int]: ...
+
+class Sphere(Tree):
+    def __init__(self, n: int, bits: int, expanded: int, budget: int) -> None: ...
+
+class KBest(Tree):
+    def __init__(self, n: int, bits: int, size: int) -> None: ...

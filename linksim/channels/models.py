@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _linalg
-from .._random import complex_normal
+from .._random import Stream, complex_normal, stream
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -22,6 +22,18 @@ def draw_checked(
         h = _checks.gains("the output of channel.draw", h)
         _checks.shape("the output of channel.draw", h, count, nr, nt, leading=False)
     return h
+
+
+def mean_gain(channel: Any, nr: int, nt: int) -> float:
+    """E|h|², taken to be 1 if it is within 1 dB of that. A user's channel is sampled for it."""
+    gain = 1.0
+    if isinstance(channel, Recorded) and not channel.normalize:
+        gain = channel.gain
+    elif _identity.is_users(channel):
+        draws = min(max(64, (1 << 16) // (nr * nt)), 4096)
+        h = draw_checked(channel, stream(0, Stream.CAPACITY), draws, nr, nt)
+        gain = float(_linalg.energies(h, draws).sum(dtype=float)) / h.size
+    return 1.0 if not gain or 10**-0.1 < gain < 10**0.1 else gain
 
 
 def check_correlation(name: str, value: ArrayLike) -> np.ndarray:

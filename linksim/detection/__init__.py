@@ -4,6 +4,19 @@ from .base import Detector
 from .ep import EP
 from .linear import MMSE, ZF
 from .search import EPRTS, LAS, RTS
-from .sphere import FSD, SphereDecoder
+from .soft import SearchDetector
+from .trees import FSD, KBest, SphereDecoder
 
-__all__ = ["EP", "EPRTS", "FSD", "LAS", "MMSE", "RTS", "ZF", "Detector", "SphereDecoder"]
+__all__ = [
+    "EP",
+    "EPRTS",
+    "FSD",
+    "LAS",
+    "MMSE",
+    "RTS",
+    "ZF",
+    "Detector",
+    "KBest",
+    "SearchDetector",
+    "SphereDecoder",
+]

@@ -32,10 +32,12 @@ class Detection:
     centre: np.ndarray
     precision: np.ndarray
     work: Counter[str] = field(default_factory=Counter)  # named as in simulation.Counts
+    llr: np.ndarray | None = None  # a search's own, which centres and precisions cannot express
 
     def take(self, blocks: np.ndarray) -> "Detection":
         """The result for some of the blocks."""
-        return Detection(self.symbols[blocks], self.centre[blocks], self.precision[blocks])
+        llr = None if self.llr is None else self.llr[blocks]
+        return Detection(self.symbols[blocks], self.centre[blocks], self.precision[blocks], llr=llr)
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class Detector(ABC):
         out = np.empty((batch.size, width), np.float32)
         for blocks, model in batch.models(self.needs_precision):
             part = None if known is None else known[blocks]
-            out[blocks] = detector.soften(detector.run(model, part), part)
+            out[blocks] = detector.run_soft(model, part)[1]
         return out.reshape(*batch.shape, width)
 
     def resolve(self, scheme: Scheme, nr: int, rounds: int = 1) -> Self:
@@ -121,34 +123,16 @@ class Detector(ABC):
     ) -> Detection:
         """Detect a batch, once resolved. `previous` is the last round's result for its blocks."""
 
+    def run_soft(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> tuple[Detection, np.ndarray]:
+        """As `run`, with the extrinsic LLRs."""
+        detection = self.run(model, prior, previous)
+        return detection, self.soften(detection, prior)
+
     def soften(self, detection: Detection, prior: np.ndarray | None) -> np.ndarray:
         """The extrinsic LLRs of a result."""
         return bit_llrs(self.qam, detection.centre, detection.precision, prior, exact=True)
-
-
-@dataclass(frozen=True)
-class FlipDetector(Detector):
-    """A detector that finds one vector, and gives flip LLRs around it.
-
-    A bit's flip LLR is the cost, over σ², of the best single-symbol change that inverts it. That
-    is overconfident where the vector is wrong, so it is multiplied by `llr_scale` (by default 1, or
-    0.4 in an iterative receiver) and clipped to ±`llr_clip` (16).
-    """
-
-    llr_scale: float | None = field(default=None, kw_only=True)
-    llr_clip: float | None = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_optional(llr_scale=(1e-3, 1e3), llr_clip=(1e-3, 1e30))
-
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
-        return {"llr_scale": 1.0 if rounds == 1 else 0.4, "llr_clip": 16.0}
-
-    def soften(self, detection: Detection, prior: np.ndarray | None) -> np.ndarray:
-        assert self.llr_scale is not None and self.llr_clip is not None
-        precision = detection.precision * np.float32(self.llr_scale)
-        return bit_llrs(self.qam, detection.centre, precision, prior, False, self.llr_clip)
 
 
 class _Batch:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _native
+from .. import _native, _pulse
 from .._linalg import floats
 from ..modulation import QAM, nearest_points, symbol_moments
 from ..schemes import VBLAST, Scheme
@@ -72,6 +72,7 @@ def propagate(
         centre, precision = previous.centre, previous.precision
 
     for step in range(iterations):
+        _pulse.beat(step / iterations)
         if step or prior is not None:
             weight = damping if step else 1.0
             refine(

@@ -56,6 +56,12 @@ class Model:
         part.noise_var, part.least_noise = self.noise_var[blocks], self.least_noise[blocks]
         return part
 
+    def turned(self, factor: complex) -> "Model":
+        """The model of the same blocks with every symbol multiplied by a phase factor."""
+        other = copy.copy(self)
+        other.y, other.matched = self.y * factor, self.matched * factor
+        return other
+
     def _bins_of(self, index: np.ndarray) -> np.ndarray:
         bins = self.scheme.bins
         if bins == 1:
@@ -118,18 +124,34 @@ class Model:
             centre += mean
         return centre, bias / np.maximum(self.noise_var[:, None] * spread, 1e-20)
 
-    def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """f = R x − Hᴴy, and |y − H x|², for each block."""
+    def _error(self, x: np.ndarray) -> np.ndarray:
         error = _linalg.multiply(self.h, self.scheme.spread(x), self._pick)
         error -= self.y
+        return error
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """|y − H x|², for each block."""
+        return _linalg.energies(self._error(x), len(self))
+
+    def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f = R x − Hᴴy, and |y − H x|², for each block."""
+        error = self._error(x)
         f = self.scheme.despread(_linalg.multiply(self.h, error, self._pick, conjugate=True))
         return f, _linalg.energies(error, len(self))
 
+    def _gains(self) -> np.ndarray:
+        """The diagonal of each block's R: one period of it, along the real axes."""
+        diagonal = np.einsum("bii->bi", self.gram).real.astype(np.float32)
+        return np.maximum(_per_axis(self.scheme.per_symbol(diagonal))[self.frames], 1e-30)
+
+    def interference(self, precision: np.ndarray) -> np.ndarray:
+        """The mean share by which a block's precisions fall short of those of lone symbols."""
+        kept = precision.astype(float) * self.noise_var[:, None] / self._gains()
+        return (1 - kept.mean(axis=1)).clip(0, 1)
+
     def flip(self, x: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood of each symbol when all the others are as in x: centres and precisions."""
-        diagonal = np.einsum("bii->bi", self.gram).real.astype(np.float32)
-        gain = np.maximum(_per_axis(self.scheme.per_symbol(diagonal))[self.frames], 1e-30)
-        centre = f.copy()
+        gain, centre = self._gains(), f.copy()
         scale_axes(centre, -1 / gain)
         centre += x
         return centre, gain / self.noise_var[:, None]

@@ -1,19 +1,21 @@
 """Local search: reactive tabu search and likelihood ascent search."""
 
+from abc import abstractmethod
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from .. import _checks, _linalg, _native
+from .. import _checks, _linalg, _native, _pulse
 from .._linalg import floats
-from ..modulation import QAM
 from ..schemes import CDA, ISI, Scheme
-from .base import Detection, FlipDetector
+from .base import Detection
+from .blend import Findings
 from .ep import EP
 from .linear import MMSE
 from .model import Model
+from .soft import SearchDetector
 
 _RULES = ("initial_period", "beta", "alpha1", "alpha2", "max_rep", "min_iter", "max_iter")
 # The paper's sections III to V: the rules above, then the number of neighbours.
@@ -45,39 +47,80 @@ def _neighbours(levels: int, count: int) -> np.ndarray:
     return np.argsort(distance, axis=1, kind="stable")[:, 1 : count + 1].astype(np.uint8)
 
 
-def _search(
-    qam: QAM,
-    model: Model,
-    start: Detection,
-    prior: np.ndarray | None,
-    neighbours: int,
-    rules: dict[str, float],
-) -> Detection:
-    x = start.symbols
-    f, residual = model.gradient(x)
-    iterations = np.empty(len(model), np.int32)
-    search = _native.kernels.Search(
-        model.scheme.rows(model.single_gram),
-        qam.bits_per_axis,
-        _neighbours(1 << qam.bits_per_axis, neighbours),
-        rules,
-    )
-    energy = _linalg.energies(model.y, len(model))
-    search.run(
-        model.frames, floats(x), floats(f), residual, energy, prior, model.noise_var, iterations
-    )
-    total = int(iterations.sum())
-    setup = start.work["setup_operations"] or model.operations(solves=0)
-    work = Counter(
-        iterations=total,
-        search_operations=total * 2 * x.shape[1] * (2 + 3 * neighbours),
-        setup_operations=setup + model.gradient_operations(),
-    )
-    return Detection(x, *model.flip(x, f), work)
+@dataclass(frozen=True)
+class LocalSearch(SearchDetector):
+    """A walk from a linear detector's answer, one real axis at a time.
+
+    Its LLRs come from the vectors on its path, and from their neighbours.
+    """
+
+    family = "path"
+
+    @abstractmethod
+    def _rules(self, informed: bool) -> tuple[int, dict[str, float]]:
+        """The number of neighbours, and the kernel's rules, with or without priors."""
+
+    def run(
+        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    ) -> Detection:
+        start = self._start(model, prior, previous)
+        f, work, _ = self._walk(model, start, prior, None)
+        return Detection(start.symbols, *model.flip(start.symbols, f), work)
+
+    def _start(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
+    ) -> Detection:
+        if previous is None or prior is None:
+            return self.linear(model, prior, None)
+        symbols = self.qam.modulate(self.soften(previous, prior) + prior < 0)
+        return Detection(symbols, previous.centre, previous.precision)
+
+    def search(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
+    ) -> Findings:
+        found = self.linear(model, prior, previous)
+        if previous is not None and previous.llr is not None:  # from the last posterior
+            found.symbols = self.qam.modulate(previous.llr + prior < 0)
+        llr = np.empty((len(model), model.scheme.symbols * self.qam.bits_per_symbol), np.float32)
+        _, found.work, moves = self._walk(model, found, prior, llr)
+        return Findings(found, llr, moves / model.scheme.symbols, found.precision)
+
+    def _walk(
+        self, model: Model, start: Detection, prior: np.ndarray | None, llr: np.ndarray | None
+    ) -> tuple[np.ndarray, Counter[str], np.ndarray]:
+        """Move `start.symbols` to the best vector, and fill `llr`.
+
+        Return that vector's f, the work, and each block's moves.
+        """
+        x, bits = start.symbols, self.qam.bits_per_axis
+        neighbours, rules = self._rules(prior is not None)
+        f, residual = model.gradient(x)
+        iterations, energy = np.empty(len(model), np.int32), _linalg.energies(model.y, len(model))
+        rows = model.scheme.rows(model.single_gram)
+        _native.kernels.Search(rows, bits, _neighbours(1 << bits, neighbours), rules).run(
+            model.frames,
+            floats(x),
+            floats(f),
+            residual,
+            energy,
+            prior,
+            model.noise_var,
+            iterations,
+            llr,
+            _pulse.beat,
+        )
+        total, each_move = int(iterations.sum()), 3 if llr is None else 5
+        setup = start.work["setup_operations"] or model.operations(solves=0)
+        work = Counter(
+            iterations=total,
+            search_operations=total * 2 * x.shape[1] * (2 + each_move * neighbours),
+            setup_operations=setup + model.gradient_operations(),
+        )
+        return f, work, iterations
 
 
 @dataclass(frozen=True)
-class RTS(FlipDetector):
+class RTS(LocalSearch):
     """Reactive tabu search for the x that minimises |y − H x|², from the MMSE solution.
 
     Each iteration takes the best change of one real axis that is not tabu, even uphill. A
@@ -93,6 +136,7 @@ class RTS(FlipDetector):
         neighbours: N, how many of the nearest levels an axis can move to.
         unbiased: Start from unbiased MMSE, which the paper does not. It helps from 16-QAM up.
 
+    >>> from linksim import QAM
     >>> h = np.array([[1.0, 0.9], [0.9, 1.0]])
     >>> x = QAM(4).modulate([0, 1, 1, 0])
     >>> bool((RTS(QAM(4)).detect(h @ x, h, noise_var=0.1) == x).all())
@@ -131,28 +175,22 @@ class RTS(FlipDetector):
     def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
         return super()._defaults(scheme, nr, rounds) | _paper_parameters(scheme, self.qam.order)
 
-    def _first_guess(self, model: Model, prior: np.ndarray | None) -> Detection:
+    def linear(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
+    ) -> Detection:
         return MMSE(self.modem, self.unbiased).run(model, prior)
 
-    def run(
-        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
-    ) -> Detection:
+    def _rules(self, informed: bool) -> tuple[int, dict[str, float]]:
         assert self.neighbours is not None
         rules = {name: getattr(self, name) for name in _RULES} | {"tabu": True}
-        if prior is not None:
-            rules |= {"alpha1": 0, "alpha2": 0}
-        if previous is None:
-            start = self._first_guess(model, prior)
-        else:
-            posterior = self.soften(previous, prior) + (0 if prior is None else prior)
-            symbols = self.qam.modulate(posterior < 0)
-            start = Detection(symbols, previous.centre, previous.precision)
-        return _search(self.qam, model, start, prior, self.neighbours, rules)
+        return self.neighbours, rules | ({"alpha1": 0, "alpha2": 0} if informed else {})
 
 
 @dataclass(frozen=True)
 class EPRTS(RTS):
     """`RTS` from the answer of `EP`, which takes `ep_iterations` and `ep_damping`.
+
+    Its LLRs are blended with EP's. In rounds EP goes on from its last beliefs, as it does alone.
 
     From 16-QAM up `beta` is 1 by default: from so good a start, a longer tabu period finds more.
     """
@@ -161,37 +199,43 @@ class EPRTS(RTS):
     ep_damping: float | None = None
 
     name = "EP-RTS"
+    family = "path from EP"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_optional(ep_iterations=(1, 1000), ep_damping=(1e-3, 1.0))
 
     def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
-        ep = EP(self.modem).resolve(scheme, nr)
+        ep = EP(self.modem).resolve(scheme, nr, 1 if self.flip else rounds)
         ours = {"ep_iterations": ep.iterations, "ep_damping": ep.damping}
         if self.qam.order > 4:
             ours["beta"] = 1.0
         return super()._defaults(scheme, nr, rounds) | ours
 
-    def _first_guess(self, model: Model, prior: np.ndarray | None) -> Detection:
-        return EP(self.modem, self.ep_iterations, self.ep_damping).run(model, prior)
-
-    def run(
-        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
+    def linear(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
     ) -> Detection:
-        return super().run(model, prior)  # every round starts from EP
+        return EP(self.modem, self.ep_iterations, self.ep_damping).run(model, prior, previous)
+
+    def _start(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
+    ) -> Detection:
+        return self.linear(model, prior, None)  # with flip LLRs, EP starts afresh in every round
+
+    def search(
+        self, model: Model, prior: np.ndarray | None, previous: Detection | None
+    ) -> Findings:
+        findings = super().search(model, prior, previous)
+        findings.found.work["setup_operations"] += model.operations(1) - model.operations(0)
+        return findings._replace(mmse_precision=MMSE(self.modem).run(model, prior).precision)
 
 
 @dataclass(frozen=True)
-class LAS(FlipDetector):
+class LAS(LocalSearch):
     """Likelihood ascent search: from MMSE, take the best change of one axis until none helps."""
 
     name = "LAS"
 
-    def run(
-        self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
-    ) -> Detection:
-        rules: dict[str, float] = dict.fromkeys(_RULES, 0)
-        rules |= {"tabu": False, "max_iter": 1_000_000}
+    def _rules(self, informed: bool) -> tuple[int, dict[str, float]]:
         every_level = (1 << self.qam.bits_per_axis) - 1
-        return _search(self.qam, model, MMSE(self.modem).run(model), None, every_level, rules)
+        return every_level, {**dict.fromkeys(_RULES, 0), "tabu": False, "max_iter": 1_000_000}

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..detection import MMSE, ZF, Detector
+from .. import _checks, _pulse
+from ..detection import EP, MMSE, ZF, Detector, SearchDetector
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..modulation import QAM, Constellation
-from ..schemes import Scheme
+from ..schemes import VBLAST, Scheme
+from . import conventions
 
 MAX_DENSE_ENTRIES = 1 << 22
 
@@ -22,8 +23,11 @@ class Demapper:
     def __init__(
         self, detector: Detector, mapper: QAM | Constellation, scheme: Scheme, nr: int, rounds: int
     ) -> None:
-        grid = mapper if isinstance(mapper, QAM) else mapper.grid()
-        if grid is None and not isinstance(detector, MMSE | ZF):
+        linear = isinstance(detector, MMSE | ZF)
+        found = (mapper, 1) if isinstance(mapper, QAM) else mapper.grid()
+        grid, turn = (None, 1) if not found or (linear and found[1] != 1) else found
+        self.turn = complex(turn)
+        if grid is None and not linear:
             raise ValueError(
                 f"{detector.name} needs the points of a square QAM, and the modem has others; "
                 "use MMSE, ZF or a detector of your own"
@@ -32,6 +36,13 @@ class Demapper:
             _checks.refuse("the detector's modem", detector.modem, "None, or the link's modem")
         self.detector: Any = dataclasses.replace(detector, modem=grid).resolve(scheme, nr, rounds)
         self.mapper, self.on_grid = mapper, grid is not None
+        # Whether a user's modem gets its LLRs from those of our QAM, and not from a mean and a
+        # variance for each symbol, which cannot express them all.
+        self.relabels = not isinstance(mapper, QAM) and (
+            self.turn != 1
+            or (isinstance(detector, SearchDetector) and not detector.flip)
+            or (isinstance(detector, EP) and isinstance(scheme, VBLAST))
+        )
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
         self.decoder_iterations = detector.decoder_iterations
@@ -40,13 +51,22 @@ class Demapper:
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
     ) -> tuple[Detection, np.ndarray | None]:
         """The detection, and its extrinsic LLRs if `soft`."""
-        detection = self.detector.run(model, prior, previous)
+        if self.turn != 1:
+            model = model.turned(self.turn.conjugate())
+        if soft and (isinstance(self.mapper, QAM) or self.relabels):
+            detection, llr = self.detector.run_soft(model, prior, previous)
+        else:
+            detection, llr = self.detector.run(model, prior, previous), None
         if isinstance(self.mapper, QAM):
-            return detection, self.detector.soften(detection, prior) if soft else None
+            return detection, llr
         if not self.on_grid:
             detection.symbols = self.mapper.nearest(detection.centre)
+        elif self.turn != 1:
+            detection.symbols *= self.turn
         if not soft:
             return detection, None
+        if llr is not None:
+            return detection, self.mapper.relabel(self.detector.qam, self.turn, llr)
         each = detection.precision[:, ::2] * getattr(self.detector, "llr_scale", 1)
         variance = np.tile(1 / np.maximum(each, 1e-20), model.scheme.symbols // each.shape[1])
         limit = getattr(self.detector, "llr_clip", np.inf)
@@ -56,7 +76,7 @@ class Demapper:
 class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
-    precise = False
+    precise = relabels = False
     decoder_iterations = Detector.decoder_iterations
 
     def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Scheme, nr: int) -> None:
@@ -78,6 +98,7 @@ class UserDemapper:
         llr = np.empty((len(model), count * self.mapper.bits_per_symbol), np.float32)
         step = MAX_DENSE_ENTRIES // self.entries
         for start in range(0, len(model), step):
+            _pulse.beat(start / len(model))
             part = slice(start, start + step)
             arguments = model.dense(part)
             found = _checks.samples(
@@ -93,5 +114,7 @@ class UserDemapper:
                 values = _checks.llrs(name, self.detector.llr(*arguments, **given))
                 _checks.shape(name, values, *llr[part].shape, leading=False)
                 llr[part] = values.clip(-_checks.PRIOR_LIMIT, _checks.PRIOR_LIMIT)
+        if soft and prior is None:
+            conventions.check_llrs(self.detector, "llr", llr, self.mapper.decide(symbols))
         unknown = np.zeros((len(model), 1), np.float32)
         return Detection(self.mapper.nearest(symbols), symbols, unknown), llr if soft else None

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from .. import _identity
+from .._settings import settings
 from ..channels import AWGN, Rayleigh, Recorded
 from ..coding import TurboCode
 from ..estimation import MMSEEstimator
@@ -37,6 +38,8 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     detector = receiver.demapper.detector
     if isinstance(receiver.demapper, Demapper) and _identity.is_ours(detector):
         plain = type(detector)(detector.modem)
+        if getattr(detector, "flip", False):
+            plain = dataclasses.replace(plain, flip=True)
         try:
             plain = plain.resolve(scheme, receiver.nr, receiver.rounds)
         except ValueError:  # the defaults are past a limit, and this detector's own values are not
@@ -45,7 +48,7 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     else:
         parts.append(_name(detector))
     optional = {
-        "soft" if receiver.soft else "hard": code is not None,
+        receiver.llr: code is not None,
         f"{receiver.rounds} rounds": receiver.rounds > 1,
         f"depth {form.depth}": form.depth > 1,
     }
@@ -63,7 +66,14 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
 
 
 def _name(block: object) -> str:
-    return type(block).__name__
+    """Its class; for a user's block, with the first few of its settings that can be shown."""
+    held = settings(block) if _identity.is_users(block) else {}
+    shown = [
+        f"{name}={_identity.brief(value)}"
+        for name, value in held.items()
+        if isinstance(value, int | float | str) and name[0] != "_" and str(value)[:1] != "#"
+    ]
+    return " ".join([type(block).__name__, *shown[:4]])
 
 
 def _changes(block: object, *skip: str) -> list[str]:

@@ -1,6 +1,9 @@
 """The whole link: transmitter, channel and receiver."""
 
 import uuid
+import warnings
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,20 +13,21 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _random
 from .._random import Stream
-from ..channels import Rayleigh, draw_checked
+from ..channels import Gesbert, Kronecker, Rayleigh, draw_checked, mean_gain
 from ..coding import TurboCode
 from ..detection import RTS
+from ..estimation import MMSEEstimator, assumes_unit_gain
 from ..modulation import QAM
 from ..protocols import Channel, Code, Estimator, Modem, SymbolDetector
 from ..schemes import CDA, Scheme
 from .frames import FrameFormat
 from .labels import describe_briefly
 from .receiver import Receiver
+from .revisions import has_search_llrs, revision
 from .rounds import Reception
 
-# Part of every link's identity. Raise it with any change that alters the counts of a seeded
-# batch, so that counts from before and after are never added up.
-REVISION = 1
+# The links that have drawn with the default seed, and what they drew, while anything holds them.
+_unseeded = weakref.WeakValueDictionary[int, object]()
 
 
 class Observation(NamedTuple):
@@ -49,13 +53,14 @@ class Link:
         nd: Data blocks that share a channel draw: by default 1, or 8 with an estimator.
         depth: Codewords interleaved together.
         rounds: The most rounds of detection and decoding.
-        llr: "soft", or "hard" to give the decoder the detector's decisions alone.
+        llr: What the decoder gets: "soft", the detector's best LLRs; "flip", a search's flip LLRs;
+            or "hard", decisions alone.
         pilot_boost_db: Pilot power over data power, at constant frame energy.
         label: The curve's name; by default a summary of the above.
 
     >>> link = Link(scheme=CDA(4), code=TurboCode(k=512))
     >>> bits = np.random.default_rng(0).integers(0, 2, (2, 512))
-    >>> seen = link.propagate(link.transmit(bits), snr_db=20)
+    >>> seen = link.propagate(link.transmit(bits), snr_db=20, seed=1)
     >>> bool((link.receive(seen.y, seen.noise_var, h=seen.h).bits == bits).all())
     True
     """
@@ -125,6 +130,13 @@ class Link:
         """Information bits per channel use, after tail bits, pilots and prefixes."""
         return self.format.spectral_efficiency
 
+    @cached_property
+    def expected_gain(self) -> float:
+        """The mean |h|² that a simulation tells an `MMSEEstimator` to expect."""
+        if not assumes_unit_gain(self.estimator):
+            return 1.0
+        return mean_gain(self.channel, self.receiver.nr, self.scheme.nt)
+
     def ebn0_db(self, snr_db: float) -> float:
         """Eb/N0 per receive antenna. Pilots and prefixes are not charged."""
         return _checks.snr(snr_db) - 10 * float(np.log10(self.format.bits_per_use))
@@ -141,7 +153,7 @@ class Link:
     def parameters(self) -> dict[str, Any]:
         """Everything that affects the counts, with defaults filled in, as plain JSON values."""
         receiver, form = self.receiver, self.format
-        return _identity.describe(
+        parameters = _identity.describe(
             {
                 "scheme": self.scheme,
                 "modem": form.modem,
@@ -153,18 +165,37 @@ class Link:
                 "nd": form.nd,
                 "depth": form.depth,
                 "rounds": receiver.rounds,
-                "llr": "soft" if receiver.soft else "hard",
+                "llr": receiver.llr,
                 "pilot_boost_db": form.pilot_boost_db,
-                "revision": REVISION,
+                "revision": revision(self),
             }
         )
+        parameters["detector"].pop("flip", None)  # `llr` says it
+        if not has_search_llrs(self):
+            parameters["detector"].pop("blend", None)
+        if self._prior_is_the_channels():  # whose last digits depend on the processor
+            parameters["estimator"]["correlation"] = "model"
+        return parameters
+
+    def _prior_is_the_channels(self) -> bool:
+        prior = self.estimator.correlation if type(self.estimator) is MMSEEstimator else None
+        if prior is None or not isinstance(self.channel, Gesbert | Kronecker):
+            return False
+        own = self.channel.correlation(self.receiver.nr, self.scheme.nt)
+        return all(np.allclose(*pair, rtol=0, atol=1e-12) for pair in zip(prior, own, strict=True))
 
     def identity(self) -> str:
         """A hash of `parameters`. If a user's block has no `identity`, it never repeats."""
         parameters = self.parameters()
         if _identity.unidentified(parameters):
             return uuid.uuid4().hex[:20]
-        return _identity.digest(parameters)
+        return _digest(parameters)
+
+    def former_identity(self) -> str | None:
+        """Another identity under which release 1.0, on this processor, stored the same counts."""
+        if not self._prior_is_the_channels():
+            return None
+        return _digest(self.parameters() | {"estimator": _identity.describe(self.estimator)})
 
     @cached_property
     def name(self) -> str:
@@ -199,26 +230,60 @@ class Link:
         return x * form.data_amplitude if form.pilot_boost_db else x
 
     def propagate(
-        self, x: ArrayLike, snr_db: float, *, seed: int = 0, batch: int = 0
+        self,
+        x: ArrayLike,
+        snr_db: float,
+        *,
+        seed: int | None = None,
+        batch: int | None = None,
+        rng: np.random.Generator | None = None,
     ) -> Observation:
-        """Send frames through the channel, with the draws that `seed` and `batch` name."""
+        """Send frames through the channel, at a mean SNR per receive antenna.
+
+        Channels and noise come from `rng`, and so are new in each call; or they are the draws that
+        `seed` and `batch` name, both 0 by default. Using that default twice gets a warning.
+        """
+        if rng is not None and not isinstance(rng, np.random.Generator):
+            _checks.refuse("rng", rng, "a numpy.random.Generator")
+        if rng is not None and (seed, batch) != (None, None):
+            raise ValueError("give either rng, or seed and batch")
+
+        def stream(purpose: Stream) -> np.random.Generator:
+            return rng or _stream(
+                0 if seed is None else seed, purpose, 0 if batch is None else batch
+            )
+
+        seen = self._propagate(x, snr_db, stream)
+        if (seed, batch, rng) == (None, None, None) and seen.y.size:
+            if _unseeded:
+                warnings.warn(
+                    "propagate was called again without a seed, so it drew the same channel and "
+                    "noise as before. Give rng= for new draws, or seed= to repeat them on purpose",
+                    stacklevel=2,
+                )
+            _unseeded.update({id(each): each for each in (self, seen.y, seen.h)})
+        return seen
+
+    def _propagate(
+        self, x: ArrayLike, snr_db: float, stream: Callable[[Stream], np.random.Generator]
+    ) -> Observation:
         scheme, nr, nd = self.scheme, self.receiver.nr, self.format.nd
         sent, noise_var = _checks.samples("x", x), self.noise_var(snr_db)
         _checks.shape("x", sent, "frames", nd, scheme.nt, scheme.uses, leading=False)
         frames = len(sent)
         draws = frames * int(np.prod(scheme.path_shape))
-        h = draw_checked(self.channel, _stream(seed, Stream.CHANNEL, batch), draws, nr, scheme.nt)
+        h = draw_checked(self.channel, stream(Stream.CHANNEL), draws, nr, scheme.nt)
         h = scheme.weigh_paths(h.reshape(frames, *scheme.path_shape, nr, scheme.nt))
 
         y = np.empty(0, np.complex64)
         if frames:
             owners = np.arange(frames, dtype=np.int32).repeat(nd)
             y = scheme.propagate(h, sent.reshape(-1, scheme.nt, scheme.uses), owners)
-            _random.add_noise(_stream(seed, Stream.NOISE, batch), y, noise_var)
+            _random.add_noise(stream(Stream.NOISE), y, noise_var)
         y_pilots = None
         if self.estimator is not None:
             clean = h * self.pilots[0, 0]
-            y_pilots = _random.add_noise(_stream(seed, Stream.PILOT_NOISE, batch), clean, noise_var)
+            y_pilots = _random.add_noise(stream(Stream.PILOT_NOISE), clean, noise_var)
         return Observation(y.reshape(frames, nd, nr, scheme.uses), y_pilots, noise_var, h)
 
     def receive(
@@ -229,9 +294,17 @@ class Link:
         h: ArrayLike | None = None,
         y_pilots: ArrayLike | None = None,
         codewords: int | None = None,
+        gain: float | None = None,
     ) -> Reception:
         """See `Receiver.receive`."""
-        return self.receiver.receive(y, noise_var, h=h, y_pilots=y_pilots, codewords=codewords)
+        return self.receiver.receive(
+            y, noise_var, h=h, y_pilots=y_pilots, codewords=codewords, gain=gain
+        )
+
+
+def _digest(parameters: dict[str, Any]) -> str:
+    """Flip LLRs hash as soft, as in release 1.0. The revision tells the two apart."""
+    return _identity.digest(parameters | {"llr": parameters["llr"].replace("flip", "soft")})
 
 
 def _stream(seed: int, purpose: Stream, batch: int) -> np.random.Generator:

@@ -1,20 +1,25 @@
 """The receiver: its blocks, checked against one another, and its input."""
 
+import dataclasses
+import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from ..detection import Detector
+from .. import _checks, _identity
+from ..detection import Detector, SearchDetector
 from ..detection.base import PRIOR_TAKERS
-from ..estimation import MMSEEstimator
+from ..estimation import MMSEEstimator, assumes_unit_gain, measure_gain
 from ..modulation import QAM
 from ..schemes import Scheme
+from . import conventions
 from .demappers import Demapper, UserDemapper
 from .frames import FrameFormat
 from .rounds import Reception, run_rounds
+
+LLRS = ("soft", "hard", "flip")
 
 
 class Receiver:
@@ -51,15 +56,34 @@ class Receiver:
             if isinstance(estimator, MMSEEstimator):
                 estimator.check(self.nr, scheme.nt)
 
-        mapper = self.format.mapper
+        mapper, llr = self.format.mapper, _checks.choice("llr", llr, LLRS)
+        if llr == "flip" and isinstance(detector, SearchDetector):
+            detector = dataclasses.replace(detector, flip=True)
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):
             self.demapper = Demapper(detector, mapper, scheme, self.nr, self.rounds)
         else:
             self.demapper = UserDemapper(detector, mapper, scheme, self.nr)
-        self.soft = _checks.choice("llr", llr, ("soft", "hard")) == "soft" and self.demapper.is_soft
+        self.soft = llr != "hard" and self.demapper.is_soft
+        flips = isinstance(detector, SearchDetector) and detector.flip
+        self.llr = "hard" if not self.soft else "flip" if flips else "soft"
         if self.rounds > 1:
             self._check_rounds()
+        if code is not None:
+            self._check_users_llrs(llr)
+
+    def _check_users_llrs(self, wanted: str) -> None:
+        form = self.format
+        if wanted != "hard" and not self.soft:
+            warnings.warn(
+                f"{type(self.demapper.detector).__name__} has no method llr, so the decoder gets "
+                'hard decisions, which costs 1 dB or more. Add one, or say llr="hard"',
+                stacklevel=2,
+            )
+        if self.soft and not isinstance(form.mapper, QAM) and isinstance(self.demapper, Demapper):
+            conventions.check_modem(form.mapper)
+        if _identity.is_users(form.code):
+            conventions.check_code(form.code, form.k, form.encode)
 
     def _check_rounds(self) -> None:
         detector, code = self.demapper.detector, self.format.code
@@ -88,13 +112,17 @@ class Receiver:
         h: ArrayLike | None = None,
         y_pilots: ArrayLike | None = None,
         codewords: int | None = None,
+        gain: float | None = None,
     ) -> Reception:
         """Decode the data samples y (frames, nd, nr, uses).
 
         Args:
             h: With perfect CSIR, the channels (frames, nr, nt), or (frames, taps, nr, nt).
             y_pilots: With an estimator, the pilot samples (frames, nr, nt), and no `h`.
-            codewords: How many were sent; by default as many as fit the frames.
+            codewords: How many were sent. By default as many as fit the frames, with a warning if
+                the last of them could be filler.
+            gain: The channel's mean |h|², for `MMSEEstimator`. By default it is measured on the
+                pilots, so the samples may be in any unit. A simulation knows it.
         """
         form, scheme = self.format, self.format.scheme
         samples = _checks.samples("y", y)
@@ -114,6 +142,16 @@ class Receiver:
         count = most if codewords is None else _checks.integer("codewords", codewords, 0, most)
         if count % form.depth:
             _checks.refuse("codewords", count, f"a multiple of the depth, {form.depth}")
+        if (
+            codewords is None
+            and count > form.depth
+            and form.frames_for(count - form.depth) == frames
+        ):
+            warnings.warn(
+                f"these {frames} frames have room for {count} codewords, and all are returned; if "
+                "fewer were sent, the last are filler. Give codewords= to say how many were",
+                stacklevel=2,
+            )
         if not count:
             return Reception(
                 np.empty((0, form.k), np.uint8),
@@ -123,7 +161,13 @@ class Receiver:
                 np.empty(0, int),
                 Counter(),
             )
-        return run_rounds(self, samples, variance, known, count)
+        if gain is not None:
+            gain = _checks.number("gain", gain, _checks.MAX_MAGNITUDE**-2, _checks.MAX_MAGNITUDE**2)
+        if not assumes_unit_gain(self.estimator):
+            gain = 1.0
+        elif gain is None:
+            gain = measure_gain(known, form.pilots, variance)
+        return run_rounds(self, samples, variance, known, count, gain)
 
 
 def _keeps_interface(detector: Detector) -> bool:

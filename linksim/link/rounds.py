@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _identity, _pulse
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..estimation import MMSEEstimator
 from ..modulation import QAM
+from . import conventions
 
 if TYPE_CHECKING:
     from .receiver import Receiver
@@ -33,12 +34,23 @@ class Reception:
 
 
 def run_rounds(
-    receiver: "Receiver", y: np.ndarray, noise_var: float, known: np.ndarray, codewords: int
+    receiver: "Receiver",
+    y: np.ndarray,
+    noise_var: float,
+    known: np.ndarray,
+    codewords: int,
+    gain: float = 1.0,
+    with_llr: bool = True,
 ) -> Reception:
-    """Receive checked samples. `known` is the pilot samples, or with perfect CSIR the channels."""
+    """Receive checked samples. `known` is the pilot samples, or with perfect CSIR the channels.
+
+    `gain` is the mean |h|² that the estimator is to expect. Without `with_llr`, an uncoded link
+    spares itself the soft output that nothing would read.
+    """
     form = receiver.format
-    front, decoding = _FrontEnd(receiver, y, noise_var, known), _Decoding(receiver, codewords)
-    detection, llr = front.detect_first()
+    unit = gain**0.5
+    front, decoding = _FrontEnd(receiver, y, noise_var, known, unit), _Decoding(receiver, codewords)
+    detection, llr = front.detect_first(with_llr)
     symbols = detection.symbols
     blocks = np.arange(len(llr), dtype=np.int32)
     filler = np.zeros(llr.size - codewords * form.n, np.float32)
@@ -48,21 +60,20 @@ def run_rounds(
             detection, blocks = detection.take(np.searchsorted(blocks, wanted)), wanted
         detection, llr[blocks] = front.detect_again(blocks, prior, llr, detection)
     framed = symbols.reshape(len(y), form.nd, -1)
-    return Reception(
-        decoding.bits, decoding.llr, framed, front.channel, decoding.rounds, front.work
-    )
+    h = None if (estimate := front.channel) is None else estimate * unit
+    return Reception(decoding.bits, decoding.llr, framed, h, decoding.rounds, front.work)
 
 
 class _FrontEnd:
-    """Estimation and detection."""
+    """Estimation and detection, on samples divided by `unit`, the channel's RMS gain."""
 
     def __init__(
-        self, receiver: "Receiver", y: np.ndarray, noise_var: float, known: np.ndarray
+        self, receiver: "Receiver", y: np.ndarray, noise_var: float, known: np.ndarray, unit: float
     ) -> None:
         self.receiver, self.format, self.scheme = receiver, receiver.format, receiver.format.scheme
         amplitude = self.format.data_amplitude
-        if amplitude != 1:
-            y, known, noise_var = y / amplitude, known / amplitude, noise_var / amplitude**2
+        if (scale := amplitude * unit) != 1:
+            y, known, noise_var = y / scale, known / scale, noise_var / scale**2
         self.y, self.noise_var = y.reshape(-1, *y.shape[2:]), noise_var
         self.frames = np.arange(len(y), dtype=np.int32).repeat(self.format.nd)
         self.work = Counter[str]()
@@ -87,12 +98,17 @@ class _FrontEnd:
             return self.frame_h
         return self.block_h.reshape(-1, self.format.nd, *self.block_h.shape[1:]).mean(axis=1)
 
-    def detect_first(self) -> tuple[Detection, np.ndarray]:
+    def detect_first(self, with_llr: bool) -> tuple[Detection, np.ndarray]:
         """Every block's detection and LLRs, after any estimates from the detector's decisions."""
         for _ in range(0 if self.code_aided else self.receiver.estimator_iterations):
             sent = self.scheme.spread(self._detect(self.model, soft=False)[0].symbols)
             self._estimate(self._after(self.y_pilots, self.y), self._after(self.pilots, sent))
-        detection, llr = self._detect(self.model, self.receiver.soft)
+        coded = self.format.code is not None
+        detection, llr = self._detect(self.model, self.receiver.soft and coded)
+        if (
+            self.receiver.soft and not coded and with_llr
+        ):  # on the side: it is no work of the link's
+            llr = self.receiver.demapper.run(self.model, True, None, None)[1]
         if llr is None:
             llr = _certain(self.format.mapper.decide(detection.symbols), HARD_LLR)
         return detection, llr
@@ -111,6 +127,7 @@ class _FrontEnd:
         prior: np.ndarray | None = None,
         previous: Detection | None = None,
     ) -> tuple[Detection, np.ndarray | None]:
+        _pulse.beat()
         detection, llr = self.receiver.demapper.run(model, soft, prior, previous)
         self.work += detection.work
         return detection, llr
@@ -187,6 +204,8 @@ class _Decoding:
         if self.round == self.last or not self.running.any():
             return False
         self.prior[running] = _checks.priors(extrinsic, given.shape) * np.float32(FEEDBACK)
+        if self.round == 1 and not _identity.is_ours(code):
+            conventions.check_sign(code, "decode_soft", self.prior, given < 0)
         if finished.size:
             self.prior[finished] = _certain(form.encode(self.bits[finished]), KNOWN_LLR)
         return True

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +11,15 @@ from typing import Any
 
 from .. import _checks
 from ..channels import AWGN, Gesbert, Kronecker, Rayleigh
-from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, SphereDecoder
+from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
+from ..link.receiver import LLRS
 from ..schemes import CDA, ISI, VBLAST
 from ..simulation.sweep import MAX_POINTS
 
 SCHEMES = {"cda": CDA, "vblast": VBLAST, "isi": ISI}
 CHANNELS = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker, "awgn": AWGN}
 DETECTORS = {"rts": RTS, "las": LAS, "mmse": MMSE, "zf": ZF, "sd": SphereDecoder, "fsd": FSD}
-DETECTORS |= {"ep": EP, "ep-rts": EPRTS}
+DETECTORS |= {"kbest": KBest, "ep": EP, "ep-rts": EPRTS}
 
 ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"))
 
@@ -46,7 +48,10 @@ def _switch(name: str, value: Any) -> bool:
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str | Path):
         _checks.refuse(name, value, "text")
-    return str(value).encode(errors="replace").decode() if name == "label" else str(value)
+    text = str(value).encode(errors="replace").decode() if name == "label" else str(value)
+    if text != str(value):
+        warnings.warn(f"the label is not UTF-8 text, and became {text!r}", stacklevel=1)
+    return text
 
 
 def _one_of(allowed: Collection[str]) -> Reader:
@@ -142,7 +147,7 @@ class Option:
 
 _RTS, _ISI, _TURBO = "detector rts or ep-rts", "scheme isi", "code turbo"
 _GESBERT, _FILE, _ESTIMATED = "channel gesbert", "a channel file", "csir estimated"
-_FLIP = "detector rts, las, sd, fsd or ep-rts"
+_SEARCH = "detector rts, las, sd, fsd, kbest or ep-rts"
 
 # fmt: off
 OPTIONS = {option.name: option for option in (
@@ -158,8 +163,9 @@ OPTIONS = {option.name: option for option in (
            "perfect (default) or estimated; both if no link flag is given"),
     Option("nd", "link", _number, "data blocks in a frame (1, or 8 if any curve is estimated)"),
     Option("detector", "link", _one_of(DETECTORS),
-           "rts (default), las, mmse, zf, sd, fsd, ep or ep-rts"),
-    Option("llr", "link", _one_of(("soft", "hard")), "soft (default) or hard"),
+           "rts (default), las, mmse, zf, sd, fsd, kbest, ep or ep-rts"),
+    Option("llr", "link", _one_of(LLRS),
+           "soft (default), flip for a search's cheaper and weaker LLRs, or hard"),
     Option("rounds", "link", _number, "the most rounds of detection and decoding (1)"),
 
     Option("variant", "scheme", _one_of(("fd-ill", "ill")),
@@ -209,15 +215,21 @@ OPTIONS = {option.name: option for option in (
     Option("initial_period", "detector", _number, "the first tabu period", needs=_RTS),
     Option("neighbours", "detector", _number, "levels that an axis can move to", needs=_RTS),
     Option("unbiased", "detector", _switch, "unbias MMSE (no)", needs="detector rts or mmse"),
-    Option("llr_scale", "detector", _number, "on flip LLRs (1; 0.4 with rounds)", needs=_FLIP),
-    Option("llr_clip", "detector", _number, "the largest flip LLR (16)", needs=_FLIP),
+    Option("llr_blend", "detector", _switch,
+           "blend a search's LLRs with linear ones (yes; no for sd)", "blend", _SEARCH),
+    Option("llr_scale", "detector", _number,
+           "on a search's LLRs (1; 0.4 on unblended ones in rounds)", needs=_SEARCH),
+    Option("llr_clip", "detector", _number, "a search's largest LLR (16)", needs=_SEARCH),
     Option("ep_iterations", "detector", _number, "EP steps", "iterations", "detector ep or ep-rts"),
     Option("ep_damping", "detector", _number, "EP's step size", "damping", "detector ep or ep-rts"),
     Option("max_nodes", "detector", _number, "the node budget (1e6)", needs="detector sd"),
     Option("fsd_levels", "detector", _number, "streams expanded fully", "levels", "detector fsd"),
+    Option("list_size", "detector", _number, "paths kept, K (64)", needs="detector kbest"),
 
-    Option("snr", "curve", _grid, "dB: 9, or 8,9,10, or start:stop:step (6:12:0.5)"),
-    Option("ebn0", "curve", _grid, "Eb/N0 in dB, in place of --snr"),
+    Option("snr", "curve", _grid,
+           "per receive antenna, in dB: 9, or 8,9,10, or start:stop:step (6:12:0.5)"),
+    Option("ebn0", "curve", _grid,
+           "or Eb/N0 per receive antenna, in dB: 10 log10(Nr) below that over all of them"),
     Option("min_errors", "curve", _number, "a point ends at this many erroneous codewords (100)"),
     Option("max_bits", "curve", _number, "or at this many information bits (2e7)"),
     Option("stop_at_zero", "curve", _switch, "skip the SNRs above a point without errors (yes)"),
@@ -228,7 +240,7 @@ OPTIONS = {option.name: option for option in (
     Option("resolution", "target", _number, "the search's grid step in dB (0.1)"),
 
     Option("seed", "run", _number, "of every draw (0)"),
-    Option("workers", "run", _number, "threads (all cores)"),
+    Option("workers", "run", _number, "threads (all the cores that it may use)"),
     Option("scheduler", "run", _text, "a Dask scheduler's address"),
     Option("out", "run", _text, "the folder to save in and resume from (a new one in results/)"),
 )}

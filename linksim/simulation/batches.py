@@ -1,14 +1,12 @@
 """One batch: its size, its draws and its counts, all fixed by the link, the seed and its index."""
 
-import ctypes
-import platform
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from .. import _linalg, _native, _random
+from .. import _linalg, _native, _pulse, _random
 from ..link import Link, Observation, Reception
+from ..link.rounds import run_rounds
 from .counts import Counts
 
 _CODED_BITS = 16 * 6144  # sixteen codewords fill the decoder's lanes
@@ -63,29 +61,21 @@ def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return out
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """Have glibc keep up to 64 MB of freed memory, so that a batch's arrays are not paged in anew.
-
-    These are the limits that it would grow to by itself, if Dask's workers did not pin them low.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
-        mallopt(mmap_threshold, 32 << 20)
-        mallopt(trim_threshold, 64 << 20)
-
-
-def run_batch(link: Link, snr_db: float, seed: int, index: int) -> tuple[Counts, Trace]:
-    """Send, receive and count batch `index`."""
-    _keep_freed_memory()
+def run_batch(
+    link: Link, snr_db: float, seed: int, index: int, traced: bool = True
+) -> tuple[Counts, Trace]:
+    """Send, receive and count batch `index`. The trace is complete only if `traced`."""
+    _pulse.beat()
     form, codewords = link.format, batch_codewords(link)
     rng = _random.stream(seed, _random.Stream.BITS, index)
     bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
     blocks = link.fill_blocks(bits, seed=seed, batch=index)
     x = link.modulate(blocks)
     seen = link.propagate(x, snr_db, seed=seed, batch=index)
-    known = seen.h if link.estimator is None else None
-    got = link.receive(seen.y, seen.noise_var, h=known, y_pilots=seen.y_pilots, codewords=codewords)
+    known = seen.h if seen.y_pilots is None else seen.y_pilots
+    got = run_rounds(
+        link.receiver, seen.y, seen.noise_var, known, codewords, link.expected_gain, traced
+    )
 
     errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
     unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)

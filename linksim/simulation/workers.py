@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from .. import _checks
 from ..link import Link
-from ..link.link import REVISION
+from ..link.revisions import CHANGES
 from .batches import Trace, run_batch
 from .counts import Counts
 
@@ -25,11 +25,11 @@ def run_batches(
     link: Link, snr_db: float, seed: int, indices: range, traced: bool, revision: int
 ) -> Outcome:
     """One task: each batch's counts (and trace), and the seconds that a batch took."""
-    if revision != REVISION:
+    if revision != max(CHANGES):
         raise ValueError("a worker has another release of linksim; install the same one on all")
     start, done = time.perf_counter(), []
     for index in indices:
-        counts, trace = run_batch(link, snr_db, seed, index)
+        counts, trace = run_batch(link, snr_db, seed, index, traced)
         done.append((counts, trace if traced else None))
         del trace  # or it would outlive the next batch
     return done, (time.perf_counter() - start) / len(indices)
@@ -64,7 +64,7 @@ class Workers:
     ) -> Future[Outcome]:
         """Start a task."""
         shared = self._share(link)
-        return self.executor.submit(run_batches, shared, snr_db, seed, indices, traced, REVISION)
+        return self.executor.submit(run_batches, shared, snr_db, seed, indices, traced, max(CHANGES))
 
     def check(self) -> None:
         """Called while a result is late: raise if it can never come."""

@@ -14,7 +14,7 @@ CHANNELS = [ls.Rayleigh(), ls.AWGN(), ls.Kronecker(0.9, 0.3), ls.Gesbert(), RECO
 def test_measured_snr_is_the_one_set(rng, channel, scheme):
     link = ls.Link(scheme=scheme, modem=ls.QAM(16), code=None, channel=channel, nr=3)
     x = link.transmit(rng.integers(0, 2, (30_000 // scheme.uses * 4, link.format.k)))
-    signal, seen = link.propagate(x, 150).y, link.propagate(x, 7).y
+    signal, seen = link.propagate(x, 150, seed=0).y, link.propagate(x, 7, seed=0).y
     snr = np.mean(abs(signal) ** 2) / np.mean(abs(seen - signal) ** 2)
     assert 10 * np.log10(snr) == pytest.approx(7, abs=0.06)
 

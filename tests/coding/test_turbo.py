@@ -2,11 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import linksim as ls
-from linksim.coding.turbo import PATTERNS
+from linksim.coding.puncturing import PATTERNS
 
 import reference
 from helpers import DATA, point, seeds
@@ -15,7 +15,7 @@ VECTORS = json.loads((DATA / "lte_turbo_vectors.json").read_text())["vectors"]
 codes = st.builds(
     ls.TurboCode,
     k=st.integers(40, 200),
-    rate=st.sampled_from([*PATTERNS, "110,101,011"]),
+    rate=st.sampled_from([*PATTERNS, "10,11,01"]),
     scale=st.sampled_from([0.75, 1.0]),
 )
 
@@ -88,6 +88,86 @@ def test_known_and_erased_bits_do_not_upset_the_others(kernels, rng):
     assert np.array_equal(code.decode(llr), bits)
 
 
+def blocked(rng, code, count, share, noise_var, faint):
+    """Messages; LLRs of which a share came through a faint gain; and those with that share at 0."""
+    bits = rng.integers(0, 2, (count, code.k))
+    gain = np.where(rng.random((count, code.n)) < share, faint, 1)
+    y = gain * (1.0 - 2.0 * code.encode(bits)) + noise_var**0.5 * rng.normal(size=gain.shape)
+    llr = 2 * gain * y / noise_var
+    return bits, llr, llr * (gain == 1)
+
+
+def test_blocked_bits_do_not_saturate_the_others(kernels, rng):
+    code = ls.TurboCode(rate="1/3")
+    bits, llr, _ = blocked(rng, code, 32, 0.52, 10**-0.5, 1e-4)
+    assert np.array_equal(code.decode(llr), bits)
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from([("1/3", 0.55), ("1/3", 0.5), ("1/3", 0.3), ("1/2", 0.35), ("3/4", 0.12)]),
+    st.sampled_from([1e-20, 1e-8, 1e-4, 1e-2]),
+    st.sampled_from([1, 1, 1, 1e-6, 0.03, 20, 1e3, 1e9]),
+    seeds,
+)
+def test_more_information_never_hurts(setting, faint, scale, seed):
+    """At an SNR in the waterfall, where saturating the strong LLRs loses nearly every codeword."""
+    code, share = ls.TurboCode(1024, setting[0]), setting[1]
+    noise_var = 0.52 / (4 ** (code.k / code.n / (1 - share)) - 1)
+    bits, llr, erased = blocked(np.random.default_rng(seed), code, 48, share, noise_var, faint)
+    more, less = ((code.decode(scale * each) != bits).any(axis=1).sum() for each in (llr, erased))
+    assert more <= less + 3
+    assert less < 32
+
+
+@pytest.mark.parametrize("known", [1e4, np.inf])
+@pytest.mark.parametrize("scale", [1e-6, 1])
+def test_many_known_bits_do_not_drown_the_others(kernels, rng, known, scale):
+    code = ls.TurboCode(1024, "1/3")
+    bits, llr = noisy(rng, code, 8, 1.6)
+    llr *= scale
+    llr[:, :940] = np.where(bits[:, :940], -known, known)
+    assert np.array_equal(code.decode(llr), bits)
+
+
+@given(st.integers(1, 1500), st.floats(0.05, 0.9), seeds)
+def test_the_ranks_of_the_llrs(kernels, n, share, seed):
+    rng, ranks = np.random.default_rng(seed), np.empty((1, 3), np.int32)
+    llr = np.float32(rng.normal(size=(1, n)) * 10 ** rng.uniform(-9, 9, n))
+    llr[0, 1:] *= rng.choice([0, 1, 1, np.inf], n - 1)
+    kernels.llr_exponents(llr, share, ranks)
+    stride = (n >> 9) | 1
+    sample = abs(llr[0, ::stride][: n // stride]).astype(float)
+    powers = np.sort(np.floor(np.log2(sample.clip(2.0**-127, 2.0**128))))
+    finite = powers[abs(powers - 0.5) < 127]
+    places = (-(-len(finite) // 10) - 1, -(-len(finite) // 2) - 1)
+    strong = powers[-int(np.ceil(np.float32(share) * np.float32(len(powers))))]
+    assert ranks[0].tolist() == [*finite[list(places)], strong]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"),
+    [
+        ("1111111,1000000,0001000", "high error floor.*period of 7"),
+        ("11111111111111,10000001000000,01010101010100", "encoder 1"),
+        ("1111111,1110000,0100100", "encoder 2"),
+        ("1,1,0", "encoder 2"),
+        ("00,11,10", "decodes badly"),
+    ],
+)
+def test_a_bad_pattern_gets_a_warning(pattern, message):
+    with pytest.warns(UserWarning, match=message):
+        ls.TurboCode(rate=pattern)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pattern", ["111,100,010", "10,11,01", "1111111,1110000,0001110"])
+def test_a_good_pattern_has_no_floor(rng, pattern):
+    code = ls.TurboCode(rate=pattern)
+    bits, llr = noisy(rng, code, 32, 0.6)
+    assert np.array_equal(code.decode(llr), bits)
+
+
 def test_state_continues_the_decoding(kernels, rng):
     code = ls.TurboCode(200)
     _, llr = noisy(rng, code, 5, 0.7)
@@ -146,6 +226,8 @@ def test_shapes():
         (lambda: ls.TurboCode(rate="7/8"), "rate is '7/8'; .*3/4"),
         (lambda: ls.TurboCode(rate="11,1,0"), "equally long"),
         (lambda: ls.TurboCode(rate="10,00,00"), "at least one bit in three"),
+        (lambda: ls.TurboCode(rate="000,110,011"), "can be decoded.* BER of 0.5 without any noise"),
+        (lambda: ls.TurboCode(200, "1000,0110,0011"), "can be decoded"),
         (lambda: ls.TurboCode(40).encode(np.zeros(41)), r"\(41,\); .*\(\.\.\., 40\)"),
         (lambda: ls.TurboCode(40).encode(np.full(40, 2)), "is 2; it must be 0 or 1"),
         (lambda: ls.TurboCode(40, "1/2").decode(np.full(92, np.nan)), "llr is nan"),

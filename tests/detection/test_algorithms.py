@@ -1,5 +1,8 @@
 """Each detector against its plain statement on the dense equivalent channel."""
 
+import dataclasses
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -41,10 +44,11 @@ def test_linear_detectors(kernels, scheme, order, extra, seed):
 
 
 @given(schemes, orders, seeds)
-def test_las_and_its_flip_llrs(kernels, scheme, order, seed):
+def test_las_and_its_llrs(kernels, scheme, order, seed):
     given_, y, h = problem(scheme, order, seed, 6)
     start = reference.nearest_levels(order, reference.mmse(y, h, given_[2]))
-    levels, detector = reference.las(order, y, h, start), ls.LAS(ls.QAM(order), llr_clip=9)
+    path, detector = [], ls.LAS(ls.QAM(order), llr_clip=9, flip=True)
+    levels = reference.las(order, y, h, start, path)
     found = detector.detect(*given_, scheme=scheme)
     assert np.array_equal(reference.nearest_levels(order, found), levels)
 
@@ -55,6 +59,10 @@ def test_las_and_its_flip_llrs(kernels, scheme, order, seed):
         cost = (abs(y - reference.symbols_of(order, trials) @ h.T) ** 2).sum(axis=1) / given_[2]
         expected += [cost[bit == 1].min() - cost[bit == 0].min() for bit in labels.T]
     assert detector.llr(*given_, scheme=scheme) == pytest.approx(np.clip(expected, -9, 9), abs=0.02)
+
+    expected = reference.path_llrs(order, y, h, given_[2], path, levels, len(labels) - 1)
+    llr = ls.LAS(ls.QAM(order), blend=False, llr_clip=50).llr(*given_, scheme=scheme)
+    assert llr == pytest.approx(expected.clip(-50, 50), abs=0.02)
 
 
 @given(
@@ -76,10 +84,24 @@ def test_rts_walks_the_path_of_the_paper(kernels, scheme, alphabet, beta, inform
         penalty = -noise_var * reference.level_logs(order, np.zeros(2 * scheme.symbols), 0, prior)
     model = Model(scheme, y_block[None], channel[None], np.zeros(1, np.int32), noise_var)
     start = reference.nearest_levels(order, ls.MMSE(detector.qam).run(model, prior).symbols[0])
-    levels, iterations = reference.rts(detector, y, h, start, penalty)
+    levels, iterations, path = reference.rts(detector, y, h, start, penalty)
     found = detector.run(model, prior)
     assert np.array_equal(reference.nearest_levels(order, found.symbols[0]), levels)
     assert found.work["iterations"] == iterations
+
+    soft, llr = dataclasses.replace(detector, blend=False, llr_clip=1e3).run_soft(model, prior)
+    expected = reference.path_llrs(order, y, h, noise_var, path, levels, neighbours, penalty)
+    assert np.array_equal(soft.symbols, found.symbols)
+    assert llr[0] == pytest.approx(expected - (prior[0] if informed else 0), abs=0.02)
+
+
+def test_rts_waits_out_tabus_for_longer_than_32_bits_count(kernels):
+    """Each step on 1 x 1 repeats a vector, and then waits for a period that keeps growing."""
+    counts = {"max_iter": 100_000, "min_iter": 100_000, "max_rep": 100_000, "beta": 1e6}
+    model = Model(ls.VBLAST(1), *np.complex64([[[[0.5 - 0.9j]]], [[[1]]]]), np.int32([0]), 0.1)
+    found = ls.RTS(**counts).resolve(ls.VBLAST(1), 1).run(model)
+    assert found.symbols[0] == pytest.approx(ls.QAM(4).modulate([0, 1]))
+    assert found.work["iterations"] == 100_000
 
 
 @given(schemes, orders, st.integers(1, 4), st.booleans(), seeds)
@@ -113,13 +135,47 @@ def test_the_sphere_decoder_is_brute_force(kernels, scheme, order, extra):
         found = ls.SphereDecoder(ls.QAM(order)).detect(*given_, scheme=scheme)
         assert np.array_equal(found, reference.brute_force(order, y, h))
 
+        every = list(itertools.product(range(int(order**0.5)), repeat=2 * scheme.symbols))
+        exact, clip = reference.max_log(order, y, h, given_[2], every), (2, 16, 1e6)[seed % 3]
+        llr = ls.SphereDecoder(ls.QAM(order), llr_clip=clip).llr(*given_, scheme=scheme)
+        assert llr == pytest.approx(exact.clip(-clip, clip), rel=1e-3, abs=0.01)
+
+
+def assert_answer_and_llrs(detector, scheme, given_, y, h, vectors):
+    """`vectors` is the list, best first. Its LLRs also count the neighbours of that best."""
+    order, noise_var = detector.qam.order, given_[2]
+    found = detector.detect(*given_, scheme=scheme)
+    assert np.array_equal(reference.nearest_levels(order, found), vectors[0])
+    own = reference.max_log(order, y, h, noise_var, vectors)
+    flips = reference.path_llrs(order, y, h, noise_var, [], vectors[0], 0)
+    expected = np.sign(own) * np.minimum(abs(own), np.sign(own) * flips)
+    assert detector.llr(*given_, scheme=scheme) == pytest.approx(expected.clip(-16, 16), abs=0.02)
+
 
 @given(st.integers(2, 7), st.sampled_from([(4, 0), (4, 1), (4, 2), (16, 1)]), seeds)
 def test_fsd(kernels, nt, setting, seed):
     (order, levels), scheme = setting, ls.VBLAST(nt)
     given_, y, h = problem(scheme, order, seed, 5)
-    found = ls.FSD(ls.QAM(order), levels).detect(*given_, scheme=scheme)
-    assert found == pytest.approx(reference.fsd(order, y, h, levels), abs=1e-5)
+    vectors = [reference.nearest_levels(order, x) for x in reference.fsd(order, y, h, levels)]
+    assert_answer_and_llrs(
+        ls.FSD(ls.QAM(order), levels, blend=False), scheme, given_, y, h, vectors
+    )
+
+
+@given(st.integers(2, 7), orders, st.sampled_from([1, 2, 7, 64]), st.integers(-1, 2), seeds)
+def test_k_best(kernels, nt, order, size, extra, seed):
+    given_, y, h = problem(scheme := ls.VBLAST(nt), order, seed, 5, extra)
+    vectors = reference.k_best(order, y, h, given_[2], size)
+    assert_answer_and_llrs(
+        ls.KBest(ls.QAM(order), size, blend=False), scheme, given_, y, h, vectors
+    )
+
+
+@pytest.mark.parametrize(("scheme", "order"), [(ls.CDA(2), 16), (ls.ISI(1, 2, 5), 4)], ids=repr)
+def test_k_best_with_room_for_every_vector_is_the_sphere_decoder(kernels, scheme, order):
+    given_, qam = problem(scheme, order, 0, 5)[0], ls.QAM(order)
+    llr = ls.KBest(qam, order**scheme.symbols, blend=False).llr(*given_, scheme=scheme)
+    assert llr == pytest.approx(ls.SphereDecoder(qam).llr(*given_, scheme=scheme), abs=0.01)
 
 
 def test_ep_rts_starts_from_ep(kernels, rng):

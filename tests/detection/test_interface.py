@@ -5,7 +5,7 @@ import linksim as ls
 
 from helpers import normal, point
 
-DETECTORS = [ls.RTS, ls.LAS, ls.MMSE, ls.ZF, ls.SphereDecoder, ls.FSD, ls.EP, ls.EPRTS]
+DETECTORS = [ls.RTS, ls.LAS, ls.MMSE, ls.ZF, ls.SphereDecoder, ls.FSD, ls.KBest, ls.EP, ls.EPRTS]
 WITH_PRIORS = [ls.RTS, ls.MMSE, ls.EP, ls.EPRTS]
 each_detector = pytest.mark.parametrize("kind", DETECTORS)
 
@@ -130,6 +130,9 @@ Y, H = np.ones(2), np.eye(2)
         (lambda: ls.RTS(neighbours=2).detect(Y, H, 1), "neighbours is 2"),
         (lambda: ls.LAS().llr(Y, H, 1, np.zeros(4)), "rts, ep, ep-rts and mmse"),
         (lambda: ls.ZF().detect(Y, np.ones((2, 3)), 1), "nr is 2; .* use mmse"),
+        (lambda: ls.KBest(list_size=0), "list_size is 0; .* 1 to 65536"),
+        (lambda: ls.Link(scheme=ls.CDA(17), detector=ls.KBest()), "289 symbols.* Use rts"),
+        (lambda: ls.RTS(blend="yes"), "blend is 'yes'"),
         (lambda: ls.Link(detector=ls.SphereDecoder()), "288 bits .* Use rts"),
         (lambda: ls.Link(scheme=ls.VBLAST(32), detector=ls.FSD(ls.QAM(64))), r"64\^5 .* Use rts"),
     ],

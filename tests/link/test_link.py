@@ -50,6 +50,7 @@ def test_any_framing_returns_the_bits(kernels, scheme, order, k, depth, nd, esti
         ls.Link(channel=ls.Gesbert(), detector=ls.EP(), rounds=3, estimator=ESTIMATOR),
         small_link(scheme=ls.VBLAST(5), detector=ls.EPRTS(ls.QAM(16), max_iter=30), rounds=2),
         small_link(scheme=ls.ISI(3, 2, 9), detector=ls.LAS()),
+        small_link(scheme=ls.VBLAST(3), detector=ls.KBest(ls.QAM(16), 8)),
     ],
     ids=lambda link: link.name,
 )
@@ -118,9 +119,11 @@ def test_identity_covers_every_parameter():
         {"depth": 2},
         {"rounds": 2},
         {"llr": "hard"},
+        {"llr": "flip"},
+        {"detector": ls.RTS(blend=False)},
     ]
     links = [ls.Link(**change) for change in changes]
-    assert len({link.identity() for link in links}) == len({link.name for link in links}) == 15
+    assert len({link.identity() for link in links}) == len({link.name for link in links}) == 17
     spelled_out = ls.Link(detector=ls.RTS(ls.QAM(4), max_iter=300), nr=12, nd=1, label="mine")
     assert spelled_out.identity() == pickle.loads(pickle.dumps(links[0])).identity()
 

@@ -14,13 +14,14 @@ ESTIMATED = {"estimator": ls.MMSEEstimator()}
 HARD, BEST = {"llr": "hard"}, {"detector": ls.EP(), "rounds": 24, "depth": 8}
 # The BER is at most 1e-4 at the first SNR, and still above 3e-4 at the second.
 WATERFALLS = [
-    ({}, 7.9, 7.3),
+    ({"llr": "flip"}, 7.9, 7.3),
     (HARD, 8.4, 7.8),
     (HARD | ESTIMATED | {"nd": 20}, 10.5, 9.6),
     (HARD | ESTIMATED | {"nd": 8}, 11, 10.1),
     (HARD | {"channel": ls.Gesbert()}, 11, 10.3),
     (HARD | {"channel": ls.Gesbert(), "nr": 14}, 9.4, 8.7),
-    ({"rounds": 8}, 7.1, 5.9),
+    ({"rounds": 8, "llr": "flip"}, 7.1, 5.9),
+    ({"rounds": 8}, 6.3, 5.6),
     ({"detector": ls.EP()}, 7.1, 6.6),
     (BEST, 6.2, 5.3),
     (BEST | ESTIMATED | {"nd": 20}, 7.1, 6.3),
@@ -29,6 +30,7 @@ WATERFALLS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("link", "works", "fails"),
     [(ls.Link(**options), *snrs) for options, *snrs in WATERFALLS],
@@ -83,7 +85,7 @@ assert sorted(saved) == ["noise_var", "y", "y_pilots"]
 receiver = ls.Receiver(
     ls.CDA(12), ls.QAM(4), ls.TurboCode(), ls.EP(), ls.MMSEEstimator(), nd=8, depth=8, rounds=24
 )
-got = receiver.receive(saved["y"], saved["noise_var"], y_pilots=saved["y_pilots"])
+got = receiver.receive(saved["y"], saved["noise_var"], y_pilots=saved["y_pilots"], gain=1)
 np.savez(sys.argv[2], bits=got.bits, rounds=got.rounds)
 """
 

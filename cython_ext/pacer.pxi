@@ -1,0 +1,27 @@
+# A kernel can run for hours within its limits, so it calls back into Python now and then.
+
+from cpython.exc cimport PyErr_CheckSignals
+
+cdef enum:
+    WORK_BETWEEN_BEATS = 1 << 25  # in operations: a few hundredths of a second
+
+
+@cython.final
+cdef class Pacer:
+    """Calls `beat(share)` with the share of the blocks that is done. It may raise, to stop."""
+
+    cdef object beat
+    cdef int64_t spent
+    cdef double share
+
+    def __init__(self, beat):
+        self.beat = beat
+
+    cdef inline int spend(self, int64_t work) except -1 nogil:
+        self.spent += work
+        if self.spent > WORK_BETWEEN_BEATS:
+            self.spent = 0
+            with gil:
+                PyErr_CheckSignals()
+                self.beat(self.share)
+        return 0

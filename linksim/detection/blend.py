@@ -1,0 +1,119 @@
+"""How far to trust a search: weights for its LLRs and the linear detector's, block by block.
+
+    LLR = a · clip(the search's max-log LLR, ±8) + b · the linear detector's LLR
+
+The best a and b follow how likely the search is to have missed the sent vector. A small network
+estimates them from eleven symptoms of the block. `scripts/fit_blend.py` fits it on random links.
+"""
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import floats
+from ..modulation import QAM, bit_llrs
+from .base import Detection
+from .model import Model, scale_axes
+
+TRUSTED_LLR = 8.0  # a search that met no closer rival says no more than this
+_NEGLIGIBLE_LEAK = 0.003
+
+
+class Evidence(NamedTuple):
+    """What there is to blend."""
+
+    searched: np.ndarray  #: (blocks, bits) the search's LLRs, clipped
+    linear: np.ndarray  #: (blocks, bits)
+    symptoms: np.ndarray  #: (blocks, 11)
+    room: np.ndarray  #: (blocks,) falls from 1 to 0 as the linear detector becomes exact
+
+
+class Network(NamedTuple):
+    """One hidden layer. Symptoms are first clipped to the range that it was fitted on."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    inner: np.ndarray
+    inner_bias: np.ndarray
+    outer: np.ndarray
+    outer_bias: np.ndarray
+
+    def hidden(self, symptoms: np.ndarray) -> np.ndarray:
+        """The hidden layer's values."""
+        return np.tanh(symptoms.clip(self.lowest, self.highest) @ self.inner + self.inner_bias)
+
+    def __call__(self, symptoms: np.ndarray) -> np.ndarray:
+        """(blocks, 2): a and b, each between 0 and 1."""
+        return 1 / (1 + np.exp(-(self.hidden(symptoms) @ self.outer + self.outer_bias)))
+
+
+@cache
+def _network(family: str) -> Network:
+    stored = json.loads(files(__package__).joinpath("blend.json").read_bytes())[family]
+    return Network(**{name: np.array(values) for name, values in stored.items()})
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return values.mean(axis=1).astype(float)
+
+
+def _doubt(llr: np.ndarray) -> np.ndarray:
+    """Each block's mean of about 1 / (1 + exp |LLR|), the error rate that its LLRs claim.
+
+    A cubic stands in for exp, whose last digit would differ between processors.
+    """
+    size = np.minimum(abs(llr), 100)
+    return _mean(1 / (2 + size * (1 + size * (0.5 + size * np.float32(1 / 6)))))
+
+
+class Findings(NamedTuple):
+    """What a search has to show for some blocks."""
+
+    found: Detection  #: its answers, with the linear detector's centres and precisions
+    llr: np.ndarray  #: its max-log LLRs
+    effort: np.ndarray | float  #: its moves for each symbol, or the length of its list
+    mmse_precision: np.ndarray  #: that of plain MMSE, which shows how much interference there is
+
+
+def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | None) -> Evidence:
+    """The evidence on each block."""
+    found, llr, effort, mmse_precision = findings
+    linear = bit_llrs(qam, found.centre, found.precision, prior, exact=True)
+    own, other = (llr, linear) if prior is None else (llr + prior, linear + prior)
+    symbols, samples = model.scheme.symbols, model.nr * model.scheme.uses
+    # If the answer is what was sent, its residual is noise alone: σ² a sample, give or take.
+    excess = (
+        model.residual(found.symbols) / model.noise_var.astype(float) - samples
+    ) / samples**0.5
+    # And then it lies one standard deviation from the linear estimate, on each axis.
+    distance = floats(scale_axes(found.centre - found.symbols, np.sqrt(2 * found.precision)))
+    leak = model.interference(mmse_precision)
+    symptoms = (
+        np.log(symbols),
+        np.log(samples / symbols),
+        np.log(qam.bits_per_axis),
+        np.log(0.1 + effort),
+        np.arcsinh(excess),
+        np.log(0.3 + _mean(distance.clip(-1e3, 1e3) ** 2)),
+        np.log(1e-3 + _doubt(own.clip(-TRUSTED_LLR, TRUSTED_LLR))),
+        np.log(1e-3 + _doubt(other)),
+        np.log(1e-3 + _mean((np.where(own < 0, other, -other)).clip(0, 8))),  # how they disagree
+        np.log((0.01 + leak) / (1.02 - leak)),
+        0.5 if prior is None else _doubt(prior),
+    )
+    return Evidence(
+        llr.clip(-TRUSTED_LLR, TRUSTED_LLR),
+        linear,
+        np.stack(np.broadcast_arrays(*symptoms), axis=1),
+        leak / (leak + _NEGLIGIBLE_LEAK),
+    )
+
+
+def blend(family: str, evidence: Evidence) -> np.ndarray:
+    """The blended LLRs. `family` names the kind of search."""
+    a, b = _network(family)(evidence.symptoms).T
+    weights = np.array([evidence.room * a, 1 - evidence.room * (1 - b)], np.float32)[:, :, None]
+    return weights[0] * evidence.searched + weights[1] * evidence.linear

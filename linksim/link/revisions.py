@@ -1,0 +1,83 @@
+"""Which changes of seeded counts apply to a link, so that unlike counts are never added up.
+
+A link's revision is part of its identity. A change gets the next number and a test of the links
+that it touches; every other link keeps its number, and so its stored counts.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _identity
+from ..channels import AWGN, Kronecker, Recorded
+from ..coding import TurboCode
+from ..coding.quantiser import STRONG_SHARE
+from ..detection import EP, RTS, ZF, SearchDetector
+
+if TYPE_CHECKING:
+    from .link import Link
+
+
+def has_search_llrs(link: "Link") -> bool:
+    """Whether a search gives the decoder its max-log or blended LLRs."""
+    searches = isinstance(link.detector, SearchDetector)
+    return searches and link.code is not None and link.receiver.llr == "soft"
+
+
+def _waits_out_long_tabus(link: "Link") -> bool:
+    rts = link.receiver.demapper.detector
+    if not isinstance(rts, RTS) or not (rts.max_iter and rts.max_rep):
+        return False
+    return rts.max_iter * (min(rts.max_rep, rts.max_iter) + (rts.initial_period or 2)) >= 1 << 31
+
+
+def _can_decode_from_half_its_llrs(link: "Link") -> bool:
+    """Whether over half of a codeword's LLRs can be tiny while the rest suffice to decode it."""
+    form, channel = link.format, link.channel
+    if not isinstance(link.code, TurboCode) or 2 * STRONG_SHARE * form.k >= form.n:
+        return False
+    if link.receiver.rounds > 1 or not link.receiver.soft:
+        return False
+    if any(map(_identity.is_users, (channel, link.detector, form.modem))):
+        return True
+    if isinstance(channel, Kronecker) and isinstance(channel.tx, np.ndarray):
+        return True
+    # On our own channels that takes a codeword over few draws, whose strength can differ widely.
+    nt, nr = link.scheme.nt, link.receiver.nr
+    swings = nt == 1 or nt * nr <= 4 or isinstance(link.detector, ZF)
+    few_draws = form.frames_for(form.depth) < 16 and not isinstance(channel, AWGN)
+    return isinstance(channel, Recorded) or (swings and few_draws)
+
+
+def _relabels_ep(link: "Link") -> bool:
+    coded = link.code is not None and link.receiver.soft
+    return coded and isinstance(link.detector, EP) and link.receiver.demapper.relabels
+
+
+CHANGES: dict[int, Callable[["Link"], bool]] = {
+    2: has_search_llrs,  # in place of flip LLRs
+    3: _waits_out_long_tabus,  # whose clock needs 64 bits
+    4: _can_decode_from_half_its_llrs,  # whose quantiser spares the strong ones
+    5: lambda link: link.expected_gain != 1,  # which the estimator now allows for
+    6: _relabels_ep,  # which has a variance for each axis, not each symbol
+}
+
+
+def revision(link: "Link") -> int:
+    """The latest change that touches a link."""
+    return max((number for number, touches in CHANGES.items() if touches(link)), default=1)
+
+
+def is_earlier_form(stored: dict[str, Any], parameters: dict[str, Any]) -> bool:
+    """Whether stored parameters are those of a link, as an earlier revision simulated it."""
+    detector = {name: value for name, value in parameters["detector"].items() if name != "blend"}
+    theirs = stored.get("detector")
+    if isinstance(theirs, dict) and stored.get("rounds") != 1:  # these defaults go with the LLRs
+        detector |= {
+            name: theirs[name] for name in ("llr_scale", "ep_iterations") if name in theirs
+        }
+    return any(
+        stored == parameters | {"detector": detector, "revision": number}
+        for number in range(1, parameters["revision"])
+    )
