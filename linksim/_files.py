@@ -3,8 +3,12 @@
 import codecs
 import io
 import os
+import re
 import stat
+import time
 import uuid
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 _MARKS = (
@@ -15,8 +19,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, limit: int, errors: str = "strict") -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark and with any line ends."""
+def read_text(path: Path, limit: int, lenient: bool = False) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark and with any line ends.
+
+    Anything else is refused; or, if `lenient`, read as well as can be, with a warning.
+    """
     with path.open("rb", buffering=0) as file:
         status = os.fstat(file.fileno())
         if status.st_size > limit:
@@ -26,24 +33,32 @@ def read_text(path: Path, limit: int, errors: str = "strict") -> str:
     if encoding == "utf-8" and data[:2].count(0) == 1:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding, errors)
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not {encoding.upper()} text; save it as UTF-8") from None
+        fault = f"line {line} is not {encoding.upper()} text"
+        if not lenient:
+            raise ValueError(f"{fault}; save it as UTF-8") from None
+        guess = "Windows-1252" if encoding == "utf-8" else encoding
+        text = data.decode(guess, "replace")
+        warnings.warn(
+            f"{path}: {fault}, so it was read as {guess}. If a label looks wrong, save the file as "
+            "UTF-8",
+            stacklevel=1,
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_whole(path: Path, data: bytes, *, exclusive: bool = False) -> None:
+def write_whole(path: Path, data: bytes) -> None:
     """Replace a file in one step, so that a kill leaves either the old contents or the new.
 
-    `exclusive` promises that nobody else writes in the folder now. The temporary file then has a
-    fixed name, and kills cannot leave a pile of them.
+    The temporary file has a name of its own, so writers cannot mix even without a shared lock.
     """
-    temporary = path.with_name(f".{'next' if exclusive else uuid.uuid4().hex}.tmp")
+    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with temporary.open("wb") as file:
+            with temporary.open("xb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -52,3 +67,14 @@ def write_whole(path: Path, data: bytes, *, exclusive: bool = False) -> None:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files of writers that were killed, an hour or more ago."""
+    for path in folder.glob(".*.tmp"):
+        with suppress(OSError):
+            if (
+                re.fullmatch(r"\.[0-9a-f]{32}", path.stem)
+                and path.stat().st_mtime < time.time() - 3600
+            ):
+                path.unlink()

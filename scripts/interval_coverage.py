@@ -4,6 +4,7 @@ The truth is the pooled rate of a long run with a seed of its own.
 """
 
 import argparse
+from functools import partial
 
 import linksim as ls
 
@@ -17,6 +18,8 @@ CASES = [  # link, SNR in dB, erroneous codewords at which a run stops
     (ls.Link(detector=FAST, nd=20, depth=8), 7.5, 20),
 ]
 
+simulate = partial(ls.simulate, on_interrupt="raise")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -25,8 +28,8 @@ def main() -> None:
     print("| Link | SNR (dB) | Stop at | True BER | BER covered | FER covered |")
     print("|---|---|---|---|---|---|")
     for link, snr, errors in CASES:
-        truth = ls.simulate(link, snr, seed=runs, min_errors=errors * runs / 2, max_bits=1e10)[0]
-        points = [ls.simulate(link, snr, seed=seed, min_errors=errors)[0] for seed in range(runs)]
+        truth = simulate(link, snr, seed=runs, min_errors=errors * runs / 2, max_bits=1e10)[0]
+        points = [simulate(link, snr, seed=seed, min_errors=errors)[0] for seed in range(runs)]
         covered = [
             sum(p.rate(metric)[1] <= truth.rate(metric)[0] <= p.rate(metric)[2] for p in points)
             for metric in ("ber", "fer")

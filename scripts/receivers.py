@@ -24,9 +24,12 @@ LADDERS = {
     "perfect": [
         ls.Link(detector=ls.MMSE()),
         ls.Link(llr="hard"),
+        ls.Link(llr="flip"),
         ls.Link(),
+        ls.Link(detector=ls.EPRTS()),
         ls.Link(detector=ls.MMSE(), rounds=8),
         ls.Link(detector=ls.EP()),
+        ls.Link(rounds=8, llr="flip"),
         ls.Link(rounds=8),
         ls.Link(detector=ls.EP(), rounds=24),
         ls.Link(**BEST),
@@ -54,7 +57,9 @@ LADDERS = {
 def measure(link: ls.Link, snr: float, bits: float) -> ls.Point:
     """Run in growing, resumed steps, and give up once the errors rule the target out."""
     for share in (0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1):
-        point = ls.simulate(link, snr, min_errors=1e9, max_bits=share * bits, out=OUT)[0]
+        point = ls.simulate(
+            link, snr, min_errors=1e9, max_bits=share * bits, out=OUT, on_interrupt="raise"
+        )[0]
         if point.bit_errors > TARGET * bits:
             break
     return point
@@ -79,7 +84,9 @@ def main() -> None:
         print("|---|---|---|---|---|---|")
         for link in LADDERS[name]:
             point = lowest_snr(link)
-            timed = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1)[0]
+            timed = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1, on_interrupt="raise")[
+                0
+            ]
             limit = point.capacity_snr_db
             gap = "" if limit is None else f"{point.snr_db - limit:.1f}"
             print(

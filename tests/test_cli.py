@@ -7,6 +7,7 @@ import pytest
 
 import linksim as ls
 from linksim.cli import main
+from linksim.simulation import formats
 
 from helpers import COMMAND, ROOT, command
 
@@ -78,6 +79,14 @@ def test_threshold_reports_the_cost_of_estimation(linksim):
     assert f"costs {estimated['csir_cost_db']:.2f} [" in linksim("threshold t/scenario.toml").out
 
 
+def test_a_command_reads_its_folder_on_opening_and_closing(linksim, monkeypatch):
+    linksim(f"run {SMALL} --snr 5 --out a")
+    names, read = [], formats.read
+    monkeypatch.setattr(formats, "read", lambda path, *a: (names.append(path), read(path, *a))[1])
+    linksim(f"run {SMALL} --snr 6 --out a")
+    assert sum(path.name.endswith("_5.0.json") for path in names) == 2
+
+
 def test_paper(linksim, tmp_path):
     assert "| 0.4 |" in linksim("paper STBC --max-bits 1 --out p").out
     assert (tmp_path / "p" / "stbc" / "claims.csv").exists()
@@ -85,6 +94,7 @@ def test_paper(linksim, tmp_path):
 
 def test_help_has_examples_and_the_manual_has_every_flag(linksim):
     assert "examples:\n  linksim run " in linksim("run --help").out
+    assert linksim("run --help").out.count("per receive antenna") == 2
     manual = (ROOT / "docs" / "cli.md").read_text()
     for name in ("run", "threshold", "paper", "plot", "merge", "export"):
         flags = {
@@ -100,6 +110,7 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
         ("run --nt four", "nt is 'four'"),
         ("run --nt 100000", "nt is 100000; it must be a whole number from 1 to 64"),
         ("run --rate 7/8", "rate is '7/8'"),
+        ("run --rate 000,110,011", "a pattern that can be decoded"),
         ("run --decoder-iterations 0", "decoder_iterations is 0"),
         ("run --channel rice", "iid, gesbert"),
         ("run --channel missing.npy", "missing.npy: No such file"),

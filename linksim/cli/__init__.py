@@ -8,15 +8,14 @@ import threading
 import warnings
 from collections.abc import Sequence
 
-from tqdm import tqdm
-
+from ..simulation.progress import Bar
 from .parser import parse
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 
 
 def _say(text: object) -> None:
-    tqdm.write(f"linksim: {text}", file=sys.stderr)
+    Bar.write(f"linksim: {text}", file=sys.stderr)
 
 
 def _run(argv: Sequence[str]) -> int:

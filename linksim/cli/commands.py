@@ -16,6 +16,7 @@ from .. import plots, simulation
 from ..scenario import Scenario
 from ..scenario.options import OPTIONS
 from ..simulation import Results
+from ..simulation.store import Store
 from ..simulation.threshold import with_perfect_csir
 
 
@@ -28,14 +29,14 @@ def _tell(text: str) -> None:
 
 
 @contextmanager
-def _study(arguments: Namespace) -> Iterator[tuple[Scenario, Path]]:
+def _study(arguments: Namespace) -> Iterator[tuple[Scenario, Store]]:
     """The checked scenario and its folder. If the run fails, what it counted is still shown."""
     base = Scenario.load(arguments.scenario) if arguments.scenario else Scenario()
     scenario = base.override(**_flags(arguments))
     scenario.links()
     folder = Path(scenario.options["out"]) if "out" in scenario.options else _new_folder()
     try:
-        yield scenario, folder
+        yield scenario, Store(folder)
     except Exception as error:
         if results := getattr(error, "results", None):
             _show(results, arguments.json)
@@ -76,31 +77,30 @@ def _show(results: Results, as_json: bool) -> None:
         print(results, flush=True)
 
 
-def _plot_folder(folder: Path, results: Results, **style: Any) -> None:
-    """Plot all that a folder holds, with these results' curves first."""
+def _plot(folder: Path, results: Results, **style: Any) -> None:
     if results:
-        plots.plot(results + simulation.load(folder), folder / "ber.png", **style)
+        plots.plot(results, folder / "ber.png", **style)
         _tell(f"\nSaved in {folder}: ber.png, results.json, results.csv")
 
 
 def run(arguments: Namespace) -> bool:
     """Measure error rate curves."""
-    with _study(arguments) as (scenario, folder):
-        results = scenario.run(out=folder, progress=not arguments.quiet)
+    with _study(arguments) as (scenario, store):
+        results = scenario.run(out=store, progress=not arguments.quiet)
     try:
         _show(results, arguments.json)
     finally:
         by_ebn0 = all("ebn0" in curve.options for curve in scenario.curves)
-        _plot_folder(folder, results, x="ebn0" if by_ebn0 else "snr")
+        _plot(store.folder, results + store.published, x="ebn0" if by_ebn0 else "snr")
     if results.interrupted:
-        _tell(f"To go on: linksim run {folder / 'scenario.toml'} --out {folder}")
+        _tell(f"To go on: linksim run {store.folder / 'scenario.toml'} --out {store.folder}")
     return results.interrupted
 
 
 def threshold(arguments: Namespace) -> bool:
     """Find the SNR for a target error rate, and the cost of estimated CSIR."""
-    with _study(arguments) as (scenario, folder):
-        found = scenario.thresholds(out=folder, progress=not arguments.quiet)
+    with _study(arguments) as (scenario, store):
+        found = scenario.thresholds(out=store, progress=not arguments.quiet)
     by_link = {link.identity(): each for link, each in zip(scenario.links(), found, strict=True)}
     rows, lines = [], []
     for link, each in zip(scenario.links(), found, strict=True):
@@ -114,9 +114,10 @@ def threshold(arguments: Namespace) -> bool:
             lines.append(f"  estimated CSIR costs {cost} dB")
         finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
         rows.append({"label": each.label, "metric": each.metric, "target": each.target} | finite)
+    lines.append("SNR is per receive antenna.")
     print(json.dumps(rows, indent=1) if arguments.json else "\n".join(lines), flush=True)
     results = sum((each.results for each in found), Results())
-    _plot_folder(folder, results, metric=found[0].metric)
+    _plot(store.folder, results + store.published, metric=found[0].metric)
     return results.interrupted
 
 
@@ -155,7 +156,7 @@ def merge(arguments: Namespace) -> bool:
     """Add up stored results, counting no batch twice."""
     results = simulation.save(simulation.load(*arguments.results), arguments.out)
     _show(results, as_json=False)
-    _plot_folder(Path(arguments.out), results)
+    _plot(Path(arguments.out), results)
     return False
 
 

@@ -122,8 +122,8 @@ class Scenario:
         return Session(**ours | overrides)
 
     def run(self, **options: Any) -> Results:
-        """Simulate every curve. `workers`, `executor`, `out`, `progress` and `tap` are as in
-        `simulate`. With `out`, the scenario is written there too.
+        """Simulate every curve. `workers`, `executor`, `out`, `progress`, `tap` and
+        `on_interrupt` are as in `simulate`. With `out`, the scenario is written there too.
         """
         curves = self.curves
         with self._session(options) as session:
@@ -137,7 +137,7 @@ class Scenario:
         """`find_threshold` for every curve, at the scenario's `ber` or `fer`. See `run`."""
         searches = [(curve.link, _search(curve)) for curve in self.curves]
         with self._session(options) as session:
-            self._record(session, {"ber": 1e-4})
+            self._record(session, {"ber": Search.target})
             for link, search in searches:
                 search.run(session, link)
         return [search.conclude(session, link) for link, search in searches]
@@ -155,7 +155,13 @@ def _search(curve: Curve) -> Search:
     metric = "ber" if get("fer") is None else "fer"
     errors = get("min_errors", MIN_ERRORS)
     with named({"target": metric}):
-        return Search(get(metric, 1e-4), metric, get("resolution", 0.1), errors, get("max_bits"))
+        return Search(
+            get(metric, Search.target),
+            metric,
+            get("resolution", Search.resolution),
+            errors,
+            get("max_bits"),
+        )
 
 
 def _grid(curve: Curve) -> list[float]:

@@ -56,7 +56,10 @@ def _to_mat(rows: list[dict[str, Any]]) -> bytes:
     variables = {}
     for name in _columns(rows):
         values = [row.get(name) for row in rows]
-        if all(value is None or isinstance(value, int | float) for value in values):
+        exact = not any(isinstance(value, int) and abs(value) > 1 << 53 for value in values)
+        if not exact and all(isinstance(value, int) and abs(value) < 1 << 63 for value in values):
+            column = np.array(values, np.int64)  # a double would round it
+        elif exact and all(value is None or isinstance(value, int | float) for value in values):
             column = np.array([np.nan if value is None else value for value in values], float)
         else:
             column = np.array(["" if value is None else str(value) for value in values], object)

@@ -11,6 +11,10 @@ from typing import Any, NamedTuple, overload
 
 from .counts import Counts
 
+SNR_NOTE = (
+    "SNR and Eb/N0 are per receive antenna: for Eb/N0 over all Nr antennas, add 10 log10(Nr) dB."
+)
+
 
 class Run(NamedTuple):
     """Batches 0 to counts.batches − 1 of one seed."""
@@ -32,6 +36,7 @@ class Point:
     spectral_efficiency: float
     capacity_snr_db: float | None  #: where ergodic capacity reaches `bits_per_use`
     runs: dict[int, Run]
+    relabelled: bool = dataclasses.field(default=False, compare=False)  #: by hand, in a file
 
     def merge(self, other: "Point") -> "Point":
         """Of two runs with one seed the longer contains the shorter, so only it is kept."""
@@ -193,7 +198,8 @@ class Results(Sequence[Point]):
         return [point.record() | _flatten(point.parameters) for point in self]
 
     def __repr__(self) -> str:
-        return "\n\n".join(_table(*curve) for curve in self.curves().items()) or "No points."
+        tables = [_table(*curve) for curve in self.curves().items()]
+        return "\n\n".join([*tables, SNR_NOTE]) if tables else "No points."
 
 
 def _flatten(parameters: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -5,26 +5,28 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, wait
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from os import PathLike
 from types import TracebackType
 from typing import Any, Self
 
-from tqdm import tqdm
-
 from .. import _checks, _identity, _random
+from .._settings import settings
 from .._version import __version__
 from ..bounds import capacity_snr
 from ..channels import Recorded
 from ..link import Link
+from ..link.revisions import has_search_llrs, is_earlier_form
 from .batches import Trace, batch_codewords
 from .counts import Counts
+from .formats import Unreadable
+from .progress import Bar
 from .results import Point, Results, Run
 from .store import Store
-from .workers import Outcome, start_workers
+from .tasks import Job, Outcome
+from .workers import Task, start_workers
 
 _SAVE_SECONDS = 0.75
 _POLL_SECONDS = 0.2
@@ -61,8 +63,8 @@ class Budget:
 class Session:
     """A context in which to measure points. The arguments are those of `simulate`.
 
-    Ctrl-C ends the `with` block quietly. Any other exception leaves it with the results so far
-    attached as `error.results`. Either way the counts are saved first.
+    Ctrl-C ends the `with` block quietly, unless `on_interrupt` is "raise". An exception leaves it
+    with the results so far attached as `error.results`. Either way the counts are saved first.
     """
 
     def __init__(
@@ -71,14 +73,16 @@ class Session:
         seed: int = 0,
         workers: int | None = None,
         executor: Any = None,
-        out: str | PathLike[str] | None = None,
+        out: str | PathLike[str] | Store | None = None,
         progress: bool | None = None,
         tap: Callable[[Trace], object] | None = None,
+        on_interrupt: str = "return",
     ) -> None:
         if tap is not None and not callable(tap):
             _checks.refuse("tap", tap, "a function of one Trace")
         self.seed, self.tap = _random.check_seed(seed), tap
-        self.store = None if out is None else Store(out)
+        self.store = out if out is None or isinstance(out, Store) else Store(out)
+        self._raises = _checks.choice("on_interrupt", on_interrupt, ("return", "raise")) == "raise"
         self.interrupted = False
         self._blanks: dict[Link, Point] = {}
         self._points: dict[tuple[str, float], Point] = {}
@@ -88,12 +92,7 @@ class Session:
             self.workers = start_workers(stack, workers, executor)
             stored = self.store.open() if self.store else Results()
             self._stored = {(point.link_id, point.snr_db): point for point in stored}
-            hidden = None if progress is None else not progress
-            self.bar = stack.enter_context(
-                tqdm(disable=hidden, unit="bit", unit_scale=True, leave=False, delay=0.2)
-            )
-            if not self.bar.disable and not self.bar.fp.isatty():
-                self.bar.mininterval = self.bar.maxinterval = 10  # spare a log file
+            self.bar = stack.enter_context(Bar(progress))
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -104,7 +103,7 @@ class Session:
     ) -> bool:
         self._stack.close()
         self.interrupted = isinstance(error, KeyboardInterrupt)
-        if error is not None and not self.interrupted:
+        if error is not None and (self._raises or not self.interrupted):
             error.results = self.results  # type: ignore[attr-defined]
             with suppress(OSError):  # the first failure is the one to report
                 self._publish()
@@ -123,23 +122,42 @@ class Session:
         """The points of this session, with this session's seed."""
         return Results(self._points.values(), interrupted=self.interrupted)
 
-    def _save(self) -> None:
-        if self.store:
-            self.store.add([self._points[key] for key in self._unsaved])
-        self._unsaved.clear()
-        self._saved_at = time.monotonic()
+    def _save(self, store: Store) -> None:
+        for key in sorted(self._unsaved):
+            store.add([self._points[key]])
+            self._unsaved.remove(key)
+
+    def _save_if_due(self) -> None:
+        if self.store and time.monotonic() - self._saved_at > _SAVE_SECONDS:
+            try:
+                self._save(self.store)
+            except Unreadable as error:  # it may pass; if not, the last save raises it
+                warnings.warn(f"{error.strerror}; saving is put off", stacklevel=1)
+            self._saved_at = time.monotonic()
 
     def _publish(self) -> None:
-        self._save()
         if self.store and self._points:
+            self._save(self.store)
             self.store.publish()
+
+    def enrol(self, links: Iterable[Link]) -> None:
+        """Fix the links' identities before any of them runs. Unlike links must not share one."""
+        first: dict[str, Link] = {}
+        for link in links:
+            other = first.setdefault(self.blank(link).link_id, link)
+            for block, twin in zip(_users_blocks(link), _users_blocks(other), strict=False):
+                if type(block) is not type(twin) or settings(block) != settings(twin):
+                    raise ValueError(
+                        f"two links have a {type(block).__name__} with the identity "
+                        f"{block.identity!r}, but its class or settings differ, so their counts "
+                        "would mix. Put each setting in the identity"
+                    )
 
     def blank(self, link: Link) -> Point:
         """What a link's points have in common."""
         if link not in self._blanks:
             parameters = link.parameters()
-            self._advise(link, parameters)
-            self._blanks[link] = Point(
+            blank = Point(
                 label=link.name,
                 link_id=link.identity(),
                 snr_db=0.0,
@@ -149,7 +167,31 @@ class Session:
                 capacity_snr_db=_capacity_limit(link, parameters["channel"]),
                 runs={},
             )
+            self._advise(link, parameters)
+            self._blanks[link] = self._meet_stored(link, blank) if self._stored else blank
         return self._blanks[link]
+
+    def _meet_stored(self, link: Link, blank: Point) -> Point:
+        """Adopt this link's stored counts and edited label, and explain look-alikes."""
+        assert self.store is not None
+        former, outdated = link.former_identity(), False
+        for point in list(self._stored.values()):
+            if point.link_id == former:
+                key = blank.link_id, point.snr_db
+                moved = dataclasses.replace(point, link_id=key[0], parameters=blank.parameters)
+                self.store.move(self._stored.pop((former, point.snr_db)), moved)
+                point = self._stored[key] = moved.merge(self._stored.get(key, moved))
+            if point.link_id == blank.link_id and point.relabelled and link.label is None:
+                blank = dataclasses.replace(blank, label=point.label, relabelled=True)
+            outdated |= is_earlier_form(point.parameters, blank.parameters)
+        if outdated:
+            hint = "; llr flip goes on with release 1.0's soft output" * has_search_llrs(link)
+            warnings.warn(
+                f"{self.store.folder} holds counts of '{link.name}' from a release that simulated "
+                f"it differently. They are kept as a curve of their own{hint}",
+                stacklevel=1,
+            )
+        return blank
 
     def _advise(self, link: Link, parameters: dict[str, Any]) -> None:
         if self.store and (unknown := _identity.unidentified(parameters)):
@@ -174,7 +216,7 @@ class Session:
 
         batch_bits = batch_codewords(link) * link.format.k
         started, submitted, batch_seconds = time.perf_counter() - seconds, counts.batches, math.inf
-        pending: deque[Future[Outcome]] = deque()
+        pending: deque[Task] = deque()
         self.bar.set_description_str(f"{blank.label[-50:]} at {blank.snr_db:g} dB", refresh=False)
         try:
             while not budget.spent(counts):
@@ -185,11 +227,12 @@ class Session:
                         self.workers.task_seconds / batch_seconds, (horizon - submitted) / width
                     )
                     indices = range(submitted, submitted + (1 if self.tap else max(int(size), 1)))
-                    traced = self.tap is not None
-                    pending.append(self.workers.submit(link, key[1], self.seed, indices, traced))
+                    job = Job(blank.snr_db, self.seed, indices, self.tap is not None)
+                    pending.append(self.workers.submit(link, job))
                     submitted = indices.stop
 
-                batches, batch_seconds = self._await(pending[0])
+                errors = f"{counts.codeword_errors}/{budget.min_errors} errors"
+                batches, batch_seconds = self._await(pending, errors)
                 pending.popleft()
                 for more, trace in batches:
                     if budget.spent(counts):
@@ -200,26 +243,32 @@ class Session:
                     self._unsaved.add(key)
                     if self.tap and trace:
                         self.tap(trace)
-                errors = f"{counts.codeword_errors}/{budget.min_errors} errors"
-                self.bar.set_postfix_str(errors, refresh=False)
-                self.bar.update(len(batches) * batch_bits)
+                self.bar.show(len(batches) * batch_bits, errors)
         finally:
-            for future in pending:
-                future.cancel()
+            for task in pending:
+                task.cancel()
         return self._points[key]
 
-    def _await(self, future: Future[Outcome]) -> Outcome:
-        """Wait for a task, saving now and then."""
+    def _await(self, pending: deque[Task], status: str) -> Outcome:
+        """Wait for the first task. Meanwhile save, and show that it is alive."""
         while True:
-            if time.monotonic() - self._saved_at > _SAVE_SECONDS:
-                self._save()
-            if future.done() or wait([future], _POLL_SECONDS).done:
-                try:
-                    return future.result()
-                except CancelledError:
-                    message = "a task was cancelled: the scheduler or the executor has gone"
-                    raise ConnectionError(message) from None
+            self._save_if_due()
+            for task in pending:
+                task.tend()
+            try:
+                if outcome := pending[0].outcome(_POLL_SECONDS):
+                    return outcome
+            except Exception:
+                self.workers.explain()
+                raise
+            share = pending[0].pulse.share
+            self.bar.show(0, status + ("" if share is None else f", {share:.0%} of this step"))
             self.workers.check()
+
+
+def _users_blocks(link: Link) -> list[Any]:
+    blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
+    return [block for block in blocks if _identity.is_users(block)]
 
 
 _limits: dict[str, float] = {}

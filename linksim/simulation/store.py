@@ -1,13 +1,17 @@
 """A folder of results that survives kills and other writers: one small file for each point."""
 
+import dataclasses
 import errno
+import itertools
 import re
+import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -25,12 +29,29 @@ def _report(skipped: list[str]) -> None:
         warnings.warn("skipped " + "; ".join(skipped[:10] + more), stacklevel=3)
 
 
+def _set_aside(path: Path) -> None:
+    """Keep a damaged file under a name that nothing else has."""
+    names = (path.with_suffix(f".{n}.damaged" if n else ".damaged") for n in itertools.count())
+    path.replace(next(name for name in names if not name.exists()))
+
+
+class _Survey(NamedTuple):
+    results: Results  # everything intact, with the labels that were edited in results.json
+    unstored: list[Point]  # those that the points' own files lack, or label otherwise
+    damaged: list[Path]
+    unreadable: list[formats.Unreadable]
+
+
 class Store:
-    """`points/` holds the counts. `results.json` and `results.csv` are copies for reading."""
+    """`points/` holds the counts. `results.json` and `results.csv` are copies for reading.
+
+    No file is replaced unless it has just been read, or set aside as damaged.
+    """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
-        self.points = self.folder / "points"
+        self.points, self.copy = self.folder / "points", self.folder / "results.json"
+        self.published = Results()  #: all that the folder held at the last `publish`
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -51,54 +72,117 @@ class Store:
         Damaged files are set aside, and what `results.json` still has of them is put back.
         """
         with self._locked():
-            _files.write_whole(self.points / ".probe", b"\n", exclusive=True)
-            (self.points / ".probe").unlink()
-            intact, damaged = self._read_points()
-            for path in damaged:
-                path.replace(path.with_suffix(".damaged"))
-        if intact and not damaged:
-            return intact
-        copy = self._read_copy()
-        self.add(copy)
-        return intact + copy
+            probe = self.points / f".probe-{uuid.uuid4().hex}"
+            _files.write_whole(probe, b"\n")
+            probe.unlink()
+            for folder in (self.folder, self.points):
+                _files.remove_leftovers(folder)
+            found = self._repair()
+            if found.unstored:  # or an edit would count again, against a later run's label
+                self._write_copies(found.results)
+        return found.results
 
     def read(self) -> Results:
-        """Everything intact."""
-        intact, damaged = self._read_points()
-        return intact + self._read_copy() if damaged or not intact else intact
+        """Everything intact. It changes nothing."""
+        found = self._survey()
+        _report([str(error.strerror).removeprefix("cannot read ") for error in found.unreadable])
+        return found.results
 
-    def _read_points(self) -> tuple[Results, list[Path]]:
-        points, damaged, notes = [], [], []
-        for path in self.points.glob("[!.]*.json"):
-            found, skipped = formats.read(path)
-            points += found
-            notes += skipped
-            damaged += [path] * bool(skipped)
+    def _survey(self) -> _Survey:
+        damaged, unreadable, notes = list[Path](), list[formats.Unreadable](), list[str]()
+
+        def read(path: Path, labels_only: bool = False) -> formats.Contents:
+            contents = formats.Contents([], [], {})
+            try:
+                contents = formats.read(path, labels_only)
+            except FileNotFoundError:
+                pass
+            except formats.Unreadable as error:
+                unreadable.append(error)
+            notes.extend(contents.skipped)
+            damaged.extend([path] * bool(contents.skipped))
+            return contents
+
+        # Unlike glob, iterdir does not take a folder that cannot be listed for an empty one.
+        files = self.points.iterdir() if self.points.is_dir() else ()
+        stored = {
+            (point.link_id, point.snr_db): point
+            for point in Results(
+                point
+                for path in files
+                if path.suffix == ".json" and path.name[0] != "."
+                for point in read(path).points
+            )
+        }
+        copy = read(self.copy, labels_only=bool(stored) and not damaged and not unreadable)
         _report(notes)
-        return Results(sorted(points, key=lambda p: (_natural(p.label), p.link_id))), damaged
 
-    def _read_copy(self) -> Results:
-        path = self.folder / "results.json"
-        points, skipped = formats.read(path) if path.exists() else ([], [])
-        _report(skipped)
-        return Results(points)
+        edits = {
+            key[0]: label
+            for key, (label, edited) in copy.labels.items()
+            if edited or (edited is None and key in stored and stored[key].label != label)
+        }
+        points = [
+            dataclasses.replace(point, label=edits[point.link_id], relabelled=True)
+            if point.link_id in edits
+            else point
+            for point in Results([*copy.points, *stored.values()])
+        ]
+        unstored = [
+            point
+            for point in points
+            if point.link_id in edits or point != stored.get((point.link_id, point.snr_db))
+        ]
+        points.sort(key=lambda point: (_natural(point.label), point.link_id))
+        return _Survey(Results(points), unstored, damaged, unreadable)
+
+    def _repair(self) -> _Survey:
+        """Under the lock: make the points' files hold all that is known."""
+        found = self._survey()
+        if found.unreadable:
+            raise found.unreadable[0]
+        for path in found.damaged:
+            _set_aside(path)
+        for point in found.unstored:
+            self._merge(point)
+        return found
+
+    def _path(self, point: Point) -> Path:
+        return self.points / f"{point.link_id}_{point.snr_db!r}.json"
+
+    def _merge(self, point: Point) -> None:
+        path = self._path(point)
+        try:
+            stored, skipped, _ = formats.read(path)
+        except FileNotFoundError:
+            stored, skipped = [], []
+        if skipped:
+            _report(skipped)
+            _set_aside(path)
+        _files.write_whole(path, formats.encode(Results([*stored, point]), figures=False))
 
     def add(self, points: Iterable[Point]) -> None:
         """Merge points with what is there."""
         for point in points:
-            path = self.points / f"{point.link_id}_{point.snr_db!r}.json"
             with self._locked():
-                stored = formats.read(path)[0] if path.exists() else []
-                merged = formats.encode(Results([*stored, point]), figures=False)
-                _files.write_whole(path, merged, exclusive=True)
+                self._merge(point)
+
+    def move(self, old: Point, new: Point) -> None:
+        """Store a point's counts under another identity."""
+        with self._locked():
+            self._merge(new)
+            self._path(old).unlink(missing_ok=True)
 
     def publish(self) -> Results:
         """Write the copies for reading, and return everything."""
         with self._locked():
-            everything = self.read()
-            export(everything, self.folder / "results.json")
-            export(everything, self.folder / "results.csv")
-        return everything
+            self._write_copies(self._repair().results)
+        return self.published
+
+    def _write_copies(self, everything: Results) -> None:
+        export(everything, self.copy)
+        export(everything, self.copy.with_suffix(".csv"))
+        self.published = everything
 
 
 @lru_cache(maxsize=1024)
@@ -114,7 +198,10 @@ def load(*paths: str | PathLike[str]) -> Results:
         if path.is_dir():
             found, skipped = Store(path).read(), list[str]()
         else:
-            points, skipped = formats.read(path)
+            try:
+                points, skipped, _ = formats.read(path)
+            except FileNotFoundError as error:
+                points, skipped = [], [f"{path}: {error.strerror}"]
             found = Results(points)
         if not found:
             cause = skipped[0] if skipped else f"{path} holds no intact linksim results"

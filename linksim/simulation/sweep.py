@@ -53,6 +53,7 @@ def simulate(
     out: str | PathLike[str] | None = None,
     progress: bool | None = None,
     tap: Callable[[Trace], object] | None = None,
+    on_interrupt: str = "return",
 ) -> Results:
     """Measure a curve for a link, or for each of several.
 
@@ -63,12 +64,14 @@ def simulate(
         min_errors, max_bits: A point ends, after a whole batch, at this many erroneous codewords
             (blocks, if uncoded) or information bits.
         stop_at_zero: Skip the SNRs above a point without errors.
-        workers: Threads; all cores by default.
+        workers: Threads; by default the cores that this process may use.
         executor: A `concurrent.futures` executor, a Dask `Client` or a scheduler's address, to run
             on in place of threads.
         out: A folder in which counts are saved every second, and from which they are resumed.
         progress: Show a progress bar; by default, only on a terminal.
         tap: Called with the `Trace` of each newly counted batch, in order, in this thread.
+        on_interrupt: "raise" lets Ctrl-C through once the counts are saved, so that it also ends
+            a loop of calls. The `KeyboardInterrupt` carries them as `results`.
 
     >>> from linksim import VBLAST
     >>> results = simulate(Link(scheme=VBLAST(8), code=None), snr_db=[10], min_errors=500)
@@ -81,8 +84,15 @@ def simulate(
     curves = [(each, snr_grid(each, snr_db, ebn0_db)) for each in links]
     budget = Budget(min_errors, max_bits)  # type: ignore[arg-type]
     with Session(
-        seed=seed, workers=workers, executor=executor, out=out, progress=progress, tap=tap
+        seed=seed,
+        workers=workers,
+        executor=executor,
+        out=out,
+        progress=progress,
+        tap=tap,
+        on_interrupt=on_interrupt,
     ) as session:
+        session.enrol(links)
         for each, snrs in curves:
             climb(session, each, snrs, budget, stop_at_zero)
     return session.results

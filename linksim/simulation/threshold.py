@@ -189,13 +189,14 @@ def _search(
     }
     search = Search(target, metric, **ours)
     with Session(**options) as session:
+        session.enrol(links)
         for link in links:
             search.run(session, link)
     return [search.conclude(session, link) for link in links]
 
 
 def find_threshold(
-    link: Link, target: float = 1e-4, metric: str = "ber", **options: Any
+    link: Link, target: float = Search.target, metric: str = Search.metric, **options: Any
 ) -> Threshold:
     """The SNR at which a link's "ber" or "fer" falls to `target`, with a 95% interval.
 
@@ -204,7 +205,7 @@ def find_threshold(
     Args:
         resolution: The grid's step, 0.1 dB by default.
         min_errors, max_bits: The budget of those points. By default `max_bits` suits the target.
-        seed, workers, executor, out, progress, tap: As in `simulate`.
+        seed, workers, executor, out, progress, tap, on_interrupt: As in `simulate`.
 
     >>> from linksim import AWGN, MMSE, VBLAST
     >>> link = Link(scheme=VBLAST(1), code=None, channel=AWGN(), detector=MMSE())
@@ -223,7 +224,9 @@ def with_perfect_csir(link: Link) -> Link:
     )
 
 
-def csir_cost(link: Link, target: float = 1e-4, metric: str = "ber", **options: Any) -> CsirCost:
+def csir_cost(
+    link: Link, target: float = Search.target, metric: str = Search.metric, **options: Any
+) -> CsirCost:
     """How much more SNR a link with an estimator needs than with perfect CSIR, in dB.
 
     The arguments are those of `find_threshold`.

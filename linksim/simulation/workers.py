@@ -1,97 +1,160 @@
 """Where batches run: our own threads, a user's executor, or a Dask cluster."""
 
-import os
 import pickle
+import pkgutil
 import time
+import uuid
 import warnings
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+import numpy as np
 
 from .. import _checks
+from .._pulse import Pulse
+from .._version import __version__
 from ..link import Link
-from ..link.revisions import CHANGES
-from .batches import Trace, run_batch
-from .counts import Counts
+from .host import available_cores, single_blas_thread
+from .tasks import RELEASE, Job, Outcome, run_elsewhere, run_here, with_link
 
-Outcome = tuple[list[tuple[Counts, Trace | None]], float]
 _CONNECT_SECONDS = 5
 
 
-def run_batches(
-    link: Link, snr_db: float, seed: int, indices: range, traced: bool, revision: int
-) -> Outcome:
-    """One task: each batch's counts (and trace), and the seconds that a batch took."""
-    if revision != max(CHANGES):
-        raise ValueError("a worker has another release of linksim; install the same one on all")
-    start, done = time.perf_counter(), []
-    for index in indices:
-        counts, trace = run_batch(link, snr_db, seed, index, traced)
-        done.append((counts, trace if traced else None))
-        del trace  # or it would outlive the next batch
-    return done, (time.perf_counter() - start) / len(indices)
+class Task:
+    """A job under way. `resend` starts it again, for a worker that asks for the link."""
 
+    def __init__(
+        self,
+        link: Link,
+        future: Future[Any],
+        pulse: Pulse | None = None,
+        resend: Callable[[], Future[Any]] | None = None,
+    ) -> None:
+        self.link, self.future, self.resend, self.pulse = link, future, resend, pulse or Pulse()
 
-def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    def tend(self) -> None:
+        """Send the link if it was asked for."""
+        future = self.future
+        ended = self.resend and future.done() and not future.cancelled() and not future.exception()
+        if self.resend and ended and future.result() is None:
+            self.future, self.resend = self.resend(), None
 
+    def outcome(self, patience: float) -> Outcome | None:
+        """The outcome, if it comes within some seconds."""
+        if not (self.future.done() or wait([self.future], patience).done):
+            return None
+        try:
+            outcome = self.future.result()
+        except CancelledError:
+            message = "a task was cancelled: the scheduler or the executor has gone"
+            raise ConnectionError(message) from None
+        return outcome and with_link(outcome, self.link)
 
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+    def cancel(self) -> None:
+        """Drop it. In this process, that also stops it if it has begun."""
+        self.pulse.stopped = True
+        self.future.cancel()
 
 
 class Workers:
-    """Runs tasks on a `concurrent.futures` executor."""
+    """Runs tasks on threads."""
 
-    def __init__(self, executor: Executor, count: int, task_seconds: float) -> None:
+    task_seconds = 0.04  # long enough to hide the cost of sending a task
+
+    def __init__(self, executor: Executor, count: int) -> None:
         self.executor, self._count = executor, count
-        self.task_seconds = task_seconds  # long enough to hide the cost of sending a task
 
     def count(self) -> int:
         """How many tasks can run at once."""
         return self._count
 
-    def _share(self, link: Link) -> Any:
-        return link
-
-    def submit(
-        self, link: Link, snr_db: float, seed: int, indices: range, traced: bool
-    ) -> Future[Outcome]:
+    def submit(self, link: Link, job: Job) -> Task:
         """Start a task."""
-        shared = self._share(link)
-        return self.executor.submit(run_batches, shared, snr_db, seed, indices, traced, max(CHANGES))
+        pulse = Pulse()
+        return Task(link, self.executor.submit(run_here, link, job, pulse), pulse)
 
     def check(self) -> None:
         """Called while a result is late: raise if it can never come."""
 
+    def explain(self) -> None:
+        """Called when a task has failed: raise a clearer error, if there is one."""
+
+
+class _Processes(Workers):
+    """Any other executor. A link goes with as many tasks as there are workers, then on request."""
+
+    task_seconds = 0.2
+    link: Link | None = None
+
+    def submit(self, link: Link, job: Job) -> Task:
+        if link is not self.link:
+            self.link, self.token, self.sent = link, uuid.uuid4().hex, 0
+        token = self.token
+        self.sent += 1
+
+        def send(payload: Link | None = link) -> Future[Any]:
+            return self.executor.submit(run_elsewhere, payload, token, job, RELEASE)
+
+        return Task(link, send(link if self.sent <= self.count() else None), resend=send)
+
 
 class _Cluster(Workers):
+    task_seconds = 0.4
+    link: Link | None = None
+
     def __init__(self, client: Any) -> None:
-        super().__init__(client.get_executor(pure=False), 0, task_seconds=0.4)
+        super().__init__(client.get_executor(pure=False), 0)
         self.client, self.address = client, client.scheduler.address
-        self.link: Link | None = None
+        self.vetted: set[str] | None = None
         self.counted = -float("inf")
         self.started = time.monotonic()
+        self.count()
 
     def count(self) -> int:
         if time.monotonic() - self.counted > 2:  # workers come and go
             self._alive()
-            self._count, self.counted = sum(self.client.nthreads().values()), time.monotonic()
+            threads = self.client.nthreads()
+            if self.vetted is None or threads.keys() - self.vetted:
+                self._vet()
+            self._count, self.counted = sum(threads.values()), time.monotonic()
         return max(self._count, 1)
 
-    def _share(self, link: Link) -> Any:
+    def _vet(self) -> None:
+        """Refuse a worker or scheduler without this linksim, and name those with another Dask."""
+        question = pkgutil.resolve_name, "linksim:__version__"  # needs nothing of ours to arrive
+        answers = self.client.run(*question, on_error="return")
+        members = {f"worker {address}": answer for address, answer in answers.items()}
+        try:
+            members[f"scheduler {self.address}"] = self.client.run_on_scheduler(*question)
+        except (ImportError, AttributeError) as error:
+            members[f"scheduler {self.address}"] = error
+        for name, answer in members.items():
+            if answer != __version__ and not isinstance(answer, OSError):  # that one has just died
+                has = f"linksim {answer}" if isinstance(answer, str) else f"no linksim ({answer})"
+                raise ValueError(
+                    f"the Dask {name} has {has}, and this machine has {__version__}; install the "
+                    "same on all, and start it again"
+                )
+        self.vetted = set(answers)
+        versions = self.client.get_versions()
+        for address, theirs in versions["workers"].items():
+            if _software(theirs) != (ours := _software(versions["client"])):
+                warnings.warn(
+                    f"the Dask worker {address} has {_software(theirs)}, and this machine has "
+                    f"{ours}; if the run hangs or fails, install the same on all",
+                    stacklevel=1,
+                )
+
+    def submit(self, link: Link, job: Job) -> Task:
         # As the result of a task, unlike scattered data, the link outlives any worker.
         if link is not self.link:
             import cloudpickle
 
             self.link = link
             self.shared = self.client.submit(pickle.loads, cloudpickle.dumps(link), pure=False)
-        return self.shared
+        return Task(link, self.executor.submit(run_elsewhere, self.shared, None, job, RELEASE))
 
     def _alive(self) -> None:
         if self.client.status != "running":
@@ -103,6 +166,17 @@ class _Cluster(Workers):
         if not self._count and time.monotonic() - self.started > 5:
             self.started = float("inf")
             warnings.warn(f"waiting for workers to join {self.address}", stacklevel=1)
+
+    def explain(self) -> None:
+        self.counted = -float("inf")  # a worker may have joined since the last count
+        if self.client.status == "running":
+            self.count()
+
+
+def _software(versions: dict[str, Any]) -> str:
+    packages = versions["packages"]
+    python = ".".join(packages["python"].split(".")[:2])
+    return f"Python {python} and Dask {packages['distributed']}"
 
 
 def _connect(address: str) -> Any:
@@ -125,11 +199,14 @@ def _connect(address: str) -> Any:
 def start_workers(stack: ExitStack, workers: int | None, executor: Any) -> Workers:
     """Start or adopt workers. `stack` stops what was started here, and nothing else."""
     count = None if workers is None else _checks.integer("workers", workers, 1, 4096)
-    stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+    stack.enter_context(single_blas_thread())
+    # Once it has freed a block this large, glibc keeps a batch's arrays from one batch to the next.
+    np.empty(31 << 20, np.uint8)
     if executor is None:
-        pool = ThreadPoolExecutor(count or available_cores(), thread_name_prefix="linksim")
+        count = count or available_cores()
+        pool = ThreadPoolExecutor(count, thread_name_prefix="linksim")
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        return Workers(pool, count or available_cores(), task_seconds=0.04)
+        return Workers(pool, count)
     if isinstance(executor, str):
         executor = _connect(executor)
         stack.callback(executor.close)
@@ -139,4 +216,4 @@ def start_workers(stack: ExitStack, workers: int | None, executor: Any) -> Worke
         allowed = "a concurrent.futures executor, a Dask Client or a scheduler's address"
         _checks.refuse("executor", executor, allowed)
     count = count or getattr(executor, "_max_workers", None) or available_cores()
-    return Workers(executor, count, task_seconds=0.2)
+    return (Workers if isinstance(executor, ThreadPoolExecutor) else _Processes)(executor, count)

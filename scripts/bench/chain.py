@@ -15,7 +15,8 @@ EQUALISER = ls.Link(scheme=ls.ISI(4, 48, 512), code=None)
 
 def throughput() -> None:
     table("Whole chain", "SNR (dB)", "BER", "Mbit/s", "Blocks/s")
-    for link, snr in ((ls.Link(), 9), (ESTIMATED, 11), (ITERATIVE, 6.2), (EQUALISER, 10)):
+    links = [(ls.Link(), 9), (ls.Link(llr="flip"), 9), (ESTIMATED, 11), (ITERATIVE, 6.2)]
+    for link, snr in [*links, (EQUALISER, 10)]:
         point = median_run(link, snr, 5e6)
         speeds = (point.bits / point.seconds / 1e6, point.counts.blocks / point.seconds)
         row(link.name, snr, f"{point.ber:.1e}", f"{speeds[0]:.1f}", f"{speeds[1]:,.0f}")

@@ -21,7 +21,9 @@ def seconds(work: Callable[[], object], repeats: int = 7) -> float:
 def run(link: ls.Link, snr_db: float, bits: float, **options: Any) -> ls.Point:
     """One point of a fixed length, on one thread by default."""
     options = {"workers": 1, "progress": False} | options
-    return ls.simulate(link, snr_db, min_errors=1e12, max_bits=bits, **options)[0]
+    return ls.simulate(
+        link, snr_db, min_errors=1e12, max_bits=bits, on_interrupt="raise", **options
+    )[0]
 
 
 def median_run(link: ls.Link, snr_db: float, bits: float) -> ls.Point:

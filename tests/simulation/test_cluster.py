@@ -1,6 +1,7 @@
 """A real Dask scheduler and two worker processes, all on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -22,10 +23,10 @@ STUDY = {"snr_db": [12, 16, 19], "min_errors": 1000, "max_bits": 1e7}
 def cluster(tmp_path):
     with ExitStack() as stack:
 
-        def start(*words):
+        def start(*words, **options):
             words = [sys.executable, "-m", "dask", *words, "--host=127.0.0.1", "--no-dashboard"]
             words += ["--dashboard-address=127.0.0.1:0", f"--scheduler-file={tmp_path}/address"]
-            process = subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.DEVNULL, **options)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -35,7 +36,7 @@ def cluster(tmp_path):
         client = Client(scheduler_file=f"{tmp_path}/address", timeout=60, set_as_default=False)
         stack.callback(client.close)
         client.wait_for_workers(2, timeout=60)
-        yield SimpleNamespace(scheduler=scheduler, workers=workers, client=client)
+        yield SimpleNamespace(scheduler=scheduler, workers=workers, client=client, start=start)
 
 
 def killer(process):
@@ -68,6 +69,20 @@ def test_losing_the_scheduler_keeps_the_counts(cluster, tmp_path):
         )
     assert caught.value.results[1].counts.batches > 5
     assert counts(ls.load(tmp_path / "a")) == counts(caught.value.results)
+
+
+def test_a_worker_with_another_linksim_or_none_is_named(cluster, tmp_path):
+    sources = {"linksim 0.9": "__version__ = '0.9'", "no linksim": "raise ModuleNotFoundError"}
+    for name, source in sources.items():
+        (tmp_path / name / "linksim").mkdir(parents=True)
+        (tmp_path / name / "linksim" / "__init__.py").write_text(source)
+        known, environment = cluster.client.nthreads(), os.environ | {"PYTHONPATH": name}
+        cluster.start("worker", "--nthreads=1", "--no-nanny", env=environment)
+        cluster.client.wait_for_workers(3, timeout=60)
+        (address,) = cluster.client.nthreads().keys() - known
+        with pytest.raises(ValueError, match=f"worker {address} has {name}"):
+            ls.simulate(LINK, **STUDY, executor=cluster.client, tap=pytest.fail)
+        cluster.client.retire_workers([address])
 
 
 def test_an_unreachable_scheduler(tmp_path):

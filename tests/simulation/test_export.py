@@ -42,6 +42,16 @@ def test_mat(tmp_path, results):
     assert np.isnan(variables["channel_mse"]).all()
 
 
+def test_mat_keeps_every_digit_of_a_seed(tmp_path):
+    seed = 2**63 - 1
+    links = [small_link(code=ls.TurboCode(41, interleaver_seed=seed)), small_link(code=None)]
+    ls.export(ls.simulate(links, 5, max_bits=1, seed=2**53 + 1), tmp_path / "a.mat")
+    variables = loadmat(tmp_path / "a.mat", squeeze_me=True)
+    assert variables["seed"].tolist() == [2**53 + 1] * 2
+    assert variables["code_interleaver_seed"][0] == str(seed)
+    assert variables["bits"].dtype == float
+
+
 @pytest.mark.parametrize("label", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t1"])
 def test_a_label_is_never_a_formula(tmp_path, results, label):
     ls.export(ls.Results([dataclasses.replace(results[0], label=label)]), tmp_path / "a.csv")

@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -97,6 +98,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_damage_costs_only_what_was_hit(tmp_path, damage):
     whole = run(tmp_path)
@@ -148,6 +150,120 @@ def test_files_of_format_1_open_and_resume(tmp_path):
             assert each.parameters == fields["parameters"]
     again = ls.Scenario.load(folder / "scenario.toml").run()
     assert [each.snr_db for each in again] == [fields["snr_db"] for fields in stored]
+
+
+def test_a_study_of_release_1_0_resumes_with_flip_llrs(tmp_path):
+    folder = shutil.copytree(DATA / "format-1", tmp_path / "study")
+    scenario, before = ls.Scenario.load(folder / "scenario.toml"), ls.load(folder)
+    with pytest.warns(UserWarning, match="curve of their own; llr flip goes on"):
+        scenario.override(csir="perfect", nd=8, snr=8).run(out=folder)
+    resumed = scenario.override(llr="flip", max_bits=1).run(out=folder, tap=pytest.fail)
+    assert sorted(counts(resumed), key=str) == sorted(counts(before), key=str)
+    assert len(ls.load(folder).curves()) == 3
+
+
+@pytest.fixture
+def stale(monkeypatch):
+    """{ending of a file's name: how many more times reading it fails}"""
+    failures, path_open = {}, Path.open
+
+    def failing(path, mode="r", *more, **options):
+        for ending in failures:
+            if path.name.endswith(ending) and mode == "rb" and failures[ending] > 0:
+                failures[ending] -= 1
+                raise OSError(errno.ESTALE, "Stale file handle")
+        return path_open(path, mode, *more, **options)
+
+    monkeypatch.setattr(Path, "open", failing)
+    monkeypatch.setattr("linksim.simulation.formats._RETRY_SECONDS", (0, 0))
+    return failures
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[!.]*.*")}
+
+
+@pytest.mark.parametrize("ending", ["_9.0.json", "results.json"])
+def test_a_file_that_cannot_be_read_is_never_replaced(tmp_path, stale, ending):
+    whole = run(tmp_path)
+    before, stale[ending] = files(tmp_path), 10**6
+    with pytest.raises(OSError, match=f"cannot read .*{ending}: Stale"):
+        run(tmp_path, seed=1)
+    with pytest.warns(UserWarning, match="skipped .*Stale"):
+        assert counts(ls.load(tmp_path)) == counts(whole)
+    stale.clear()
+    assert files(tmp_path) == before
+
+
+@pytest.mark.filterwarnings("ignore:.*saving is put off")
+@pytest.mark.parametrize("failures", [1, 7, 10**6])
+def test_reads_that_fail_during_a_run_lose_nothing(tmp_path, monkeypatch, stale, failures):
+    monkeypatch.setattr("linksim.simulation.session._SAVE_SECONDS", 0)
+    first, second = run(tmp_path, 9), run(None, 9, 6e5, seed=1)
+    try:
+        run(tmp_path, 9, 6e5, seed=1, tap=lambda _: stale.setdefault("_9.0.json", failures))
+    except OSError as error:
+        assert failures > 7
+        stale.clear()
+        assert counts(ls.load(tmp_path)) == counts(first)
+        ls.save(error.results, tmp_path)
+    assert counts(ls.load(tmp_path)) == counts(first + second)
+
+
+def test_nothing_damaged_is_overwritten(tmp_path):
+    for number in range(2):
+        (tmp_path / "results.json").write_text(f'{{"mine": {number}}}')
+        with pytest.warns(UserWarning, match="not a linksim results file"):
+            run(tmp_path)
+    assert {path.read_text() for path in tmp_path.glob("*.damaged")} == {
+        '{"mine": 0}',
+        '{"mine": 1}',
+    }
+
+
+def test_temporary_names_are_unique_and_old_ones_go(tmp_path, monkeypatch):
+    names, replace = [], Path.replace
+    monkeypatch.setattr(Path, "replace", lambda a, b: (names.append(a.name), replace(a, b)))
+    run(tmp_path)
+    assert len(set(names)) == len(names) > 4
+    old, in_use = (tmp_path / "points" / name for name in names[:2])
+    old.touch(), in_use.touch()
+    os.utime(old, (0, 0))
+    run(tmp_path)
+    assert list(tmp_path.rglob("*.tmp")) == [in_use]
+
+
+def labels(results):
+    return {each.label for each in results}
+
+
+@pytest.mark.parametrize("where", ["results.json", "points/*.json"])
+def test_an_edited_label_holds_until_a_run_gives_one(tmp_path, where):
+    run(tmp_path)
+    for old, new in ((LINK.name, "first"), ("first", "second")):
+        for path in tmp_path.glob(where):
+            path.write_text(path.read_text().replace(old, new))
+        assert labels(ls.load(tmp_path)) == {new}
+        assert labels(run(tmp_path, (9, 10, 11))) == labels(ls.load(tmp_path)) == {new}
+        assert new in (tmp_path / "results.csv").read_text()
+    run(tmp_path, (9, 10, 11), link=small_link(label="given"))
+    assert labels(ls.load(tmp_path)) == {"given"}
+
+
+def test_a_label_edited_in_a_file_of_release_1_0(tmp_path):
+    path = shutil.copytree(DATA / "format-1", tmp_path / "study") / "results.json"
+    path.write_text(path.read_text().replace("perfect CSIR", "genie", 1))
+    assert sum("genie" in each.label for each in ls.load(path.parent)) == 2
+
+
+def test_a_label_in_a_legacy_code_page(tmp_path):
+    run(tmp_path)
+    path = tmp_path / "results.json"
+    path.write_text(path.read_text().replace(LINK.name, "Müller, 12°"), "cp1252")
+    with pytest.warns(
+        UserWarning, match="line 2 is not UTF-8 text, so it was read as Windows-1252"
+    ):
+        assert labels(ls.load(tmp_path)) == {"Müller, 12°"}
 
 
 def test_a_full_disk_ends_the_run_and_loses_nothing(tmp_path, monkeypatch):

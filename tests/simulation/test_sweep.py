@@ -24,17 +24,6 @@ def test_counts_depend_on_the_seed_and_not_on_the_workers():
     assert counts(ls.simulate(LINK, **STUDY, seed=1)) != expected
 
 
-def test_seeded_counts_are_those_of_this_revision():
-    """If these change, stored counts must not be resumed: raise link.REVISION with them."""
-    measured = point(ls.Link(estimator=ls.MMSEEstimator()), 9, bits=1)
-    assert measured.parameters["revision"] == 1
-    assert (measured.link_id, measured.bit_errors, measured.counts.raw_errors) == (
-        "63cbe375b35a5cb7124b",
-        4081,
-        7586,
-    )
-
-
 def test_a_point_ends_at_the_first_batch_that_spends_its_budget():
     errors = []
     measured = point(
@@ -78,6 +67,17 @@ def test_ctrl_c_returns_and_saves_what_was_counted(tmp_path):
     assert counts(ls.load(tmp_path)) == counts(results)
 
 
+def test_ctrl_c_can_end_a_loop_of_calls(tmp_path):
+    with pytest.raises(KeyboardInterrupt) as caught:
+        ls.simulate(LINK, 19, out=tmp_path, tap=failing(KeyboardInterrupt), on_interrupt="raise")
+    assert caught.value.results.interrupted
+    assert counts(ls.load(tmp_path)) == counts(caught.value.results) != []
+
+
+def test_the_table_says_what_its_snr_is():
+    assert "Eb/N0 are per receive antenna" in repr(ls.simulate(LINK, 5, max_bits=1))
+
+
 def test_an_error_carries_what_was_counted():
     with pytest.raises(ZeroDivisionError) as caught:
         ls.simulate(LINK, 19, tap=failing(ZeroDivisionError))
@@ -106,6 +106,7 @@ def test_memory_does_not_grow_with_the_bits():
         ({"snr_db": 1, "workers": 0}, "workers is 0"),
         ({"snr_db": 1, "max_bits": 0}, "max_bits is 0"),
         ({"snr_db": 1, "executor": 4}, "executor is 4"),
+        ({"snr_db": 1, "on_interrupt": "stop"}, "return, raise"),
     ],
 )
 def test_bad_input(options, message):

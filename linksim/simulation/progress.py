@@ -1,0 +1,32 @@
+"""The progress bar."""
+
+import threading
+
+from tqdm import tqdm
+
+_LOG_SECONDS = 10
+_FIRST_LOG_SECONDS = 2
+
+
+class Bar(tqdm):
+    """tqdm without what it leaves behind: a monitor thread, and a lock of `multiprocessing`, after
+    which a program could no longer choose its start method.
+    """
+
+    monitor_interval = 0
+    _lock = threading.RLock()
+
+    def __init__(self, shown: bool | None) -> None:
+        hidden = None if shown is None else not shown
+        super().__init__(
+            disable=hidden, unit="bit", unit_scale=True, leave=False, delay=0.2, miniters=0
+        )
+        self._logged = not self.disable and not self.fp.isatty()
+        if self._logged:
+            self.mininterval = _FIRST_LOG_SECONDS
+
+    def show(self, bits: int, status: str) -> None:
+        """Add some bits. With none, it still shows that time goes by."""
+        self.set_postfix_str(status, refresh=False)
+        if self.update(bits) and self._logged:
+            self.mininterval = _LOG_SECONDS  # spare a log file
