@@ -56,8 +56,9 @@ def _flatten(value: Any, depth: int) -> Any:
     elif isinstance(value, types.CodeType):
         parts = [value.co_code, value.co_consts, value.co_names]
     elif isinstance(value, types.FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__, *cells]
+        parts = [value.__code__, value.__defaults__, value.__kwdefaults__]
+        with suppress(ValueError):  # a variable that is not bound yet
+            parts += [cell.cell_contents for cell in value.__closure__ or ()]
     elif isinstance(value, types.MethodType):
         parts = [value.__func__, value.__self__]
     elif held := _attributes(value):

@@ -5,25 +5,22 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from os import PathLike
 from types import TracebackType
 from typing import Any, Self
 
-from .. import _checks, _identity, _random
-from .._settings import settings
+from .. import _checks, _random
 from .._version import __version__
-from ..bounds import capacity_snr
-from ..channels import Recorded
 from ..link import Link
-from ..link.revisions import has_search_llrs, is_earlier_form
 from .batches import Trace, batch_codewords
 from .counts import Counts
 from .formats import Unreadable
 from .progress import Bar
 from .results import Point, Results, Run
+from .roster import Roster
 from .store import Store
 from .tasks import Job, Outcome
 from .workers import Task, start_workers
@@ -84,14 +81,12 @@ class Session:
         self.store = out if out is None or isinstance(out, Store) else Store(out)
         self._raises = _checks.choice("on_interrupt", on_interrupt, ("return", "raise")) == "raise"
         self.interrupted = False
-        self._blanks: dict[Link, Point] = {}
         self._points: dict[tuple[str, float], Point] = {}
         self._unsaved: set[tuple[str, float]] = set()
         self._saved_at = time.monotonic()
         with ExitStack() as stack:
             self.workers = start_workers(stack, workers, executor)
-            stored = self.store.open() if self.store else Results()
-            self._stored = {(point.link_id, point.snr_db): point for point in stored}
+            self.roster = Roster(self.store)
             self.bar = stack.enter_context(Bar(progress))
             self._stack = stack.pop_all()
 
@@ -123,9 +118,16 @@ class Session:
         return Results(self._points.values(), interrupted=self.interrupted)
 
     def _save(self, store: Store) -> None:
+        """Save all that can be saved, and then raise for a file that could not be read."""
+        failure = None
         for key in sorted(self._unsaved):
-            store.add([self._points[key]])
-            self._unsaved.remove(key)
+            try:
+                store.add([self._points[key]])
+                self._unsaved.remove(key)
+            except Unreadable as error:
+                failure = error
+        if failure:
+            raise failure
 
     def _save_if_due(self) -> None:
         if self.store and time.monotonic() - self._saved_at > _SAVE_SECONDS:
@@ -140,74 +142,11 @@ class Session:
             self._save(self.store)
             self.store.publish()
 
-    def enrol(self, links: Iterable[Link]) -> None:
-        """Fix the links' identities before any of them runs. Unlike links must not share one."""
-        first: dict[str, Link] = {}
-        for link in links:
-            other = first.setdefault(self.blank(link).link_id, link)
-            for block, twin in zip(_users_blocks(link), _users_blocks(other), strict=False):
-                if type(block) is not type(twin) or settings(block) != settings(twin):
-                    raise ValueError(
-                        f"two links have a {type(block).__name__} with the identity "
-                        f"{block.identity!r}, but its class or settings differ, so their counts "
-                        "would mix. Put each setting in the identity"
-                    )
-
-    def blank(self, link: Link) -> Point:
-        """What a link's points have in common."""
-        if link not in self._blanks:
-            parameters = link.parameters()
-            blank = Point(
-                label=link.name,
-                link_id=link.identity(),
-                snr_db=0.0,
-                parameters=parameters,
-                bits_per_use=link.format.bits_per_use,
-                spectral_efficiency=link.spectral_efficiency,
-                capacity_snr_db=_capacity_limit(link, parameters["channel"]),
-                runs={},
-            )
-            self._advise(link, parameters)
-            self._blanks[link] = self._meet_stored(link, blank) if self._stored else blank
-        return self._blanks[link]
-
-    def _meet_stored(self, link: Link, blank: Point) -> Point:
-        """Adopt this link's stored counts and edited label, and explain look-alikes."""
-        assert self.store is not None
-        former, outdated = link.former_identity(), False
-        for point in list(self._stored.values()):
-            if point.link_id == former:
-                key = blank.link_id, point.snr_db
-                moved = dataclasses.replace(point, link_id=key[0], parameters=blank.parameters)
-                self.store.move(self._stored.pop((former, point.snr_db)), moved)
-                point = self._stored[key] = moved.merge(self._stored.get(key, moved))
-            if point.link_id == blank.link_id and point.relabelled and link.label is None:
-                blank = dataclasses.replace(blank, label=point.label, relabelled=True)
-            outdated |= is_earlier_form(point.parameters, blank.parameters)
-        if outdated:
-            hint = "; llr flip goes on with release 1.0's soft output" * has_search_llrs(link)
-            warnings.warn(
-                f"{self.store.folder} holds counts of '{link.name}' from a release that simulated "
-                f"it differently. They are kept as a curve of their own{hint}",
-                stacklevel=1,
-            )
-        return blank
-
-    def _advise(self, link: Link, parameters: dict[str, Any]) -> None:
-        if self.store and (unknown := _identity.unidentified(parameters)):
-            warnings.warn(
-                f"{', '.join(unknown)} has no `identity` attribute, so its counts are saved but "
-                "never resumed",
-                stacklevel=1,
-            )
-        if isinstance(link.channel, Recorded):
-            warnings.warn(link.channel.summary(), stacklevel=1)
-
     def measure(self, link: Link, snr_db: float, budget: Budget) -> Point:
         """Go on from what is known of a point until the budget is spent."""
-        blank = dataclasses.replace(self.blank(link), snr_db=_checks.snr(snr_db))
+        blank = dataclasses.replace(self.roster.blank(link), snr_db=_checks.snr(snr_db))
         key = (blank.link_id, blank.snr_db)
-        known = self._points.get(key) or self._stored.get(key) or blank
+        known = self._points.get(key) or self.roster.stored(*key) or blank
         counts, seconds, _ = run = known.runs.get(self.seed, Run(Counts(), 0.0, ""))
         if counts.batches:
             self._points[key] = dataclasses.replace(blank, runs={self.seed: run})
@@ -264,23 +203,3 @@ class Session:
             share = pending[0].pulse.share
             self.bar.show(0, status + ("" if share is None else f", {share:.0%} of this step"))
             self.workers.check()
-
-
-def _users_blocks(link: Link) -> list[Any]:
-    blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
-    return [block for block in blocks if _identity.is_users(block)]
-
-
-_limits: dict[str, float] = {}
-
-
-def _capacity_limit(link: Link, channel: Any) -> float | None:
-    """The SNR at which a flat channel's capacity reaches the link's rate, to about 0.02 dB."""
-    if link.scheme.path_shape:
-        return None
-    rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
-    key = _identity.digest([channel, rate, nr, nt])
-    if key not in _limits or _identity.unidentified(channel):
-        draws = min((1 << 19) // (nr * nt), 50_000)
-        _limits[key] = capacity_snr(link.channel, rate, nr, nt, draws=draws)
-    return _limits[key] if math.isfinite(_limits[key]) else None

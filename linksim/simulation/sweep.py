@@ -92,7 +92,7 @@ def simulate(
         tap=tap,
         on_interrupt=on_interrupt,
     ) as session:
-        session.enrol(links)
+        session.roster.enrol(links)
         for each, snrs in curves:
             climb(session, each, snrs, budget, stop_at_zero)
     return session.results

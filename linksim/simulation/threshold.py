@@ -148,7 +148,7 @@ class Search:
                 step, stride = step + int(stride), stride * 1.5
 
         # Points with many errors are cheap, so come up from below.
-        limit = session.blank(link).capacity_snr_db
+        limit = session.roster.blank(link).capacity_snr_db
         stride = max(1, round(1 / self.resolution))
         below = walk(round((limit or 0) / self.resolution), -stride, glance, 0, above=True)
         above = walk(below + stride, stride, glance, 0, above=False)
@@ -169,7 +169,7 @@ class Search:
 
     def conclude(self, session: Session, link: Link) -> Threshold:
         """A link's threshold, from what the session has measured of it."""
-        link_id, full = session.blank(link).link_id, self._budgets(link)[1]
+        link_id, full = session.roster.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
         thorough = [point for point in curve if full.spent(point.counts)]
         found = crossing(thorough, self.target, self.metric)
@@ -189,7 +189,7 @@ def _search(
     }
     search = Search(target, metric, **ours)
     with Session(**options) as session:
-        session.enrol(links)
+        session.roster.enrol(links)
         for link in links:
             search.run(session, link)
     return [search.conclude(session, link) for link in links]

@@ -1,0 +1,117 @@
+"""The links of a session: who each one is, and which stored counts are its own."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from .. import _identity
+from .._settings import settings
+from ..bounds import capacity_snr
+from ..channels import Recorded
+from ..link import Link
+from ..link.revisions import has_search_llrs, is_earlier_form
+from .results import Point
+from .store import Store
+
+
+class Roster:
+    """It opens the store, if there is one."""
+
+    def __init__(self, store: Store | None) -> None:
+        self.store = store
+        self._blanks: dict[Link, Point] = {}
+        self._stored: dict[str, dict[float, Point]] = {}
+        for point in store.open() if store else ():
+            self._stored.setdefault(point.link_id, {})[point.snr_db] = point
+
+    def stored(self, link_id: str, snr_db: float) -> Point | None:
+        """What the folder held of a point."""
+        return self._stored.get(link_id, {}).get(snr_db)
+
+    def enrol(self, links: Iterable[Link]) -> None:
+        """Fix the links' identities before any of them runs. Unlike links must not share one."""
+        first: dict[str, Link] = {}
+        for link in links:
+            other = first.setdefault(self.blank(link).link_id, link)
+            for block, twin in zip(_users_blocks(link), _users_blocks(other), strict=False):
+                if link is not other and (type(block), settings(block)) != (
+                    type(twin),
+                    settings(twin),
+                ):
+                    raise ValueError(
+                        f"two links have a {type(block).__name__} with the identity "
+                        f"{block.identity!r}, but its class or settings differ, so their counts "
+                        "would mix. Put each setting in the identity"
+                    )
+
+    def blank(self, link: Link) -> Point:
+        """What a link's points have in common."""
+        if link not in self._blanks:
+            parameters = link.parameters()
+            blank = Point(
+                label=link.name,
+                link_id=link.identity(),
+                snr_db=0.0,
+                parameters=parameters,
+                bits_per_use=link.format.bits_per_use,
+                spectral_efficiency=link.spectral_efficiency,
+                capacity_snr_db=_capacity_limit(link, parameters["channel"]),
+                runs={},
+            )
+            if isinstance(link.channel, Recorded):
+                warnings.warn(link.channel.summary(), stacklevel=1)
+            if self.store:
+                self._adopt(self.store, link.former_identity(), blank)
+                self._advise(self.store, link, parameters)
+            for point in self._stored.get(blank.link_id, {}).values():
+                if point.relabelled and link.label is None:
+                    blank = dataclasses.replace(blank, label=point.label, relabelled=True)
+            self._blanks[link] = blank
+        return self._blanks[link]
+
+    def _adopt(self, store: Store, former: str | None, blank: Point) -> None:
+        """Move the counts that a link has under a former identity to its present one."""
+        for snr_db, point in self._stored.pop(former or "", {}).items():
+            moved = dataclasses.replace(point, link_id=blank.link_id, parameters=blank.parameters)
+            store.move(point, moved)
+            curve = self._stored.setdefault(blank.link_id, {})
+            curve[snr_db] = moved.merge(curve.get(snr_db, moved))
+
+    def _advise(self, store: Store, link: Link, parameters: dict[str, Any]) -> None:
+        """Say why counts are not resumed."""
+        if unknown := _identity.unidentified(parameters):
+            warnings.warn(
+                f"{', '.join(unknown)} has no `identity` attribute, so its counts are saved but "
+                "never resumed",
+                stacklevel=1,
+            )
+        others = (next(iter(curve.values())).parameters for curve in self._stored.values())
+        if any(is_earlier_form(other, parameters) for other in others):
+            hint = "; llr flip goes on with release 1.0's soft output" * has_search_llrs(link)
+            warnings.warn(
+                f"{store.folder} holds counts of '{link.name}' from a release that simulated "
+                f"it differently. They are kept as a curve of their own{hint}",
+                stacklevel=1,
+            )
+
+
+def _users_blocks(link: Link) -> list[Any]:
+    blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
+    return [block for block in blocks if _identity.is_users(block)]
+
+
+_limits: dict[str, float] = {}
+
+
+def _capacity_limit(link: Link, channel: Any) -> float | None:
+    """The SNR at which a flat channel's capacity reaches the link's rate, to about 0.02 dB."""
+    if link.scheme.path_shape:
+        return None
+    rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
+    key = _identity.digest([channel, rate, nr, nt])
+    if key not in _limits or _identity.unidentified(channel):
+        draws = min((1 << 19) // (nr * nt), 50_000)
+        _limits[key] = capacity_snr(link.channel, rate, nr, nt, draws=draws)
+    return _limits[key] if math.isfinite(_limits[key]) else None
