@@ -68,6 +68,11 @@ GRID: list[tuple[Any, int, str, dict[str, Any]]] = [
     (ls.CDA(8), 16, "1/2", {"rounds": 4}),
     (ls.CDA(12), 4, "3/4", {"rounds": 8}),
     (ls.CDA(12), 4, "3/4", {"rounds": 8, "estimator": ESTIMATED}),
+    (V(2), 16, "1/2", {"estimator": ESTIMATED, "nd": 2}),
+    (V(8), 64, "1/2", {"estimator": ESTIMATED, "nd": 16, "channel": KRONECKER}),
+    (V(16), 4, "1/2", {"estimator": ESTIMATED, "nd": 48}),
+    (V(20), 16, "1/3", {"estimator": ESTIMATED}),
+    (ls.CDA(8), 16, "1/2", {"estimator": ESTIMATED, "nd": 1}),
 ]
 
 

@@ -1,8 +1,9 @@
 """Fit the networks of linksim/detection/blend.py on random links, and write blend.json.
 
-Each minimises the cross-entropy between blended LLRs and the sent bits. A link on which the blend
-does worse than the linear detector alone gets more weight, since that must not happen. A fifth of
-the links is held out, and reported on. New weights change seeded counts: see docs/development.md.
+Each minimises the cross-entropy between the sent bits and blended LLRs plus priors, so that an LLR
+earns nothing by repeating its prior. A link on which the blend does worse than the linear detector
+alone gets more weight, since that must not happen. A fifth of the links is held out, and reported
+on. New weights change seeded counts: see docs/development.md.
 """
 
 import argparse
@@ -33,6 +34,7 @@ class Sample(NamedTuple):
 
     searched: np.ndarray  #: (bits,)
     linear: np.ndarray  #: (bits,)
+    prior: np.ndarray  #: (bits,)
     block: np.ndarray  #: (bits,) the one that each is from
     symptoms: np.ndarray  #: (blocks, symptoms)
     room: np.ndarray  #: (blocks,)
@@ -45,12 +47,12 @@ class Sample(NamedTuple):
     def loss(self, llr: np.ndarray) -> float:
         """Bits lost in a symbol, at the best common factor, which a max-log decoder ignores."""
         factors = np.array([[0.3], [0.45], [0.6], [0.7], [0.8], [0.9], [1], [1.1]], np.float32)
-        entropy = np.log2(1 + np.exp(-factors * llr)).mean(axis=1).min()
+        entropy = np.log2(1 + np.exp(-factors * llr - self.prior)).mean(axis=1).min()
         return float(entropy) * self.bits_per_symbol
 
-    def gain(self, network: blend.Network) -> float:
+    def gain(self, weights: np.ndarray) -> float:
         """In bits a symbol, over the linear detector. 0.025 is about 0.1 dB."""
-        return self.loss(self.linear) - self.loss(self.blended(network(self.symptoms)))
+        return self.loss(self.linear) - self.loss(self.blended(weights))
 
 
 def random_link(family: str, rng: np.random.Generator) -> ls.Link:
@@ -67,7 +69,38 @@ def random_link(family: str, rng: np.random.Generator) -> ls.Link:
         "K-best": ls.KBest(qam, pick(2, 8, 16, 64, 64, 64, 256, 1024)),
     }[family]
     nr = max(1, round(scheme.nt * pick(0.75, 1, 1, 1, 1, 1, 1.2, 1.5, 2, 4)))
-    return ls.Link(scheme=scheme, code=None, nr=nr, channel=pick(*CHANNELS), detector=detector)
+    parts = {"scheme": scheme, "nr": nr, "channel": pick(*CHANNELS), "detector": detector}
+    if not scheme.path_shape and rng.random() < 0.3:
+        parts |= {"estimator": ls.MMSEEstimator(), "nd": pick(1, 2, 4, 8, 8, 16)}
+    return ls.Link(code=None, **parts)
+
+
+def with_estimated_csir(
+    model: Model, detector: SearchDetector, pilots: np.ndarray, y_pilots: np.ndarray, again: int
+) -> Model:
+    """The model with estimates from the pilots, and `again` times from decisions too.
+
+    Such an estimate fits wrong decisions as well as right ones, which misleads a search.
+    """
+    frames, noise_var = len(y_pilots), float(model.noise_var[0])
+
+    def after(first: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            [first, *blocks.reshape(frames, -1, *blocks.shape[1:]).swapaxes(0, 1)], 2
+        )
+
+    def estimate(y: np.ndarray, x: np.ndarray) -> Model:
+        h, error = ls.MMSEEstimator().estimate(y, x, noise_var)
+        variance = noise_var + error[model.frames]
+        return Model(model.scheme, model.y, h, model.frames, variance, detector.needs_precision)
+
+    pilots = np.tile(pilots, (frames, 1, 1))
+    model = estimate(y_pilots, pilots)
+    for _ in range(again):
+        evidence = blend.weigh_up(detector.qam, model, detector.search(model, None, None), None)
+        symbols = detector.qam.modulate(evidence.searched / 4 + evidence.linear < 0)
+        model = estimate(after(y_pilots, model.y), after(pilots, model.scheme.spread(symbols)))
+    return model
 
 
 def observe(family: str, seed: int) -> Sample:
@@ -84,36 +117,40 @@ def observe(family: str, seed: int) -> Sample:
     snr += rng.uniform(0.5, 2 + 2 * rate + (0.4 if informed else 1.6) * bits_per_symbol * rate**2)
     snr += rng.uniform(-4, 8) * (rng.random() < 0.1)
 
-    width = link.format.block_bits
-    blocks = max(48, KEPT_BITS // width)
+    width, nd, estimated = link.format.block_bits, link.format.nd, link.format.has_pilots
+    blocks = max(48, KEPT_BITS // width) // nd * nd
     bits = rng.integers(0, 2, (blocks, width))
-    seen = link.propagate(link.transmit(bits), min(snr, 60), seed=seed)
-    h, noise_var = seen.h, seen.noise_var
-    if not scheme.path_shape and rng.random() < 0.15:
-        pilots = link.pilots * rng.choice([1, 2])
-        noise = noise_var**0.5 * ls.Rayleigh().draw(rng, blocks, nr, scheme.nt)
-        h, error = ls.MMSEEstimator().estimate(h @ pilots + noise, pilots, noise_var)
-        noise_var += float(error[0])
-    frames = np.arange(blocks, dtype=np.int32)
-    model = Model(scheme, seen.y[:, 0], h, frames, noise_var, detector.needs_precision)
+    seen = link.propagate(link.transmit(bits), min(snr + 2 * estimated, 60), seed=seed)
+    y, frames = seen.y.reshape(blocks, nr, -1), np.arange(blocks, dtype=np.int32) // nd
+    model = Model(scheme, y, seen.h, frames, seen.noise_var, detector.needs_precision)
+    if estimated:
+        again = 0 if informed else rng.choice([0, 3, 3, 3])
+        model = with_estimated_csir(model, detector, link.pilots, seen.y_pilots, again)
 
     sign, prior, previous = (1 - 2 * bits).astype(np.float32), None, None
+    belief = np.zeros_like(sign)
     if informed:  # a decoder's LLRs, some of them from finished codewords
         spread, known = rng.uniform(0.5, 4), rng.uniform(-2, 0.7)
-        prior = (sign * spread / 2 + rng.normal(size=sign.shape)) * spread * rng.uniform(0.7, 1)
-        prior = np.where(rng.random(sign.shape) < known, 100 * sign, prior).astype(np.float32)
+        belief = (sign * spread / 2 + rng.normal(size=sign.shape)) * spread
+        belief = np.where(rng.random(sign.shape) < known, 100 * sign, belief).astype(np.float32)
+        prior = belief * np.float32(rng.uniform(0.7, 1))
         previous = detector.linear(model, prior / 2, detector.linear(model, None, None))
     evidence = blend.weigh_up(detector.qam, model, detector.search(model, prior, previous), prior)
     kept = rng.permutation(width)[: KEPT_BITS // blocks]
-    searched, linear = ((sign * llr)[:, kept].clip(-32, 32).ravel() for llr in evidence[:2])
+    searched, linear, belief = (
+        (sign * llr)[:, kept].clip(-32, 32).ravel() for llr in (*evidence[:2], belief)
+    )
     block = np.arange(blocks).repeat(len(kept))
-    return Sample(searched, linear, block, evidence.symptoms, evidence.room, bits_per_symbol)
+    return Sample(
+        searched, linear, belief, block, evidence.symptoms, evidence.room, bits_per_symbol
+    )
 
 
 def gradients(network: blend.Network, sample: Sample) -> list[np.ndarray]:
     """Of a link's cross-entropy, by the network's weights and biases."""
     hidden, weights = network.hidden(sample.symptoms), network(sample.symptoms)
-    by_llr = -expit(-sample.blended(weights)) * sample.bits_per_symbol / len(sample.block)
+    by_llr = -expit(-sample.blended(weights) - sample.prior)
+    by_llr *= sample.bits_per_symbol / len(sample.block)
     sums = [(by_llr * llr).reshape(len(hidden), -1).sum(axis=1) for llr in sample[:2]]
     by_outer = np.stack(sums, axis=1) * sample.room[:, None] * weights * (1 - weights)
     by_inner = by_outer @ network.outer.T * (1 - hidden**2)
@@ -135,7 +172,7 @@ def fit(samples: list[Sample]) -> blend.Network:
     emphasis = np.ones(len(samples))
     for epoch in range(EPOCHS):
         if epoch % 10 == 9:
-            regret = -np.array([sample.gain(network) for sample in samples])
+            regret = -np.array([each.gain(network(each.symptoms)) for each in samples])
             emphasis = 0.7 * emphasis + 0.3 * (1 + 600 * regret.clip(0, 0.04))
         rate = 0.01 * (1 - epoch / EPOCHS)
         for links in np.array_split(rng.permutation(len(samples)), len(samples) // STEP_LINKS):
@@ -160,7 +197,12 @@ def main() -> None:
         samples = [observe(family, seed) for seed in range(arguments.links)]
         held_out = len(samples) // 5
         network = blend.Network(*(part.round(4) for part in fit(samples[held_out:])))
-        gains = np.array([sample.gain(network) for sample in samples[:held_out]])
+        gains = np.array(
+            [
+                each.gain(blend.weights(family, network, each.symptoms))
+                for each in samples[:held_out]
+            ]
+        )
         print(
             f"| {family} | {gains.mean():.3f} | {gains.min():.3f} | {(gains < -0.01).mean():.1%} |"
         )

@@ -38,6 +38,7 @@ LADDERS = {
         ls.Link(nd=20, llr="hard"),
         ls.Link(nd=20, llr="hard", estimator=ESTIMATOR),
         ls.Link(nd=8, llr="hard", estimator=ESTIMATOR),
+        ls.Link(nd=20, estimator=ESTIMATOR),
         ls.Link(nd=20, detector=ls.EP(), rounds=24, estimator=ESTIMATOR),
         ls.Link(nd=20, **BEST),
         ls.Link(nd=20, **BEST, estimator=ESTIMATOR),
@@ -84,9 +85,7 @@ def main() -> None:
         print("|---|---|---|---|---|---|")
         for link in LADDERS[name]:
             point = lowest_snr(link)
-            timed = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1, on_interrupt="raise")[
-                0
-            ]
+            [timed] = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1, on_interrupt="raise")
             limit = point.capacity_snr_db
             gap = "" if limit is None else f"{point.snr_db - limit:.1f}"
             print(

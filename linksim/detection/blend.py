@@ -112,8 +112,21 @@ def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | Non
     )
 
 
+def weights(family: str, network: Network, symptoms: np.ndarray) -> np.ndarray:
+    """(blocks, 2): a and b.
+
+    EP's LLRs need no weight from block to block, and on large systems a search from its answer adds
+    little but bursts of errors. So there a is the square of the search's share, and b is the rest.
+    """
+    fitted = network(symptoms)
+    if family != "path from EP":
+        return fitted
+    a = (fitted[:, 0] / fitted.sum(axis=1)) ** 2
+    return np.stack([a, 1 - a], axis=1)
+
+
 def blend(family: str, evidence: Evidence) -> np.ndarray:
     """The blended LLRs. `family` names the kind of search."""
-    a, b = _network(family)(evidence.symptoms).T
-    weights = np.array([evidence.room * a, 1 - evidence.room * (1 - b)], np.float32)[:, :, None]
-    return weights[0] * evidence.searched + weights[1] * evidence.linear
+    a, b = weights(family, _network(family), evidence.symptoms).T
+    a, b = np.array([evidence.room * a, 1 - evidence.room * (1 - b)], np.float32)[:, :, None]
+    return a * evidence.searched + b * evidence.linear

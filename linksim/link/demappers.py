@@ -45,6 +45,7 @@ class Demapper:
         )
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
+        self.blends = isinstance(self.detector, SearchDetector) and bool(self.detector.blend)
         self.decoder_iterations = detector.decoder_iterations
 
     def run(
@@ -76,7 +77,7 @@ class Demapper:
 class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
-    precise = relabels = False
+    precise = relabels = blends = False
     decoder_iterations = Detector.decoder_iterations
 
     def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Scheme, nr: int) -> None:

@@ -77,6 +77,7 @@ class _FrontEnd:
         self.y, self.noise_var = y.reshape(-1, *y.shape[2:]), noise_var
         self.frames = np.arange(len(y), dtype=np.int32).repeat(self.format.nd)
         self.work = Counter[str]()
+        self.soft = receiver.soft and self.format.code is not None
         self.code_aided = (
             receiver.rounds > 1
             and receiver.estimator_iterations > 0
@@ -101,13 +102,10 @@ class _FrontEnd:
     def detect_first(self, with_llr: bool) -> tuple[Detection, np.ndarray]:
         """Every block's detection and LLRs, after any estimates from the detector's decisions."""
         for _ in range(0 if self.code_aided else self.receiver.estimator_iterations):
-            sent = self.scheme.spread(self._detect(self.model, soft=False)[0].symbols)
+            sent = self.scheme.spread(self._decide())
             self._estimate(self._after(self.y_pilots, self.y), self._after(self.pilots, sent))
-        coded = self.format.code is not None
-        detection, llr = self._detect(self.model, self.receiver.soft and coded)
-        if (
-            self.receiver.soft and not coded and with_llr
-        ):  # on the side: it is no work of the link's
+        detection, llr = self._detect(self.model, self.soft)
+        if with_llr and self.receiver.soft and not self.soft:  # no part of an uncoded link's work
             llr = self.receiver.demapper.run(self.model, True, None, None)[1]
         if llr is None:
             llr = _certain(self.format.mapper.decide(detection.symbols), HARD_LLR)
@@ -119,6 +117,13 @@ class _FrontEnd:
         """Detect some blocks, given every block's priors and last extrinsic LLRs."""
         model = self._refine(prior + llr, blocks) if self.code_aided else self.model.take(blocks)
         return self._detect(model, True, prior[blocks], previous)
+
+    def _decide(self) -> np.ndarray:
+        """Symbols to estimate from. Blended LLRs err less than the search's own answer."""
+        detection, llr = self._detect(self.model, self.soft and self.receiver.demapper.blends)
+        if llr is None:
+            return detection.symbols
+        return self.format.mapper.modulate((llr < 0).view(np.uint8))
 
     def _detect(
         self,

@@ -35,11 +35,10 @@ class Roster:
         first: dict[str, Link] = {}
         for link in links:
             other = first.setdefault(self.blank(link).link_id, link)
+            if link is other:
+                continue
             for block, twin in zip(_users_blocks(link), _users_blocks(other), strict=False):
-                if link is not other and (type(block), settings(block)) != (
-                    type(twin),
-                    settings(twin),
-                ):
+                if type(block) is not type(twin) or settings(block) != settings(twin):
                     raise ValueError(
                         f"two links have a {type(block).__name__} with the identity "
                         f"{block.identity!r}, but its class or settings differ, so their counts "

@@ -46,10 +46,10 @@ def test_a_small_link_that_flip_llrs_lose(kind):
 
 @pytest.mark.long
 def test_some_rows_of_the_grid():
-    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "8", "23", "27", "32"]
+    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "8", "23", "28", "32", "37"]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
-    assert len(done.stdout.splitlines()) == 6
+    assert len(done.stdout.splitlines()) == 7
 
 
 @pytest.mark.parametrize("kind", [ls.RTS, ls.LAS, ls.FSD, ls.KBest, ls.EPRTS])

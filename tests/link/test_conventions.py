@@ -108,3 +108,16 @@ def test_other_labels_get_the_same_llrs(rng, kind, turn):
     theirs = link.receive(seen.y, seen.noise_var, h=seen.h).llr.reshape(-1, 4)
     ours = kind(QAM).llr(seen.y[:, 0, :, 0], seen.h * turn, seen.noise_var).reshape(-1, 4)
     assert theirs[:, modem.order] * (1 - 2 * modem.inverted) == pytest.approx(ours, abs=0.02)
+
+
+def test_other_labels_give_the_same_estimates_from_blended_decisions(rng):
+    modem, code = Relabelled(np.exp(0.3j)), ls.TurboCode(512)
+    link = ls.Link(scheme=ls.VBLAST(2), modem=modem, code=code, estimator=ls.MMSEEstimator())
+    seen = link.propagate(link.transmit(rng.integers(0, 2, (4, 512))), 18, rng=rng)
+    known = {"codewords": 4, "gain": 1}
+    theirs = link.receive(seen.y, seen.noise_var, y_pilots=seen.y_pilots, **known).h
+    plain = ls.Link(scheme=ls.VBLAST(2), modem=QAM, code=code, estimator=ls.MMSEEstimator())
+    ours = plain.receive(seen.y, seen.noise_var, y_pilots=seen.y_pilots * modem.turn, **known).h
+    assert theirs * modem.turn == pytest.approx(ours, abs=1e-4)
+    from_pilots, _ = link.estimator.estimate(seen.y_pilots, link.pilots, seen.noise_var)
+    assert np.mean(abs(theirs - seen.h) ** 2) < 0.8 * np.mean(abs(from_pilots - seen.h) ** 2)
