@@ -123,12 +123,12 @@ def observe(family: str, seed: int) -> Sample:
     seen = link.propagate(link.transmit(bits), min(snr + 2 * estimated, 60), seed=seed)
     y, frames = seen.y.reshape(blocks, nr, -1), np.arange(blocks, dtype=np.int32) // nd
     model = Model(scheme, y, seen.h, frames, seen.noise_var, detector.needs_precision)
-    if estimated:
+    if seen.y_pilots is not None:
         again = 0 if informed else rng.choice([0, 3, 3, 3])
         model = with_estimated_csir(model, detector, link.pilots, seen.y_pilots, again)
 
     sign, prior, previous = (1 - 2 * bits).astype(np.float32), None, None
-    belief = np.zeros_like(sign)
+    belief: np.ndarray = np.zeros_like(sign)
     if informed:  # a decoder's LLRs, some of them from finished codewords
         spread, known = rng.uniform(0.5, 4), rng.uniform(-2, 0.7)
         belief = (sign * spread / 2 + rng.normal(size=sign.shape)) * spread

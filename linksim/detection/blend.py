@@ -116,12 +116,12 @@ def weights(family: str, network: Network, symptoms: np.ndarray) -> np.ndarray:
     """(blocks, 2): a and b.
 
     EP's LLRs need no weight from block to block, and on large systems a search from its answer adds
-    little but bursts of errors. So there a is the square of the search's share, and b is the rest.
+    little but bursts of errors. So there a + b is 1, and a is 0 up to a fitted share of 1/3.
     """
     fitted = network(symptoms)
     if family != "path from EP":
         return fitted
-    a = (fitted[:, 0] / fitted.sum(axis=1)) ** 2
+    a = np.maximum(1.5 * fitted[:, 0] / fitted.sum(axis=1) - 0.5, 0)
     return np.stack([a, 1 - a], axis=1)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _pulse
-from ..detection import EP, MMSE, ZF, Detector, SearchDetector
+from ..detection import EP, EPRTS, MMSE, ZF, Detector, SearchDetector
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..modulation import QAM, Constellation
@@ -15,6 +15,7 @@ from ..schemes import VBLAST, Scheme
 from . import conventions
 
 MAX_DENSE_ENTRIES = 1 << 22
+_LARGE_BLOCK = 64  # symbols; from here an estimate from EP's decisions is as good as EP-RTS's
 
 
 class Demapper:
@@ -45,8 +46,22 @@ class Demapper:
         )
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
-        self.blends = isinstance(self.detector, SearchDetector) and bool(self.detector.blend)
         self.decoder_iterations = detector.decoder_iterations
+        self._start: Demapper | None = None
+        if isinstance(self.detector, EPRTS) and scheme.symbols >= _LARGE_BLOCK:
+            start = EP(None, self.detector.ep_iterations, self.detector.ep_damping)
+            self._start = Demapper(start, mapper, scheme, nr, rounds)
+
+    def decide(self, model: Model, soft: bool) -> Detection:
+        """Symbols to estimate the channel from. Blended LLRs err less than a search's answer."""
+        if not (soft and isinstance(self.detector, SearchDetector) and self.detector.blend):
+            return self.run(model, False, None, None)[0]
+        if self._start:
+            return self._start.decide(model, soft)
+        detection, llr = self.run(model, True, None, None)
+        assert llr is not None
+        detection.symbols = self.mapper.modulate((llr < 0).view(np.uint8))
+        return detection
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
@@ -77,7 +92,7 @@ class Demapper:
 class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
-    precise = relabels = blends = False
+    precise = relabels = False
     decoder_iterations = Detector.decoder_iterations
 
     def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Scheme, nr: int) -> None:
@@ -89,6 +104,10 @@ class UserDemapper:
             _checks.refuse("the size of the dense equivalent channel", self.entries, allowed)
         self.is_soft = hasattr(detector, "llr")
         self.takes_priors = self.is_soft and "prior" in inspect.signature(detector.llr).parameters
+
+    def decide(self, model: Model, soft: bool) -> Detection:
+        """As `Demapper.decide`."""
+        return self.run(model, False, None, None)[0]
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None

@@ -102,7 +102,10 @@ class _FrontEnd:
     def detect_first(self, with_llr: bool) -> tuple[Detection, np.ndarray]:
         """Every block's detection and LLRs, after any estimates from the detector's decisions."""
         for _ in range(0 if self.code_aided else self.receiver.estimator_iterations):
-            sent = self.scheme.spread(self._decide())
+            _pulse.beat()
+            decided = self.receiver.demapper.decide(self.model, self.soft)
+            self.work += decided.work
+            sent = self.scheme.spread(decided.symbols)
             self._estimate(self._after(self.y_pilots, self.y), self._after(self.pilots, sent))
         detection, llr = self._detect(self.model, self.soft)
         if with_llr and self.receiver.soft and not self.soft:  # no part of an uncoded link's work
@@ -117,13 +120,6 @@ class _FrontEnd:
         """Detect some blocks, given every block's priors and last extrinsic LLRs."""
         model = self._refine(prior + llr, blocks) if self.code_aided else self.model.take(blocks)
         return self._detect(model, True, prior[blocks], previous)
-
-    def _decide(self) -> np.ndarray:
-        """Symbols to estimate from. Blended LLRs err less than the search's own answer."""
-        detection, llr = self._detect(self.model, self.soft and self.receiver.demapper.blends)
-        if llr is None:
-            return detection.symbols
-        return self.format.mapper.modulate((llr < 0).view(np.uint8))
 
     def _detect(
         self,

@@ -44,6 +44,17 @@ def test_a_small_link_that_flip_llrs_lose(kind):
     assert point(ls.Link(**parts, llr="flip"), 11, bits=1).ber > 0.05
 
 
+@pytest.mark.parametrize(("nt", "same"), [(4, False), (8, True)])
+def test_ep_rts_estimates_large_blocks_from_ep_s_decisions(nt, same):
+    parts = {"scheme": ls.CDA(nt), "estimator": ls.MMSEEstimator()}
+    ep, searched = (
+        point(ls.Link(**parts, detector=kind()), 9, bits=1).counts.estimate_error
+        for kind in (ls.EP, ls.EPRTS)
+    )
+    assert (searched == ep) == same
+    assert searched == pytest.approx(ep, rel=0.05)
+
+
 @pytest.mark.long
 def test_some_rows_of_the_grid():
     words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "8", "23", "28", "32", "37"]

@@ -33,7 +33,7 @@ def test_links_of_release_1_0_keep_their_identity_and_counts(row):
     ("options", "expected"),
     [
         ({"csir": "estimated"}, ("1132e1e4f653c203f73d", 14978)),
-        ({"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2}, ("c97196fcd9b504748079", 22411)),
+        ({"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2}, ("c97196fcd9b504748079", 22519)),
         ({"scheme": "vblast", "nt": 4, "detector": "fsd"}, ("af92bb3a82dbf6617fd9", 6854)),
         ({"scheme": "vblast", "nt": 4, "detector": "kbest"}, ("f79c47ffd7a52ea1f546", 4466)),
     ],
