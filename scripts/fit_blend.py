@@ -192,19 +192,19 @@ def main() -> None:
     parser.add_argument("--links", type=int, default=2500, help="for each family")
     parser.add_argument("--out", type=Path, default=Path(blend.__file__).with_suffix(".json"))
     arguments = parser.parse_args()
-    print("| Search | Mean gain on held-out links | Worst | Share below -0.01 |\n|---|---|---|---|")
+    print("| Search | Mean gain on held-out links | Worst | Share below -0.01 | Shipped weights |")
+    print("|---" * 5 + "|")
     for family in arguments.families:
         samples = [observe(family, seed) for seed in range(arguments.links)]
         held_out = len(samples) // 5
         network = blend.Network(*(part.round(4) for part in fit(samples[held_out:])))
-        gains = np.array(
-            [
-                each.gain(blend.weights(family, network, each.symptoms))
-                for each in samples[:held_out]
-            ]
+        gains, shipped = (
+            np.array([s.gain(blend.weights(family, each, s.symptoms)) for s in samples[:held_out]])
+            for each in (network, blend.shipped(family))
         )
         print(
-            f"| {family} | {gains.mean():.3f} | {gains.min():.3f} | {(gains < -0.01).mean():.1%} |"
+            f"| {family} | {gains.mean():.3f} | {gains.min():.3f} | {(gains < -0.01).mean():.1%} | "
+            f"{shipped.mean():.3f} |"
         )
         stored = json.loads(arguments.out.read_bytes()) if arguments.out.exists() else {}
         stored[family] = {name: part.tolist() for name, part in network._asdict().items()}

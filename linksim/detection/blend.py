@@ -51,7 +51,8 @@ class Network(NamedTuple):
 
 
 @cache
-def _network(family: str) -> Network:
+def shipped(family: str) -> Network:
+    """The network of a kind of search."""
     stored = json.loads(files(__package__).joinpath("blend.json").read_bytes())[family]
     return Network(**{name: np.array(values) for name, values in stored.items()})
 
@@ -127,6 +128,6 @@ def weights(family: str, network: Network, symptoms: np.ndarray) -> np.ndarray:
 
 def blend(family: str, evidence: Evidence) -> np.ndarray:
     """The blended LLRs. `family` names the kind of search."""
-    a, b = weights(family, _network(family), evidence.symptoms).T
+    a, b = weights(family, shipped(family), evidence.symptoms).T
     a, b = np.array([evidence.room * a, 1 - evidence.room * (1 - b)], np.float32)[:, :, None]
     return a * evidence.searched + b * evidence.linear

@@ -15,7 +15,7 @@ EQUALISER = ls.Link(scheme=ls.ISI(4, 48, 512), code=None)
 
 def throughput() -> None:
     table("Whole chain", "SNR (dB)", "BER", "Mbit/s", "Blocks/s")
-    links = [(ls.Link(), 9), (ls.Link(llr="flip"), 9), (ESTIMATED, 11), (ITERATIVE, 6.2)]
+    links = [(ls.Link(llr="flip"), 9), (ls.Link(), 9), (ESTIMATED, 11), (ITERATIVE, 6.2)]
     for link, snr in [*links, (EQUALISER, 10)]:
         point = median_run(link, snr, 5e6)
         speeds = (point.bits / point.seconds / 1e6, point.counts.blocks / point.seconds)
@@ -31,7 +31,7 @@ def stages() -> None:
     bits = rng.integers(0, 2, (16, code.k), np.uint8)
     blocks = link.fill_blocks(bits)
     x = link.modulate(blocks)
-    seen = link.propagate(x, 9)
+    seen = link.propagate(x, 9, seed=0)
 
     def detect(detector: ls.RTS) -> np.ndarray:
         return detector.llr(seen.y[:, 0], seen.h, seen.noise_var, scheme=link.scheme)
@@ -48,7 +48,7 @@ def stages() -> None:
         ),
         "Map and CDA": (timed(lambda: link.modulate(blocks)), product, "one product"),
         "Channel and noise": (
-            timed(lambda: link.propagate(x, 9)),
+            timed(lambda: link.propagate(x, 9, seed=0)),
             words + product,
             "random words, one product",
         ),

@@ -38,7 +38,7 @@ def _our_decoder(k: int, ebn0_db: float, count: int, metric: str) -> Callable[[]
 
 
 def _our_chain() -> Score:
-    point = run(ls.Link(), 9, 5e6)
+    point = run(ls.Link(llr="flip"), 9, 5e6)
     return point.bits / point.seconds / 1e6, point.ber
 
 
@@ -81,7 +81,7 @@ def _our_detector(scheme: ls.CDA | ls.VBLAST, count: int, path: Path) -> Callabl
     """RTS at 9 dB. The same draws are saved for the peer, with the dense equivalent channels."""
     link, qam = ls.Link(scheme=scheme, code=None), ls.QAM(4)
     bits = np.random.default_rng(0).integers(0, 2, (count, link.format.k), np.uint8)
-    seen = link.propagate(link.transmit(bits), 9)
+    seen = link.propagate(link.transmit(bits), 9, seed=0)
     basis = scheme.encode(np.eye(scheme.symbols))
     dense = np.einsum("brt,stc->brcs", seen.h, basis).reshape(count, -1, scheme.symbols)
     np.savez(path, y=seen.y.reshape(count, -1), h=dense, noise_var=seen.noise_var, bits=bits)

@@ -55,7 +55,7 @@ def _paired(name: str, first: Callable[[], float], second: Callable[[], float]) 
 
 def _speed(bits: float, **options: object) -> float:
     start = time.perf_counter()
-    return run(ls.Link(), 9, bits, **options).bits / (time.perf_counter() - start)
+    return run(ls.Link(llr="flip"), 9, bits, **options).bits / (time.perf_counter() - start)
 
 
 def workers() -> None:

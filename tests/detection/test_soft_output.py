@@ -81,4 +81,5 @@ def test_a_block_s_llrs_do_not_depend_on_its_neighbours(rng, kind):
 def test_the_weights_can_be_fitted_again(tmp_path):
     words = [ROOT / "scripts" / "fit_blend.py", "path", "--links=100", f"--out={tmp_path}/w.json"]
     table = subprocess.check_output([sys.executable, *words], text=True)
-    assert float(table.splitlines()[-1].split("|")[2]) > 0.05
+    fitted, shipped = map(float, table.splitlines()[-1].split("|")[2::3])
+    assert shipped > 0.02 and fitted == pytest.approx(shipped, abs=0.01)  # on the same 20 links
