@@ -13,11 +13,12 @@ from .channels import AWGN, Gesbert, Kronecker, Rayleigh, Recorded, load_channel
 from .coding import BitInterleaver, SoftDecoding, TurboCode
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import MMSEEstimator
+from .isi import ISI
 from .link import Link, Observation, Receiver, Reception
 from .modulation import QAM
 from .plots import plot
 from .scenario import Scenario
-from .schemes import CDA, ISI, VBLAST
+from .schemes import CDA, VBLAST
 from .simulation import (
     Counts,
     CsirCost,

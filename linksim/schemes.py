@@ -1,19 +1,12 @@
-"""Space-time schemes: how a block of symbols meets the antennas, and the structure that leaves.
-
-Each scheme is a unitary map from a block's symbols to `bins` matrices of Nt rows, and the channel
-multiplies each of those by an Nr × Nt matrix. Detectors work through that form alone, so none
-builds a matrix as large as the block.
-"""
+"""Space-time schemes: how a block of symbols meets the antennas."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from . import _checks, _linalg, _native
 from ._linalg import floats
@@ -22,9 +15,12 @@ if TYPE_CHECKING:
     from ._native._portable import Rows
 
 
-class Scheme(ABC):
-    """The base of `CDA`, `VBLAST` and `ISI`. `encode` and `decode` are for users; the methods
-    after them serve the link and the detectors, and take complex64 stacks without checking.
+class Spreading(ABC):
+    """A unitary map from a block's symbols to `bins` matrices of Nt rows.
+
+    The channel multiplies each of those by an Nr × Nt matrix. Detectors work through that form
+    alone, so none builds a matrix as large as the block. The methods take complex64 stacks without
+    checking.
     """
 
     nt: int
@@ -41,56 +37,16 @@ class Scheme(ABC):
 
     @property
     def bins(self) -> int:
-        """Distinct channel matrices that a block sees, in the scheme's own domain."""
+        """Distinct channel matrices that a block sees."""
         return 1
-
-    @property
-    def path_shape(self) -> tuple[int, ...]:
-        """The axes of a frame's channel before (Nr, Nt): none if flat, else the taps."""
-        return ()
-
-    @property
-    def prefix(self) -> int:
-        """Channel uses spent on a block's cyclic prefix."""
-        return 0
 
     def footprint(self, nr: int) -> int:
         """Roughly how many complex values a block and its channel take."""
         return max(nr, self.nt) * (self.bins * self.nt + self.uses)
 
-    def encode(self, symbols: ArrayLike) -> np.ndarray:
-        """Symbols (..., symbols) to what the antennas send, (..., nt, uses)."""
-        array = _checks.samples("symbols", symbols)
-        _checks.shape("symbols", array, self.symbols)
-        sent = self._to_antennas(array.reshape(-1, self.symbols)) if array.size else array
-        return sent.reshape(*array.shape[:-1], self.nt, self.uses)
-
-    def decode(self, x: ArrayLike) -> np.ndarray:
-        """The inverse of `encode`, which is also its adjoint."""
-        array = _checks.samples("x", x)
-        _checks.shape("x", array, self.nt, self.uses)
-        blocks = array.reshape(-1, self.nt, self.uses).copy()
-        symbols = self.despread(self.to_bins(blocks)) if array.size else blocks
-        return symbols.reshape(*array.shape[:-2], self.symbols)
-
-    def _to_antennas(self, symbols: np.ndarray) -> np.ndarray:
+    def to_antennas(self, symbols: np.ndarray) -> np.ndarray:
+        """What is sent, in time order: (blocks, symbols) to (blocks, nt, uses)."""
         return self.spread(symbols)
-
-    def weigh_paths(self, h: np.ndarray) -> np.ndarray:
-        """Give unit-gain channel draws the scheme's power delay profile."""
-        return h
-
-    def propagate(self, h: np.ndarray, x: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        """The noiseless samples (blocks, nr, uses), block i going through h[frames[i]]."""
-        return _linalg.multiply(h, x, frames)
-
-    def to_bins(self, y: np.ndarray) -> np.ndarray:
-        """Samples (blocks, antennas, uses) to (blocks * bins, antennas, columns)."""
-        return y
-
-    def channel_bins(self, h: np.ndarray) -> np.ndarray:
-        """Channels to (frames * bins, nr, nt)."""
-        return h
 
     @abstractmethod
     def spread(self, symbols: np.ndarray) -> np.ndarray:
@@ -114,6 +70,30 @@ class Scheme(ABC):
         """Real operations in `spread` or `despread`, for one block."""
 
 
+class Scheme(Spreading):
+    """The base of `CDA` and `VBLAST`: a space-time code, which is a spreading over one bin."""
+
+    def encode(self, symbols: ArrayLike) -> np.ndarray:
+        """Symbols (..., symbols) to what the antennas send, (..., nt, uses)."""
+        return encode(self, symbols)
+
+    def decode(self, x: ArrayLike) -> np.ndarray:
+        """The inverse of `encode`, which is also its adjoint."""
+        array = _checks.samples("x", x)
+        _checks.shape("x", array, self.nt, self.uses)
+        blocks = array.reshape(-1, self.nt, self.uses).copy()
+        symbols = self.despread(blocks) if array.size else blocks
+        return symbols.reshape(*array.shape[:-2], self.symbols)
+
+
+def encode(spreading: Spreading, symbols: ArrayLike) -> np.ndarray:
+    """`to_antennas`, checked and over any leading axes."""
+    array = _checks.samples("symbols", symbols)
+    _checks.shape("symbols", array, spreading.symbols)
+    sent = spreading.to_antennas(array.reshape(-1, spreading.symbols)) if array.size else array
+    return sent.reshape(*array.shape[:-1], spreading.nt, spreading.uses)
+
+
 @dataclass(frozen=True)
 class VBLAST(Scheme):
     """Spatial multiplexing: a block is one symbol on each of `nt` antennas."""
@@ -127,8 +107,8 @@ class VBLAST(Scheme):
     def uses(self) -> int:
         return 1
 
-    def _to_antennas(self, symbols: np.ndarray) -> np.ndarray:
-        return symbols.copy()
+    def to_antennas(self, symbols: np.ndarray) -> np.ndarray:
+        return self.spread(symbols).copy()
 
     def spread(self, symbols: np.ndarray) -> np.ndarray:
         return symbols.reshape(-1, self.nt, 1)
@@ -212,99 +192,3 @@ class CDA(Scheme):
     @property
     def transform_operations(self) -> int:
         return 8 * self.nt**3 + 3 * self.nt * (self.nt - 1)
-
-
-@dataclass(frozen=True)
-class ISI(Scheme):
-    """Spatial multiplexing over `taps` paths, in blocks of `block` uses with a cyclic prefix.
-
-        y[q] = Σ_l H[l] · x[(q − l) mod K] + noise
-
-    Symbol q·Nt + a goes from antenna a at time q. `profile` holds the paths' relative powers
-    (linear; uniform by default), and is scaled to a mean of 1.
-
-    >>> ISI(nt=4, taps=48, block=512).symbols
-    2048
-    """
-
-    nt: int = 4
-    taps: int = 6
-    block: int = 64
-    profile: Sequence[float] | None = None
-
-    def __post_init__(self) -> None:
-        nt = _checks.integer("nt", self.nt, 1, 64)
-        block = _checks.integer("block", self.block, 1, min(32768 // nt, (1 << 20) // nt**2))
-        taps = _checks.integer("taps", self.taps, 1, 32768)
-        if taps > block:
-            allowed = f"at most the block length, {block}: use fewer taps or a longer block"
-            _checks.refuse("taps", taps, allowed)
-        _checks.settle(self, nt=nt, taps=taps, block=block)
-        if self.profile is not None:
-            if np.ndim(self.profile) != 1 or len(self.profile) != taps:
-                _checks.refuse(
-                    "profile", self.profile, f"a list of {taps} powers, one for each tap"
-                )
-            powers = tuple(_checks.number("a power in profile", p, 0, 1e12) for p in self.profile)
-            if not any(powers):
-                _checks.refuse("profile", self.profile, "a list with a positive power in it")
-            _checks.settle(self, profile=powers)
-
-    @property
-    def uses(self) -> int:
-        return self.block
-
-    @property
-    def bins(self) -> int:
-        return self.block
-
-    @property
-    def path_shape(self) -> tuple[int, ...]:
-        return (self.taps,)
-
-    @property
-    def prefix(self) -> int:
-        return self.taps
-
-    def _to_antennas(self, symbols: np.ndarray) -> np.ndarray:
-        return symbols.reshape(-1, self.block, self.nt).swapaxes(1, 2).copy()
-
-    def weigh_paths(self, h: np.ndarray) -> np.ndarray:
-        if self.profile is None:
-            return h
-        powers = np.array(self.profile)
-        return h * np.sqrt(powers / powers.mean()).astype(np.float32)[:, None, None]
-
-    def propagate(self, h: np.ndarray, x: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        sent = np.concatenate([x[:, :, self.block - self.prefix :], x], axis=2)
-        y = np.zeros((len(x), h.shape[2], self.block), np.complex64)
-        for delay in range(self.taps):
-            start = self.prefix - delay
-            y += h[frames, delay] @ sent[:, :, start : start + self.block]
-        return y
-
-    def to_bins(self, y: np.ndarray) -> np.ndarray:
-        spectrum = fft.fft(y.swapaxes(1, 2), axis=1, norm="ortho")
-        return np.ascontiguousarray(spectrum).reshape(-1, y.shape[1], 1)
-
-    def channel_bins(self, h: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(fft.fft(h, self.block, axis=1)).reshape(-1, *h.shape[2:])
-
-    def spread(self, symbols: np.ndarray) -> np.ndarray:
-        spectrum = fft.fft(symbols.reshape(-1, self.block, self.nt), axis=1, norm="ortho")
-        return spectrum.reshape(-1, self.nt, 1)
-
-    def despread(self, x: np.ndarray) -> np.ndarray:
-        symbols = fft.ifft(x.reshape(-1, self.block, self.nt), axis=1, norm="ortho")
-        return symbols.reshape(-1, self.symbols)
-
-    def per_symbol(self, diagonal: np.ndarray) -> np.ndarray:
-        return diagonal.reshape(-1, self.block, self.nt).mean(axis=1)
-
-    def rows(self, gram: np.ndarray) -> "Rows":
-        lags = fft.ifft(gram.reshape(-1, self.block, self.nt, self.nt), axis=1)
-        return _native.kernels.CirculantRows(floats(lags))
-
-    @property
-    def transform_operations(self) -> int:
-        return round(5 * self.symbols * np.log2(self.block))

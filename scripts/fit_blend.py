@@ -70,7 +70,7 @@ def random_link(family: str, rng: np.random.Generator) -> ls.Link:
     }[family]
     nr = max(1, round(scheme.nt * pick(0.75, 1, 1, 1, 1, 1, 1.2, 1.5, 2, 4)))
     parts = {"scheme": scheme, "nr": nr, "channel": pick(*CHANNELS), "detector": detector}
-    if not scheme.path_shape and rng.random() < 0.3:
+    if not isinstance(scheme, ls.ISI) and rng.random() < 0.3:
         parts |= {"estimator": ls.MMSEEstimator(), "nd": pick(1, 2, 4, 8, 8, 16)}
     return ls.Link(code=None, **parts)
 
@@ -107,7 +107,7 @@ def observe(family: str, seed: int) -> Sample:
     """One random link, near the SNR that a code of a random rate would need."""
     rng = np.random.default_rng([FAMILIES.index(family), seed])
     link = random_link(family, rng)
-    scheme, nr, detector = link.scheme, link.receiver.nr, link.detector
+    scheme, nr, detector = link.format.spreading, link.receiver.nr, link.detector
     assert isinstance(detector, SearchDetector)
     informed = detector.takes_priors and rng.random() < 0.35
     detector = detector.resolve(scheme, nr, 4 if informed else 1)
@@ -121,8 +121,9 @@ def observe(family: str, seed: int) -> Sample:
     blocks = max(48, KEPT_BITS // width) // nd * nd
     bits = rng.integers(0, 2, (blocks, width))
     seen = link.propagate(link.transmit(bits), min(snr + 2 * estimated, 60), seed=seed)
-    y, frames = seen.y.reshape(blocks, nr, -1), np.arange(blocks, dtype=np.int32) // nd
-    model = Model(scheme, y, seen.h, frames, seen.noise_var, detector.needs_precision)
+    waveform, frames = link.format.waveform, np.arange(blocks, dtype=np.int32) // nd
+    y, h = waveform.to_bins(seen.y), waveform.channel_bins(seen.h)
+    model = Model(scheme, y, h, frames, seen.noise_var, detector.needs_precision)
     if seen.y_pilots is not None:
         again = 0 if informed else rng.choice([0, 3, 3, 3])
         model = with_estimated_csir(model, detector, link.pilots, seen.y_pilots, again)

@@ -23,6 +23,11 @@ def normal(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
 
 
+def taps(scheme):
+    """The axes of a block's channel before (nr, nt)."""
+    return (scheme.taps,) if isinstance(scheme, ls.ISI) else ()
+
+
 def small_link(**changes):
     """A coded link that takes a few milliseconds for a batch."""
     parts = {"scheme": ls.CDA(4), "code": ls.TurboCode(k=512), "detector": ls.MMSE()}

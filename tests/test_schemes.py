@@ -6,7 +6,7 @@ import linksim as ls
 from linksim import _linalg
 
 import reference
-from helpers import normal, schemes, seeds
+from helpers import normal, schemes, seeds, taps
 
 
 @given(schemes, seeds)
@@ -22,21 +22,21 @@ def test_encode_follows_the_formula_and_is_unitary(kernels, scheme, seed):
 @given(schemes, seeds)
 @example(ls.CDA(7), 0)
 def test_structured_rows_are_those_of_the_dense_matrix(kernels, scheme, seed):
-    h = normal(np.random.default_rng(seed), 2, *scheme.path_shape, 3, scheme.nt)
+    form = ls.Link(scheme=scheme, code=None).format
+    h = normal(np.random.default_rng(seed), 2, *taps(scheme), 3, scheme.nt)
     rows = np.empty((2, scheme.symbols, scheme.symbols), np.complex64)
-    gram = _linalg.gram(scheme.channel_bins(h.astype(np.complex64)))
-    scheme.rows(gram).expand(rows.view(np.float32))
+    gram = _linalg.gram(form.waveform.channel_bins(h.astype(np.complex64)))
+    form.spreading.rows(gram).expand(rows.view(np.float32))
     dense = np.array([reference.equivalent_channel(scheme, each) for each in h])
     assert rows == pytest.approx(dense.conj().mT @ dense, abs=1e-4)
 
 
 @given(schemes, seeds)
 def test_propagation(kernels, scheme, seed):
-    rng = np.random.default_rng(seed)
-    h = normal(rng, 2, *scheme.path_shape, 3, scheme.nt).astype(np.complex64)
-    x, frames = normal(rng, 3, scheme.nt, scheme.uses).astype(np.complex64), np.int32([0, 1, 1])
-    expected = [reference.through(scheme, h[f], each) for f, each in zip(frames, x, strict=True)]
-    assert scheme.propagate(h, x, frames) == pytest.approx(np.array(expected), abs=1e-4)
+    x = normal(np.random.default_rng(seed), 2, 3, scheme.nt, scheme.uses)
+    seen = ls.Link(scheme=scheme, code=None, nr=3, nd=3).propagate(x, 150, seed=seed)
+    expected = [[reference.through(scheme, seen.h[f], each) for each in x[f]] for f in range(2)]
+    assert seen.y == pytest.approx(np.array(expected), abs=1e-4)
 
 
 def test_only_the_default_variant_has_full_diversity():

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..isi import ISI, take_apart
 from ..modulation import QAM, bit_llrs
-from ..schemes import VBLAST, Scheme
+from ..schemes import VBLAST, Scheme, Spreading
 from .model import Model
 
 PRIOR_TAKERS = "rts, ep, ep-rts and mmse"
@@ -61,7 +62,12 @@ class Detector(ABC):
         return self.modem or QAM(4)
 
     def detect(
-        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, *, scheme: Scheme | None = None
+        self,
+        y: ArrayLike,
+        h: ArrayLike,
+        noise_var: ArrayLike,
+        *,
+        scheme: Scheme | ISI | None = None,
     ) -> np.ndarray:
         """Decide the symbols (..., nt) from y (..., nr) = h (..., nr, nt) · x + noise.
 
@@ -82,7 +88,7 @@ class Detector(ABC):
         noise_var: ArrayLike,
         prior: ArrayLike | None = None,
         *,
-        scheme: Scheme | None = None,
+        scheme: Scheme | ISI | None = None,
     ) -> np.ndarray:
         """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
         batch = _Batch(y, h, noise_var, scheme)
@@ -99,13 +105,13 @@ class Detector(ABC):
             out[blocks] = detector.run_soft(model, part)[1]
         return out.reshape(*batch.shape, width)
 
-    def resolve(self, scheme: Scheme, nr: int, rounds: int = 1) -> Self:
+    def resolve(self, scheme: Spreading, nr: int, rounds: int = 1) -> Self:
         """This detector with every default filled in for a link; ValueError if it cannot serve."""
         defaults = self._defaults(scheme, nr, rounds) | {"modem": self.qam}
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset)  # type: ignore[arg-type]
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         return {}
 
     def _check_optional(self, **ranges: tuple[float, float]) -> None:
@@ -139,20 +145,19 @@ class _Batch:
     """A user's arrays, checked and flattened."""
 
     def __init__(
-        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, scheme: Scheme | None
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, scheme: Scheme | ISI | None
     ) -> None:
         samples, gains = _checks.samples("y", y), _checks.gains("h", h)
         if scheme is None:
             _checks.shape("h", gains, "nr", "nt")
             _checks.shape("y", samples, gains.shape[-2])
             scheme, samples = VBLAST(gains.shape[-1]), samples[..., None]
-        elif not isinstance(scheme, Scheme):
-            _checks.refuse("scheme", scheme, "a CDA, VBLAST or ISI")
-        _checks.shape("h", gains, *scheme.path_shape, "nr", scheme.nt)
-        self.scheme = scheme
+        code, self.waveform, statistics = take_apart(scheme)
+        self.scheme, taps = self.waveform.spreading(code), self.waveform.response_axes(statistics)
+        _checks.shape("h", gains, *taps, "nr", scheme.nt)
         self.nr = _checks.integer("nr", gains.shape[-2], 1, _checks.MAX_ANTENNAS)
         _checks.shape("y", samples, self.nr, scheme.uses)
-        each = (*scheme.path_shape, self.nr, scheme.nt)
+        each = (*taps, self.nr, scheme.nt)
         leading = gains.shape[: gains.ndim - len(each)]
         try:
             self.shape = np.broadcast_shapes(samples.shape[:-2], leading)
@@ -176,5 +181,6 @@ class _Batch:
             used, frames = np.unique(self.frames[blocks], return_inverse=True)
             adjacent = used[-1] - used[0] + 1 == len(used)
             h = self.h[used[0] : used[-1] + 1] if adjacent else self.h[used]
-            y, noise_var = self.y[self.rows[blocks]], self.noise_var[blocks]
+            y, h = self.waveform.to_bins(self.y[self.rows[blocks]]), self.waveform.channel_bins(h)
+            noise_var = self.noise_var[blocks]
             yield blocks, Model(self.scheme, y, h, frames.astype(np.int32), noise_var, precise)

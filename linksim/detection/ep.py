@@ -8,7 +8,7 @@ import numpy as np
 from .. import _native, _pulse
 from .._linalg import floats
 from ..modulation import QAM, nearest_points, symbol_moments
-from ..schemes import VBLAST, Scheme
+from ..schemes import VBLAST, Spreading
 from .base import Detection, Detector
 from .model import Model
 
@@ -40,7 +40,7 @@ class EP(Detector):
         super().__post_init__()
         self._check_optional(iterations=(1, 1000), damping=(1e-3, 1.0))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         iterations, damping = 10, 0.7
         if isinstance(scheme, VBLAST):
             iterations, damping = (10, 0.1) if self.qam.order == 4 else (15, 0.05)

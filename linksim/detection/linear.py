@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..modulation import QAM, nearest_points
-from ..schemes import Scheme
+from ..schemes import Spreading
 from .base import Detection, Detector
 from .ep import propagate
 from .model import Model, scale_axes
@@ -61,7 +61,7 @@ class ZF(Detector):
     name = "ZF"
     needs_precision = True
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         if nr < scheme.nt:
             _checks.refuse("nr", nr, f"at least nt = {scheme.nt} for ZF; use mmse, rts or ep")
         return {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _linalg
 from .._linalg import floats
-from ..schemes import Scheme
+from ..schemes import Spreading
 
 # Bounds on tr(G)/σ², which bounds the condition number of G + σ²I.
 SINGLE_PRECISION_REACH = 1e5
@@ -18,8 +18,8 @@ class Model:
     """y[b] = H[frames[b]] · V x[b] + noise, where V is the scheme's unitary map.
 
     Args:
-        y: Samples (blocks, nr, uses).
-        h: Channels (frames, nr, nt), with an axis of taps before nr for ISI.
+        y: Samples (blocks * bins, nr, columns).
+        h: Channels (frames * bins, nr, nt).
         frames: (blocks,) int32, the channel of each block.
         noise_var: One variance, or one for each block.
         precise: Solve in double precision even at an SNR that would not need it.
@@ -27,7 +27,7 @@ class Model:
 
     def __init__(
         self,
-        scheme: Scheme,
+        scheme: Spreading,
         y: np.ndarray,
         h: np.ndarray,
         frames: np.ndarray,
@@ -35,9 +35,9 @@ class Model:
         precise: bool = False,
     ) -> None:
         self.scheme, self.frames = scheme, frames
-        self.y, self.h = scheme.to_bins(y), scheme.channel_bins(h)
+        self.y, self.h = y, h
         self.nr = self.h.shape[1]
-        self.power = _linalg.energies(self.h, len(h)) / scheme.bins  # tr G, in each frame
+        self.power = _linalg.energies(h, len(h) // scheme.bins) / scheme.bins  # each frame's tr G
         self.least_noise = np.maximum(self.power[frames] / DOUBLE_PRECISION_REACH, 1e-30)
         self.noise_var = np.maximum(noise_var, self.least_noise).astype(np.float32)
         precise = precise or (self.power[frames] > SINGLE_PRECISION_REACH * self.noise_var).any()
@@ -168,7 +168,7 @@ class Model:
     def operations(self, solves: int) -> int:
         """Real operations for G, for Hᴴy and for some linear solves, over the batch."""
         scheme, nt, nr = self.scheme, self.scheme.nt, self.nr
-        channels = (1 + int(np.count_nonzero(np.diff(self.frames)))) * scheme.bins
+        channels = int(np.count_nonzero(np.bincount(self.frames))) * scheme.bins
         solve = 4 * nt**3 * scheme.bins + 8 * nt * scheme.symbols + scheme.transform_operations
         each = 8 * nr * scheme.symbols + solves * solve
         return channels * 4 * nr * nt * (nt + 1) + len(self) * each

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import _checks, _linalg, _native, _pulse
 from .._linalg import floats
-from ..schemes import CDA, ISI, Scheme
+from ..schemes import CDA, Spreading
+from ..waveforms import Circular
 from .base import Detection
 from .blend import Findings
 from .ep import EP
@@ -30,12 +31,12 @@ _PARAMETERS = {
 }
 
 
-def _paper_parameters(scheme: Scheme, order: int) -> dict[str, object]:
+def _paper_parameters(scheme: Spreading, order: int) -> dict[str, object]:
     """The paper's set. Where it has none, that of V-BLAST at the nearest QAM order."""
     name = f"vblast {min(order, 64)}"
     if isinstance(scheme, CDA) and order <= 16:
         name = f"cda {order}"
-    elif isinstance(scheme, ISI) and order == 4:
+    elif isinstance(scheme, Circular) and order == 4:
         name = "isi short" if scheme.block <= 128 else "isi long"
     return dict(zip((*_RULES, "neighbours"), _PARAMETERS[name], strict=True))
 
@@ -172,7 +173,7 @@ class RTS(LocalSearch):
             neighbours=(1, 15 if self.modem is None else (1 << self.qam.bits_per_axis) - 1),
         )
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         return super()._defaults(scheme, nr, rounds) | _paper_parameters(scheme, self.qam.order)
 
     def linear(
@@ -205,7 +206,7 @@ class EPRTS(RTS):
         super().__post_init__()
         self._check_optional(ep_iterations=(1, 1000), ep_damping=(1e-3, 1.0))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         ep = EP(self.modem).resolve(scheme, nr, 1 if self.flip else rounds)
         ours = {"ep_iterations": ep.iterations, "ep_damping": ep.damping}
         if self.qam.order > 4:

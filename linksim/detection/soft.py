@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from ..modulation import bit_llrs
-from ..schemes import Scheme
+from ..schemes import Spreading
 from .base import Detection, Detector
 from .blend import Findings, blend, weigh_up
 from .linear import MMSE
@@ -46,7 +46,7 @@ class SearchDetector(Detector):
         if self.blend is not None:
             _checks.settle(self, blend=_checks.choice("blend", self.blend, (True, False)))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         blended = not self.flip and (self.blends if self.blend is None else self.blend)
         scale = 1.0 if rounds == 1 or blended else 0.4
         return {"llr_scale": scale, "llr_clip": 16.0, "blend": blended}

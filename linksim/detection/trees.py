@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks, _native, _pulse
 from .._linalg import floats
 from ..modulation import bit_llrs
-from ..schemes import VBLAST, Scheme
+from ..schemes import VBLAST, Spreading
 from .base import Detection
 from .blend import TRUSTED_LLR, Findings
 from .model import Model
@@ -141,7 +141,7 @@ class SphereDecoder(TreeSearch):
         super().__post_init__()
         _checks.settle(self, max_nodes=_checks.integer("max_nodes", self.max_nodes, 1, 10**12))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         bits = scheme.symbols * self.qam.bits_per_symbol
         if bits > MAX_EXACT_BITS:
             raise ValueError(
@@ -175,7 +175,7 @@ class FSD(TreeSearch):
         super().__post_init__()
         self._check_optional(levels=(0, MAX_FSD_SYMBOLS))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         n, order = scheme.symbols, self.qam.order
         levels = math.ceil(n**0.5 - 1) if self.levels is None else self.levels
         if order**levels > MAX_PATHS or n > MAX_FSD_SYMBOLS:
@@ -216,7 +216,7 @@ class KBest(TreeSearch):
         super().__post_init__()
         _checks.settle(self, list_size=_checks.integer("list_size", self.list_size, 1, MAX_PATHS))
 
-    def _defaults(self, scheme: Scheme, nr: int, rounds: int) -> dict[str, object]:
+    def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         if scheme.symbols > MAX_KBEST_SYMBOLS:
             raise ValueError(
                 f"detector kbest would search a tree of {scheme.symbols} symbols; the limit is "

@@ -11,7 +11,7 @@ from ..detection import EP, EPRTS, MMSE, ZF, Detector, SearchDetector
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..modulation import QAM, Constellation
-from ..schemes import VBLAST, Scheme
+from ..schemes import VBLAST, Spreading
 from . import conventions
 
 MAX_DENSE_ENTRIES = 1 << 22
@@ -22,7 +22,7 @@ class Demapper:
     """One of our detectors, with our QAM or a user's modem."""
 
     def __init__(
-        self, detector: Detector, mapper: QAM | Constellation, scheme: Scheme, nr: int, rounds: int
+        self, detector: Detector, mapper: QAM | Constellation, scheme: Spreading, nr: int, rounds: int
     ) -> None:
         linear = isinstance(detector, MMSE | ZF)
         found = (mapper, 1) if isinstance(mapper, QAM) else mapper.grid()
@@ -95,7 +95,7 @@ class UserDemapper:
     precise = relabels = False
     decoder_iterations = Detector.decoder_iterations
 
-    def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Scheme, nr: int) -> None:
+    def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Spreading, nr: int) -> None:
         _checks.protocol("detector", detector, ("detect",))
         self.detector, self.mapper = detector, mapper
         self.entries = nr * scheme.uses * scheme.symbols

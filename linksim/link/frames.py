@@ -8,7 +8,8 @@ import numpy as np
 from .. import _checks, _identity
 from ..coding import BitInterleaver
 from ..modulation import QAM, Constellation
-from ..schemes import Scheme
+from ..schemes import Scheme, Spreading
+from ..waveforms import Waveform
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class FrameFormat:
     """
 
     scheme: Scheme
+    waveform: Waveform
     modem: Any
     code: Any
     nd: int
@@ -25,23 +27,23 @@ class FrameFormat:
     has_pilots: bool
     pilot_boost_db: float
 
+    spreading: Spreading = field(init=False)
     mapper: QAM | Constellation = field(init=False)
     k: int = field(init=False)
     n: int = field(init=False)
     interleaver: BitInterleaver | None = field(init=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scheme, Scheme):
-            _checks.refuse("scheme", self.scheme, "a CDA, VBLAST or ISI")
         _checks.settle(
             self,
+            spreading=self.waveform.spreading(self.scheme),
             mapper=self.modem if type(self.modem) is QAM else Constellation(self.modem),
             nd=_checks.integer("nd", self.nd, 1, 10_000),
             pilot_boost_db=_checks.number("pilot_boost_db", self.pilot_boost_db, -20, 20),
         )
         if self.pilot_boost_db and not self.has_pilots:
             _checks.refuse("pilot_boost_db", self.pilot_boost_db, "0 unless the CSIR is estimated")
-        if self.has_pilots and self.scheme.path_shape:
+        if self.has_pilots and self.waveform.bins > 1:
             raise ValueError(
                 "estimated CSIR needs a flat channel, and scheme isi is not one; "
                 "use perfect CSIR, or scheme cda or vblast"
@@ -59,7 +61,7 @@ class FrameFormat:
     @property
     def block_bits(self) -> int:
         """Coded bits in a block."""
-        return self.scheme.symbols * self.mapper.bits_per_symbol
+        return self.spreading.symbols * self.mapper.bits_per_symbol
 
     @property
     def frame_bits(self) -> int:
@@ -74,9 +76,8 @@ class FrameFormat:
     @property
     def spectral_efficiency(self) -> float:
         """Information bits for each channel use, counting pilots and prefixes."""
-        data = self.nd * self.scheme.uses
-        overhead = self.nd * self.scheme.prefix + self.has_pilots * self.scheme.nt
-        return self.bits_per_use * data / (data + overhead)
+        data, pilots = self.nd * self.waveform.slots(self.scheme), self.has_pilots * self.scheme.nt
+        return self.bits_per_use * self.waveform.efficiency * data / (data + pilots)
 
     @property
     def data_amplitude(self) -> float:

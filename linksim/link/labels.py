@@ -8,8 +8,9 @@ from .._settings import settings
 from ..channels import AWGN, Rayleigh, Recorded
 from ..coding import TurboCode
 from ..estimation import MMSEEstimator
+from ..isi import ISI
 from ..modulation import QAM
-from ..schemes import ISI, VBLAST
+from ..schemes import VBLAST
 from .demappers import Demapper
 from .receiver import Receiver
 
@@ -17,7 +18,7 @@ from .receiver import Receiver
 def describe_briefly(receiver: Receiver, channel: Any) -> str:
     """Such as "CDA 12x12, 4-QAM, turbo 3/4, i.i.d., RTS, soft, perfect CSIR"."""
     form = receiver.format
-    scheme, code, estimator = form.scheme, form.code, receiver.estimator
+    scheme, code, estimator = receiver.scheme, form.code, receiver.estimator
     size = f"{scheme.nt}x{receiver.nr}"
     parts = [f"{'V-BLAST' if isinstance(scheme, VBLAST) else type(scheme).__name__} {size}"]
     if isinstance(scheme, ISI):
@@ -41,7 +42,7 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
         if getattr(detector, "flip", False):
             plain = dataclasses.replace(plain, flip=True)
         try:
-            plain = plain.resolve(scheme, receiver.nr, receiver.rounds)
+            plain = plain.resolve(form.spreading, receiver.nr, receiver.rounds)
         except ValueError:  # the defaults are past a limit, and this detector's own values are not
             plain = dataclasses.replace(detector, levels=None)
         parts += [detector.name, *_identity.changes(detector, plain)]

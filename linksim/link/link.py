@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _random
 from .._random import Stream
-from ..channels import Gesbert, Kronecker, Rayleigh, draw_checked, mean_gain
+from ..channels import Fading, Gesbert, Kronecker, Rayleigh, mean_gain
 from ..coding import TurboCode
 from ..detection import RTS
 from ..estimation import MMSEEstimator, assumes_unit_gain
+from ..isi import ISI
 from ..modulation import QAM
 from ..protocols import Channel, Code, Estimator, Modem, SymbolDetector
-from ..schemes import CDA, Scheme
+from ..schemes import CDA, Scheme, encode
 from .frames import FrameFormat
 from .labels import describe_briefly
 from .receiver import Receiver
@@ -65,7 +66,7 @@ class Link:
     True
     """
 
-    scheme: Scheme = field(default_factory=CDA)
+    scheme: Scheme | ISI = field(default_factory=CDA)
     modem: Modem | None = None
     code: Code | None = field(default_factory=TurboCode)
     channel: Channel = field(default_factory=Rayleigh)
@@ -118,7 +119,7 @@ class Link:
     @property
     def frame_footprint(self) -> int:
         """Roughly how many complex values a frame takes."""
-        return self.format.nd * self.scheme.footprint(self.receiver.nr)
+        return self.format.nd * self.format.spreading.footprint(self.receiver.nr)
 
     @property
     def pilots(self) -> np.ndarray:
@@ -147,8 +148,7 @@ class Link:
 
     def noise_var(self, snr_db: float) -> float:
         """σ² = taps·Nt/γ, the complex noise variance at a mean SNR γ per receive antenna."""
-        paths = int(np.prod(self.scheme.path_shape))
-        return paths * self.scheme.nt / 10 ** (_checks.snr(snr_db) / 10)
+        return self.receiver.statistics.power * self.scheme.nt / 10 ** (_checks.snr(snr_db) / 10)
 
     def parameters(self) -> dict[str, Any]:
         """Everything that affects the counts, with defaults filled in, as plain JSON values."""
@@ -224,9 +224,9 @@ class Link:
 
     def modulate(self, blocks: np.ndarray) -> np.ndarray:
         """The second half of `transmit`."""
-        form, scheme = self.format, self.scheme
+        form, scheme = self.format, self.format.spreading
         symbols = form.mapper.modulate(blocks) if len(blocks) else np.empty((0, scheme.symbols))
-        x = scheme.encode(symbols).reshape(-1, form.nd, scheme.nt, scheme.uses)
+        x = encode(scheme, symbols).reshape(-1, form.nd, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
 
     def propagate(
@@ -270,15 +270,13 @@ class Link:
         scheme, nr, nd = self.scheme, self.receiver.nr, self.format.nd
         sent, noise_var = _checks.samples("x", x), self.noise_var(snr_db)
         _checks.shape("x", sent, "frames", nd, scheme.nt, scheme.uses, leading=False)
-        frames = len(sent)
-        draws = frames * int(np.prod(scheme.path_shape))
-        h = draw_checked(self.channel, stream(Stream.CHANNEL), draws, nr, scheme.nt)
-        h = scheme.weigh_paths(h.reshape(frames, *scheme.path_shape, nr, scheme.nt))
+        frames, waveform = len(sent), self.format.waveform
+        fading = Fading(self.channel, self.receiver.statistics)
+        h = waveform.respond(fading.draw_paths(stream(Stream.CHANNEL), frames, nr, scheme.nt))
 
         y = np.empty(0, np.complex64)
         if frames:
-            owners = np.arange(frames, dtype=np.int32).repeat(nd)
-            y = scheme.propagate(h, sent.reshape(-1, scheme.nt, scheme.uses), owners)
+            y = waveform.propagate(h, sent)
             _random.add_noise(stream(Stream.NOISE), y, noise_var)
         y_pilots = None
         if self.estimator is not None:

@@ -12,6 +12,7 @@ from .. import _checks, _identity
 from ..detection import Detector, SearchDetector
 from ..detection.base import PRIOR_TAKERS
 from ..estimation import MMSEEstimator, assumes_unit_gain, measure_gain
+from ..isi import ISI, take_apart
 from ..modulation import QAM
 from ..schemes import Scheme
 from . import conventions
@@ -30,7 +31,7 @@ class Receiver:
 
     def __init__(
         self,
-        scheme: Scheme,
+        scheme: Scheme | ISI,
         modem: Any,
         code: Any,
         detector: Any,
@@ -45,7 +46,12 @@ class Receiver:
     ) -> None:
         estimated = estimator is not None
         nd = (8 if estimated else 1) if nd is None else nd
-        self.format = FrameFormat(scheme, modem, code, nd, depth, estimated, pilot_boost_db)
+        self.scheme = scheme
+        scheme, waveform, self.statistics = take_apart(scheme)
+        self.format = FrameFormat(
+            scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db
+        )
+        spreading = self.format.spreading
         self.nr = _checks.integer("nr", scheme.nt if nr is None else nr, 1, _checks.MAX_ANTENNAS)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self.estimator, self.estimator_iterations = estimator, 0
@@ -61,9 +67,9 @@ class Receiver:
             detector = dataclasses.replace(detector, flip=True)
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):
-            self.demapper = Demapper(detector, mapper, scheme, self.nr, self.rounds)
+            self.demapper = Demapper(detector, mapper, spreading, self.nr, self.rounds)
         else:
-            self.demapper = UserDemapper(detector, mapper, scheme, self.nr)
+            self.demapper = UserDemapper(detector, mapper, spreading, self.nr)
         self.soft = llr != "hard" and self.demapper.is_soft
         flips = isinstance(detector, SearchDetector) and detector.flip
         self.llr = "hard" if not self.soft else "flip" if flips else "soft"
@@ -124,7 +130,7 @@ class Receiver:
             gain: The channel's mean |h|², for `MMSEEstimator`. By default it is measured on the
                 pilots, so the samples may be in any unit. A simulation knows it.
         """
-        form, scheme = self.format, self.format.scheme
+        form, scheme = self.format, self.format.spreading
         samples = _checks.samples("y", y)
         _checks.shape("y", samples, "frames", form.nd, self.nr, scheme.uses, leading=False)
         frames = len(samples)
@@ -137,7 +143,8 @@ class Receiver:
             )
         name, given = ("y_pilots", y_pilots) if h is None else ("h", h)
         known = _checks.gains(name, given)  # type: ignore[arg-type]
-        _checks.shape(name, known, frames, *scheme.path_shape, self.nr, scheme.nt, leading=False)
+        taps = form.waveform.response_axes(self.statistics)
+        _checks.shape(name, known, frames, *taps, self.nr, scheme.nt, leading=False)
         most = form.codewords_in(frames)
         count = most if codewords is None else _checks.integer("codewords", codewords, 0, most)
         if count % form.depth:

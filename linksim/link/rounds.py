@@ -70,11 +70,12 @@ class _FrontEnd:
     def __init__(
         self, receiver: "Receiver", y: np.ndarray, noise_var: float, known: np.ndarray, unit: float
     ) -> None:
-        self.receiver, self.format, self.scheme = receiver, receiver.format, receiver.format.scheme
+        self.receiver, self.format = receiver, receiver.format
+        self.scheme, waveform = self.format.spreading, self.format.waveform
         amplitude = self.format.data_amplitude
         if (scale := amplitude * unit) != 1:
             y, known, noise_var = y / scale, known / scale, noise_var / scale**2
-        self.y, self.noise_var = y.reshape(-1, *y.shape[2:]), noise_var
+        self.y, self.noise_var = waveform.to_bins(y), noise_var
         self.frames = np.arange(len(y), dtype=np.int32).repeat(self.format.nd)
         self.work = Counter[str]()
         self.soft = receiver.soft and self.format.code is not None
@@ -86,7 +87,7 @@ class _FrontEnd:
         self.frame_h: np.ndarray | None = None
         self.block_h: np.ndarray | None = None  # once estimates are code-aided
         if receiver.estimator is None:
-            self.model = self._model(self.y, known, self.frames, noise_var)
+            self.model = self._model(self.y, waveform.channel_bins(known), self.frames, noise_var)
         else:
             self.y_pilots = known
             self.pilots = np.tile(self.format.pilots / amplitude, (len(y), 1, 1))

@@ -12,8 +12,9 @@ from typing import Any
 from .. import _checks
 from ..channels import AWGN, Gesbert, Kronecker, Rayleigh
 from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
+from ..isi import ISI
 from ..link.receiver import LLRS
-from ..schemes import CDA, ISI, VBLAST
+from ..schemes import CDA, VBLAST
 from ..simulation.sweep import MAX_POINTS
 
 SCHEMES = {"cda": CDA, "vblast": VBLAST, "isi": ISI}

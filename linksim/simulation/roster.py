@@ -106,7 +106,7 @@ _limits: dict[str, float] = {}
 
 def _capacity_limit(link: Link, channel: Any) -> float | None:
     """The SNR at which a flat channel's capacity reaches the link's rate, to about 0.02 dB."""
-    if link.scheme.path_shape:
+    if link.format.waveform.bins > 1:
         return None
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
     key = _identity.digest([channel, rate, nr, nt])

@@ -12,14 +12,14 @@ import linksim as ls
 from linksim.detection.model import Model
 
 import reference
-from helpers import normal, orders, schemes, seeds
+from helpers import normal, orders, schemes, seeds, taps
 
 
 def problem(scheme, order, seed, snr_db, extra=0):
     """y, h and σ² as a detector takes them; then y flattened, and the dense channel."""
     rng, qam = np.random.default_rng(seed), ls.QAM(order)
-    h = normal(rng, *scheme.path_shape, scheme.nt + extra, scheme.nt).astype(np.complex64)
-    noise_var = scheme.nt * np.prod(scheme.path_shape) / 10 ** (snr_db / 10) * 4 / order
+    h = normal(rng, *taps(scheme), scheme.nt + extra, scheme.nt).astype(np.complex64)
+    noise_var = scheme.nt * np.prod(taps(scheme)) / 10 ** (snr_db / 10) * 4 / order
     dense = reference.equivalent_channel(scheme, h)
     y = dense @ rng.choice(qam.constellation, scheme.symbols)
     y = (y + noise_var**0.5 * normal(rng, len(y))).astype(np.complex64)
@@ -77,12 +77,14 @@ def test_rts_walks_the_path_of_the_paper(kernels, scheme, alphabet, beta, inform
     (y_block, channel, noise_var), y, h = problem(scheme, order, seed, 4)
     limits = {"max_iter": 60, "max_rep": 12, "min_iter": 8, "alpha1": 0.02, "alpha2": 0.002}
     detector = ls.RTS(ls.QAM(order), beta=beta, neighbours=neighbours, **limits)
-    detector = detector.resolve(scheme, scheme.nt)
+    form = ls.Link(scheme=scheme, code=None).format
+    detector = detector.resolve(form.spreading, scheme.nt)
     prior = penalty = None
     if informed:
         prior = np.float32(2 * rng.normal(size=(1, scheme.symbols * detector.qam.bits_per_symbol)))
         penalty = -noise_var * reference.level_logs(order, np.zeros(2 * scheme.symbols), 0, prior)
-    model = Model(scheme, y_block[None], channel[None], np.zeros(1, np.int32), noise_var)
+    bins = form.waveform.to_bins(y_block), form.waveform.channel_bins(channel)
+    model = Model(form.spreading, *bins, np.zeros(1, np.int32), noise_var)
     start = reference.nearest_levels(order, ls.MMSE(detector.qam).run(model, prior).symbols[0])
     levels, iterations, path = reference.rts(detector, y, h, start, penalty)
     found = detector.run(model, prior)

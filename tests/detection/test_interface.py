@@ -3,7 +3,7 @@ import pytest
 
 import linksim as ls
 
-from helpers import normal, point
+from helpers import normal, point, taps
 
 DETECTORS = [ls.RTS, ls.LAS, ls.MMSE, ls.ZF, ls.SphereDecoder, ls.FSD, ls.KBest, ls.EP, ls.EPRTS]
 WITH_PRIORS = [ls.RTS, ls.MMSE, ls.EP, ls.EPRTS]
@@ -66,7 +66,7 @@ def test_llrs_are_always_finite(kernels, rng, kind, channel, scheme):
     h = HARD_CHANNELS[channel](rng)
     bits = rng.integers(0, 2, (9, scheme.symbols * qam.bits_per_symbol))
     clean = h @ scheme.encode(qam.modulate(bits))
-    h = h.reshape(9, *scheme.path_shape, *h.shape[1:])
+    h = h.reshape(9, *taps(scheme), *h.shape[1:])
     infinite = np.where(bits ^ (rng.random(bits.shape) < 0.1), -np.inf, np.inf)
     for noise_var in (400, 1, 4e-4, 4e-10, 0):
         y = clean + noise_var**0.5 * normal(rng, *clean.shape)

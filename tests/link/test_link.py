@@ -23,7 +23,7 @@ ESTIMATOR = ls.MMSEEstimator()
     schemes, orders, st.integers(40, 90), st.integers(1, 3), st.integers(1, 5), st.booleans(), seeds
 )
 def test_any_framing_returns_the_bits(kernels, scheme, order, k, depth, nd, estimated, seed):
-    estimated = estimated and not scheme.path_shape
+    estimated = estimated and not isinstance(scheme, ls.ISI)
     link = ls.Link(
         scheme=scheme,
         code=ls.TurboCode(k),

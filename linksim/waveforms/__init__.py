@@ -1,0 +1,6 @@
+"""Waveforms: where blocks and pilots lie in time and frequency, and how paths act on them."""
+
+from .base import Flat, Waveform
+from .single_carrier import Circular, SingleCarrier
+
+__all__ = ["Circular", "Flat", "SingleCarrier", "Waveform"]
