@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from . import _checks, _native
 from ._linalg import floats
@@ -124,6 +125,11 @@ class QAM:
         return (*samples.shape[:-1], samples.shape[-1] * self.bits_per_symbol)
 
 
+def certain(bits: np.ndarray, magnitude: float) -> np.ndarray:
+    """LLRs of one magnitude that favour these bits."""
+    return np.float32(magnitude) - np.float32(2 * magnitude) * bits
+
+
 def nearest_points(qam: QAM, centre: np.ndarray) -> np.ndarray:
     """The nearest point to each estimate, unchecked."""
     out = np.empty_like(centre)
@@ -215,6 +221,17 @@ class Constellation:
             likelihood[places, label] = np.logaddexp(likelihood[places, label], metric)
         llr = np.moveaxis(likelihood[:, 0] - likelihood[:, 1], 0, -1)
         return llr.reshape(len(y), -1).clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
+
+    def soft_symbols(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `QAM.soft_symbols`, for blocks of LLRs."""
+        one = expit(-llr.reshape(-1, self.bits_per_symbol).T)
+        mean, energy = np.zeros(one.shape[1], np.complex64), np.zeros(one.shape[1], np.float32)
+        for point, label in zip(self.points, self.labels, strict=True):
+            chance = np.where(label[:, None], one, 1 - one).prod(axis=0)
+            mean += point * chance
+            energy += abs(point) ** 2 * chance
+        variance = np.maximum(energy - abs(mean) ** 2, 0).reshape(len(llr), -1)
+        return mean.reshape(variance.shape), variance.mean(axis=1)
 
     def relabel(self, qam: QAM, turn: complex, llr: np.ndarray) -> np.ndarray:
         """From LLRs of the bits of the QAM that `grid` returns, to max-log LLRs of the modem's.

@@ -4,13 +4,15 @@ A block may also have an `identity`: text, numbers or arrays that change wheneve
 would. Only then are its stored counts resumed. Workers call a block from several threads at once.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .waveforms import Grid
+
 
 class Code(Protocol):
-    """A block code. With `decode_soft`, as in `TurboCode`, it can also serve in rounds."""
+    """A block code."""
 
     @property
     def k(self) -> int:
@@ -25,6 +27,20 @@ class Code(Protocol):
 
     def decode(self, llr: np.ndarray, /) -> np.ndarray:
         """LLRs (codewords, n), ln P(0)/P(1), to bits (codewords, k)."""
+
+
+class SoftCode(Code, Protocol):
+    """A code that can serve in rounds. It may have two constants of its own:
+
+    `feedback` is the factor on its extrinsic LLRs, on their way back to the detector (0.7).
+    `round_iterations` is what `decode_soft` is asked for in a round; or a pair, whose second is
+    for a detector with `costly = True`, such as a search (3 and 4).
+    """
+
+    def decode_soft(
+        self, llr: np.ndarray, state: np.ndarray | None, iterations: int | None, /
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """As in `TurboCode`. In the last round `iterations` is None, for all that it allows."""
 
 
 class Modem(Protocol):
@@ -61,6 +77,36 @@ class Estimator(Protocol):
 
         It may also return (frames,) the variance that their error adds to a received sample.
         """
+
+
+class Decided(NamedTuple):
+    """Data blocks, and what the receiver believes was sent in them."""
+
+    y: np.ndarray  #: (frames, nd, bins, nr, columns)
+    x: np.ndarray  #: (frames, nd, bins, nt, columns) mean symbols, as the antennas send them
+    variance: np.ndarray | None  #: (frames, nd, bins) about those; None for hard decisions
+
+
+class Tracker(Protocol):
+    """An estimator on one link's frames. With `hard = True`, it gets the detector's decisions as
+    they are, and soft symbols from the decoder alone.
+    """
+
+    def track(
+        self, y_pilots: np.ndarray, noise_var: float, data: Decided | None, /
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From y_pilots (frames, slots, bins, nr), the channels (frames, nd or 1, bins, nr, nt).
+
+        Also return the variance that their error adds to a received sample, which must broadcast
+        to (frames, nd or 1, bins). Each block is best left out of its own estimate.
+        """
+
+
+class GridEstimator(Protocol):
+    """An estimator for channels that move or spread. `iterations` is as in `Estimator`."""
+
+    def prepare(self, grid: Grid, /) -> Tracker:
+        """Called once, when a link is built."""
 
 
 class SymbolDetector(Protocol):

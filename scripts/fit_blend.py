@@ -24,7 +24,7 @@ HIDDEN, EPOCHS, STEP_LINKS, KEPT_BITS = 12, 120, 16, 8000
 
 SMALL = [*map(ls.VBLAST, (1, 2, 2, 3, 4, 4, 6, 8, 12, 16)), *map(ls.CDA, (2, 3, 4, 6))]
 TREES = [*SMALL, ls.VBLAST(8), ls.VBLAST(24), ls.ISI(2, 3, 8)]
-LARGE = [*SMALL, *map(ls.VBLAST, (32, 48)), *map(ls.CDA, (8, 12, 12, 16))]
+LARGE: list[Any] = [*SMALL, *map(ls.VBLAST, (32, 48)), *map(ls.CDA, (8, 12, 12, 16))]
 LARGE += [ls.ISI(1, 4, 16), ls.ISI(2, 3, 32), ls.ISI(4, 6, 64)]
 CHANNELS = [*[ls.Rayleigh()] * 3, ls.Kronecker(0.5, 0.5), ls.Kronecker(0.8, 0.6), ls.Gesbert()]
 

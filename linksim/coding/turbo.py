@@ -4,7 +4,7 @@ import copy
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,9 @@ class TurboCode:
     scale: float = 0.75
     early_stop: bool = True
     interleaver_seed: int = 0
+
+    feedback: ClassVar[float] = 0.7  # max-log LLRs stay overconfident over many rounds
+    round_iterations: ClassVar[tuple[int, int]] = (3, 4)
 
     def __post_init__(self) -> None:
         _checks.settle(

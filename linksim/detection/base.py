@@ -50,7 +50,7 @@ class Detector(ABC):
     name: ClassVar[str]
     takes_priors: ClassVar[bool] = False
     needs_precision: ClassVar[bool] = False
-    decoder_iterations: ClassVar[int] = 3  # in each round of an iterative receiver
+    costly: ClassVar[bool] = False  # so that a code should get on further between its rounds
 
     def __post_init__(self) -> None:
         if self.modem is not None and not isinstance(self.modem, QAM):

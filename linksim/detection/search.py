@@ -156,7 +156,7 @@ class RTS(LocalSearch):
 
     name = "RTS"
     takes_priors = True
-    decoder_iterations = 4
+    costly = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

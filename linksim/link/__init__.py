@@ -2,6 +2,6 @@
 
 from .link import Link, Observation
 from .receiver import Receiver
-from .rounds import Reception
+from .reception import Reception
 
 __all__ = ["Link", "Observation", "Receiver", "Reception"]

@@ -22,7 +22,12 @@ class Demapper:
     """One of our detectors, with our QAM or a user's modem."""
 
     def __init__(
-        self, detector: Detector, mapper: QAM | Constellation, scheme: Spreading, nr: int, rounds: int
+        self,
+        detector: Detector,
+        mapper: QAM | Constellation,
+        scheme: Spreading,
+        nr: int,
+        rounds: int,
     ) -> None:
         linear = isinstance(detector, MMSE | ZF)
         found = (mapper, 1) if isinstance(mapper, QAM) else mapper.grid()
@@ -46,7 +51,7 @@ class Demapper:
         )
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
-        self.decoder_iterations = detector.decoder_iterations
+        self.costly = detector.costly
         self._start: Demapper | None = None
         if isinstance(self.detector, EPRTS) and scheme.symbols >= _LARGE_BLOCK:
             start = EP(None, self.detector.ep_iterations, self.detector.ep_damping)
@@ -93,11 +98,13 @@ class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
     precise = relabels = False
-    decoder_iterations = Detector.decoder_iterations
 
-    def __init__(self, detector: Any, mapper: QAM | Constellation, scheme: Spreading, nr: int) -> None:
+    def __init__(
+        self, detector: Any, mapper: QAM | Constellation, scheme: Spreading, nr: int
+    ) -> None:
         _checks.protocol("detector", detector, ("detect",))
         self.detector, self.mapper = detector, mapper
+        self.costly = not isinstance(detector, Detector) and getattr(detector, "costly", 0) is True
         self.entries = nr * scheme.uses * scheme.symbols
         if self.entries > MAX_DENSE_ENTRIES:
             allowed = f"at most {MAX_DENSE_ENTRIES} for a detector of your own; use a smaller block"

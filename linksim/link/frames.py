@@ -1,5 +1,6 @@
 """What transmitter and receiver agree on: how codewords, blocks and pilots make up frames."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,9 +65,14 @@ class FrameFormat:
         return self.spreading.symbols * self.mapper.bits_per_symbol
 
     @property
+    def frame_blocks(self) -> int:
+        """Data blocks in a frame."""
+        return self.nd * math.prod(self.waveform.carriers)
+
+    @property
     def frame_bits(self) -> int:
         """Coded bits in a frame."""
-        return self.nd * self.block_bits
+        return self.frame_blocks * self.block_bits
 
     @property
     def bits_per_use(self) -> float:

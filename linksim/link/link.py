@@ -24,8 +24,8 @@ from ..schemes import CDA, Scheme, encode
 from .frames import FrameFormat
 from .labels import describe_briefly
 from .receiver import Receiver
+from .reception import Reception
 from .revisions import has_search_llrs, revision
-from .rounds import Reception
 
 # The links that have drawn with the default seed, and what they drew, while anything holds them.
 _unseeded = weakref.WeakValueDictionary[int, object]()

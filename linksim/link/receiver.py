@@ -11,14 +11,19 @@ from numpy.typing import ArrayLike
 from .. import _checks, _identity
 from ..detection import Detector, SearchDetector
 from ..detection.base import PRIOR_TAKERS
-from ..estimation import MMSEEstimator, assumes_unit_gain, measure_gain
+from ..estimation import assumes_unit_gain, measure_gain, prepare
 from ..isi import ISI, take_apart
 from ..modulation import QAM
 from ..schemes import Scheme
+from ..waveforms import Grid
 from . import conventions
+from .csir import Csir, Estimation
+from .decoding import Decoding, Schedule
 from .demappers import Demapper, UserDemapper
+from .detecting import Detecting
 from .frames import FrameFormat
-from .rounds import Reception, run_rounds
+from .reception import Reception
+from .rounds import run_rounds
 
 LLRS = ("soft", "hard", "flip")
 
@@ -56,11 +61,10 @@ class Receiver:
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
         self.estimator, self.estimator_iterations = estimator, 0
         if estimated:
-            _checks.protocol("estimator", estimator, ("estimate",))
+            pilots = (self.format.pilots / self.format.data_amplitude).T[:, None]
+            self.tracker = prepare(estimator, Grid(self.nr, pilots, self.statistics))
             count = getattr(estimator, "iterations", 0)
             self.estimator_iterations = _checks.integer("estimator.iterations", count, 0, 100)
-            if isinstance(estimator, MMSEEstimator):
-                estimator.check(self.nr, scheme.nt)
 
         mapper, llr = self.format.mapper, _checks.choice("llr", llr, LLRS)
         if llr == "flip" and isinstance(detector, SearchDetector):
@@ -75,6 +79,7 @@ class Receiver:
         self.llr = "hard" if not self.soft else "flip" if flips else "soft"
         if self.rounds > 1:
             self._check_rounds()
+        self.schedule = Schedule.of(code, self.rounds, self.demapper.costly)
         if code is not None:
             self._check_users_llrs(llr)
 
@@ -174,7 +179,41 @@ class Receiver:
             gain = 1.0
         elif gain is None:
             gain = measure_gain(known, form.pilots, variance)
-        return run_rounds(self, samples, variance, known, count, gain)
+        return self.run(samples, variance, known, count, gain)
+
+    def run(
+        self,
+        y: np.ndarray,
+        noise_var: float,
+        known: np.ndarray,
+        codewords: int,
+        gain: float,
+        with_llr: bool = True,
+    ) -> Reception:
+        """`receive`, unchecked. `known` is the pilot samples, or with perfect CSIR the channels.
+
+        Without `with_llr`, an uncoded link spares itself the soft output that nothing would read.
+        """
+        form, unit, frames = self.format, gain**0.5, len(y)
+        if (scale := form.data_amplitude * unit) != 1:
+            y, known, noise_var = y / scale, known / scale, noise_var / scale**2
+        csir = self._csir(y, noise_var, known)
+        detecting = Detecting(self.demapper, self.soft, form.code is not None, with_llr)
+        decoding = Decoding(form, self.schedule, codewords)
+        symbols = run_rounds(csir, detecting, decoding).reshape(frames, form.nd, -1)
+        h = None if csir.estimate is None else csir.estimate.mean(axis=1)[:, 0] * unit
+        return Reception(decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work)
+
+    def _csir(self, y: np.ndarray, noise_var: float, known: np.ndarray) -> Csir:
+        form, precise = self.format, self.demapper.precise
+        if self.estimator is None:
+            csir, h = Csir(form, y, noise_var, precise), form.waveform.channel_bins(known)
+            csir.know(h.reshape(len(y), -1, form.waveform.bins, *h.shape[1:]))
+            return csir
+        csir = Estimation(form, y, noise_var, precise)
+        y_pilots = known.swapaxes(1, 2)[:, :, None]
+        csir.start(self.tracker, y_pilots, self.estimator_iterations, self.rounds)
+        return csir
 
 
 def _keeps_interface(detector: Detector) -> bool:

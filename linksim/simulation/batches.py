@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import _linalg, _native, _pulse, _random
 from ..link import Link, Observation, Reception
-from ..link.rounds import run_rounds
 from .counts import Counts
 
 _CODED_BITS = 16 * 6144  # sixteen codewords fill the decoder's lanes
@@ -73,9 +72,7 @@ def run_batch(
     x = link.modulate(blocks)
     seen = link.propagate(x, snr_db, seed=seed, batch=index)
     known = seen.h if seen.y_pilots is None else seen.y_pilots
-    got = run_rounds(
-        link.receiver, seen.y, seen.noise_var, known, codewords, link.expected_gain, traced
-    )
+    got = link.receiver.run(seen.y, seen.noise_var, known, codewords, link.expected_gain, traced)
 
     errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
     unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)

@@ -1,6 +1,7 @@
 """Waveforms: where blocks and pilots lie in time and frequency, and how paths act on them."""
 
 from .base import Flat, Waveform
+from .grid import Grid
 from .single_carrier import Circular, SingleCarrier
 
-__all__ = ["Circular", "Flat", "SingleCarrier", "Waveform"]
+__all__ = ["Circular", "Flat", "Grid", "SingleCarrier", "Waveform"]

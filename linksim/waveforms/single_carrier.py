@@ -65,7 +65,7 @@ class Circular(Spreading):
 class SingleCarrier(Waveform):
     """Blocks of `block` channel uses, each behind a cyclic prefix of `prefix` uses.
 
-        y[q] = Σ_l H[l] · x[(q − l) mod block] + noise
+    y[q] = Σ_l H[l] · x[(q − l) mod block] + noise
     """
 
     block: int = 64

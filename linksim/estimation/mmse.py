@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _linalg
-from .channels.models import check_correlation
+from .. import _checks, _linalg
+from ..channels.models import check_correlation
+from ..protocols import Tracker
+from ..waveforms import Grid
+from .constant import Constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,11 @@ class MMSEEstimator:
             sizes = tuple(map(len, self.correlation))
             _checks.refuse("the size of the estimator's correlation", sizes, f"({nr}, {nt})")
 
+    def prepare(self, grid: Grid) -> Tracker:
+        """This estimator on a link's frames."""
+        self.check(grid.nr, grid.pilots.shape[2])
+        return Constant(self, grid, self.refine)
+
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -76,7 +84,7 @@ class MMSEEstimator:
         mean: np.ndarray,
         variance: np.ndarray,
         noise_var: float,
-        wanted: np.ndarray,
+        wanted: np.ndarray | slice = slice(None),
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
@@ -87,11 +95,11 @@ class MMSEEstimator:
         floor = max(noise_var, 1e-20)
         weight = (floor / (floor + nt * variance)).astype(np.float32)[:, None, None]
         known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
-        others = []
+        others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
         for pilot_sum, block_sum in zip(known, _sums(mean, y), strict=True):
             block_sum *= weight
             total = pilot_sum + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
-            others.append(total[wanted // (len(y) // frames)] - block_sum[wanted])
+            others.append(total[owner] - block_sum[wanted])
         return self._solve(others[0], others[1], noise_var)
 
     def _solve(

@@ -1,0 +1,68 @@
+"""The estimator's role, filled by a block that knows only of one constant matrix in a frame."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from ..protocols import Decided, Tracker
+from ..waveforms import Grid
+
+
+def prepare(estimator: Any, grid: Grid) -> Tracker:
+    """The tracker of any estimator: its own, or else one that calls its `estimate`."""
+    if not isinstance(estimator, type) and hasattr(estimator, "prepare"):
+        tracker = estimator.prepare(grid)
+        _checks.protocol("the output of estimator.prepare", tracker, ("track",))
+        return tracker
+    _checks.protocol("estimator", estimator, ("estimate",))
+    return Constant(estimator, grid)
+
+
+class Constant:
+    """`refine`, if given, stands for `MMSEEstimator.refine`."""
+
+    hard = True
+
+    def __init__(
+        self,
+        estimator: Any,
+        grid: Grid,
+        refine: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None,
+    ) -> None:
+        self.estimator, self.refine = estimator, refine
+        self.code_aided = refine is not None
+        self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
+
+    def track(
+        self, y_pilots: np.ndarray, noise_var: float, data: Decided | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        frames = len(y_pilots)
+        y = np.ascontiguousarray(y_pilots[:, :, 0].swapaxes(1, 2))
+        x = np.tile(self.pilots, (frames, 1, 1))
+        if data is None:
+            h, error = self._estimate(y, x, noise_var)
+        elif data.variance is None:
+            h, error = self._estimate(_after(y, data.y), _after(x, data.x), noise_var)
+        else:
+            assert self.refine
+            samples, mean = (each.reshape(-1, *each.shape[-2:]) for each in data[:2])
+            h, error = self.refine(y, self.pilots, samples, mean, data.variance.ravel(), noise_var)
+        return h.reshape(frames, -1, 1, *h.shape[1:]), error.reshape(frames, -1, 1)
+
+    def _estimate(
+        self, y: np.ndarray, x: np.ndarray, noise_var: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        result = self.estimator.estimate(y, x, noise_var)
+        h, error = result if isinstance(result, tuple) else (result, 0.0)
+        name = "the output of estimator.estimate"
+        h = _checks.samples(name, h)
+        _checks.shape(name, h, *y.shape[:2], x.shape[1], leading=False)
+        return h, _checks.variances("the estimator's error variance", error, (len(y),))
+
+
+def _after(pilots: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Each frame's columns: the pilots', then the blocks'."""
+    data = blocks[:, :, 0].swapaxes(1, 2)
+    return np.concatenate([pilots, data.reshape(*pilots.shape[:2], -1)], axis=2)

@@ -1,0 +1,70 @@
+"""The detector's part in the rounds."""
+
+from collections import Counter
+
+import numpy as np
+
+from .. import _pulse
+from ..detection.base import Detection
+from ..detection.model import Model
+from ..modulation import certain
+from .demappers import Demapper, UserDemapper
+
+HARD_LLR = 3.0  # the decoder's decisions do not depend on it, only how soon it stops
+
+
+class Detecting:
+    """It keeps the detector's last result, to go on from, and adds up its work.
+
+    Args:
+        soft: Whether the link uses LLRs.
+        coded: Whether a decoder reads them.
+        with_llr: Whether anything else does.
+    """
+
+    def __init__(
+        self, demapper: Demapper | UserDemapper, soft: bool, coded: bool, with_llr: bool
+    ) -> None:
+        self.demapper, self.soft, self.coded, self.with_llr = demapper, soft, coded, with_llr
+        self.work = Counter[str]()
+        self._last: tuple[Detection, np.ndarray]  # and the blocks that it is of
+
+    def guess(self, model: Model, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
+        """Symbols to estimate the channel from, and unless `hard` each block's mean variance."""
+        _pulse.beat()
+        if hard:
+            decided = self.demapper.decide(model, self.soft and self.coded)
+            self.work += decided.work
+            return decided.symbols, None
+        return self.demapper.mapper.soft_symbols(self._run(model, self.demapper.is_soft)[1])
+
+    def first(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+        """Every block's decisions and LLRs."""
+        detection, llr = self._run(model, self.soft and self.coded)
+        if self.with_llr and self.soft and not self.coded:  # no part of an uncoded link's work
+            llr = self.demapper.run(model, True, None, None)[1]  # type: ignore[assignment]
+        self._last = detection, np.arange(len(model))
+        return detection.symbols, llr
+
+    def again(self, model: Model, prior: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        """New LLRs for some of the blocks that were last detected."""
+        previous, before = self._last
+        if len(blocks) < len(before):
+            previous = previous.take(np.searchsorted(before, blocks))
+        detection, llr = self._run(model, True, prior, previous)
+        self._last = detection, blocks
+        return llr
+
+    def _run(
+        self,
+        model: Model,
+        soft: bool,
+        prior: np.ndarray | None = None,
+        previous: Detection | None = None,
+    ) -> tuple[Detection, np.ndarray]:
+        _pulse.beat()
+        detection, llr = self.demapper.run(model, soft, prior, previous)
+        self.work += detection.work
+        if llr is None:
+            llr = certain(self.demapper.mapper.decide(detection.symbols), HARD_LLR)
+        return detection, llr
