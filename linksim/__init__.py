@@ -9,10 +9,25 @@ from ._native import kernel_path
 from ._version import __version__
 from .adapters import CommpyChannel, CommpyConvolutionalCode, CommpyModem
 from .bounds import awgn_ber, capacity, capacity_snr
-from .channels import AWGN, Gesbert, Kronecker, Rayleigh, Recorded, load_channel
+from .channels import (
+    AWGN,
+    CDL,
+    TDL,
+    Fading,
+    Gesbert,
+    Kronecker,
+    Paths,
+    Rayleigh,
+    Recorded,
+    RecordedPaths,
+    Rician,
+    Statistics,
+    doppler_at,
+    load_channel,
+)
 from .coding import BitInterleaver, SoftDecoding, TurboCode
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
-from .estimation import MMSEEstimator
+from .estimation import LSEstimator, MMSEEstimator
 from .isi import ISI
 from .link import Link, Observation, Receiver, Reception
 from .modulation import QAM
@@ -35,18 +50,22 @@ from .simulation import (
     save,
     simulate,
 )
+from .waveforms import OFDM, Flat, SingleCarrier
 
 __all__ = [
     "AWGN",
     "CDA",
+    "CDL",
     "EP",
     "EPRTS",
     "FSD",
     "ISI",
     "LAS",
     "MMSE",
+    "OFDM",
     "QAM",
     "RTS",
+    "TDL",
     "VBLAST",
     "ZF",
     "BitInterleaver",
@@ -56,21 +75,29 @@ __all__ = [
     "Counts",
     "CsirCost",
     "Estimate",
+    "Fading",
+    "Flat",
     "Gesbert",
     "KBest",
     "Kronecker",
+    "LSEstimator",
     "Link",
     "MMSEEstimator",
     "Observation",
+    "Paths",
     "Point",
     "Rayleigh",
     "Receiver",
     "Reception",
     "Recorded",
+    "RecordedPaths",
     "Results",
+    "Rician",
     "Scenario",
+    "SingleCarrier",
     "SoftDecoding",
     "SphereDecoder",
+    "Statistics",
     "Threshold",
     "Trace",
     "TurboCode",
@@ -80,6 +107,7 @@ __all__ = [
     "capacity_snr",
     "crossing",
     "csir_cost",
+    "doppler_at",
     "export",
     "find_threshold",
     "kernel_path",

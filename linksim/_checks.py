@@ -80,6 +80,17 @@ def _array(name: str, value: ArrayLike, kinds: str, allowed: str) -> np.ndarray:
     return array
 
 
+def numbers(name: str, value: ArrayLike, low: float, high: float) -> np.ndarray:
+    """A list of at least one real number, each in a range."""
+    array = _array(name, value, "uif", "real numbers").astype(np.float64)
+    if array.ndim != 1 or not array.size:
+        refuse(name, value, "a list of at least one number")
+    wrong = ~((array >= low) & (array <= high))
+    if wrong.any():
+        refuse(f"an element of {name}", array[wrong][0], f"a number from {low:g} to {high:g}")
+    return array
+
+
 def shape(name: str, array: np.ndarray, *tail: int | str, leading: bool = True) -> None:
     """The array must end in these axes, after any others if `leading`. A name means any size."""
     fits = array.ndim >= len(tail) if leading else array.ndim == len(tail)

@@ -32,6 +32,11 @@ def is_ours(block: object) -> bool:
     return not is_users(block) and dataclasses.is_dataclass(block)
 
 
+def optional(default: Any) -> Any:
+    """A dataclass field that descriptions leave out at its default, so that older ones stand."""
+    return dataclasses.field(default=default, kw_only=True, metadata={"optional": True})
+
+
 def describe(value: Any) -> Any:
     """Every parameter of a block. A user's block is known by its class and its `identity`, and by
     its settings too if all objects of the class share that identity.
@@ -48,7 +53,12 @@ def describe(value: Any) -> Any:
         return {str(key): describe(item) for key, item in value.items()}
     kind = type(value).__name__
     if is_ours(value):
-        names = [field.name for field in dataclasses.fields(value) if field.compare]
+        names = [
+            field.name
+            for field in dataclasses.fields(value)
+            if field.compare
+            and not (field.metadata and getattr(value, field.name) == field.default)
+        ]
         return {"type": kind} | {name: describe(getattr(value, name)) for name in names}
     identity = getattr(value, "identity", None)
     if identity is None:

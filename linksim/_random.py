@@ -1,5 +1,6 @@
 """Seeded streams, and draws that use only their raw words, which NumPy keeps stable."""
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -44,6 +45,11 @@ def random_bits(rng: np.random.Generator, count: int) -> np.ndarray:
 def random_order(rng: np.random.Generator, count: int) -> np.ndarray:
     """A uniform permutation."""
     return np.argsort(_words(rng, count), kind="stable").astype(np.int32)
+
+
+def uniform(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent numbers from 0 up to 1."""
+    return ((_words(rng, math.prod(shape)) >> 11) * 2.0**-53).reshape(shape)
 
 
 def add_noise(rng: np.random.Generator, samples: np.ndarray, variance: float) -> np.ndarray:

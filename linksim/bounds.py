@@ -1,13 +1,17 @@
 """What no receiver can beat: AWGN error rates and ergodic capacity."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from . import _checks, _linalg, _random
-from .channels import draw_checked
 from .modulation import QAM
-from .protocols import Channel
+from .propagation import Medium
+from .waveforms import Waveform
+
+_BINS = 16  # of each draw, at most
 
 
 def _linear(name: str, decibels: ArrayLike) -> np.ndarray:
@@ -37,18 +41,34 @@ def awgn_ber(snr_db: ArrayLike, order: int = 4, nr: int = 1) -> np.ndarray:
     return total / (levels * qam.bits_per_axis)
 
 
-def _eigenvalues(channel: Channel, nr: int, nt: int, draws: int | None, seed: int) -> np.ndarray:
-    """Of HᴴH/Nt, for each draw."""
-    _checks.protocol("channel", channel, ("draw",))
+def _medium(channel: Any, waveform: Waveform | None, nr: int, nt: int) -> Medium:
+    if waveform is not None and not isinstance(waveform, Waveform):
+        _checks.refuse("waveform", waveform, "a Flat, SingleCarrier or OFDM")
     nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
-    nt = _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS)
+    return Medium(channel, waveform, nr, _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS))
+
+
+def _eigenvalues(medium: Medium, draws: int | None, seed: int) -> np.ndarray:
+    """Of HᴴH/Nt at unit gain, for each of about `draws` matrices: some bins each of some frames."""
+    nr, nt, waveform, now = medium.nr, medium.nt, medium.waveform, np.zeros(1)
     if draws is None:
         draws = min((1 << 21) // (nr * nt), 200_000)
     draws = _checks.integer("draws", draws, 1, _checks.MAX_ELEMENTS // (nr * nt))
     rng = _random.stream(_random.check_seed(seed), _random.Stream.CAPACITY)
-    h = draw_checked(channel, rng, draws, nr, nt).astype(np.complex128)
-    gram = _linalg.gram(h if nt <= nr else _linalg.adjoint(h))
-    return np.maximum(np.linalg.eigvalsh(gram), 0) / nt
+    bins = min(waveform.bins, _BINS)
+    frames = -(-draws // bins)
+    each = waveform.bins * nr * nt + medium.footprint(now)
+    step = frames if each == nr * nt else max(1, (1 << 22) // each)
+    found = []
+    for start in range(0, min(frames, 16 * step), step):
+        count = min(step, frames - start)
+        h = waveform.respond(medium.draw(rng, count, now), medium.statistics)
+        h = waveform.channel_bins(h).reshape(count, -1, nr, nt)
+        frame = np.arange(count)[:, None]  # each takes other bins
+        h = h[frame, (start + frame + np.arange(bins) * waveform.bins // bins) % waveform.bins]
+        h = h.reshape(-1, nr, nt).astype(np.complex128)
+        found.append(np.linalg.eigvalsh(_linalg.gram(h if nt <= nr else _linalg.adjoint(h))))
+    return np.maximum(np.concatenate(found), 0) / (nt * medium.statistics.power)
 
 
 def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
@@ -56,31 +76,35 @@ def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
 
 
 def capacity(
-    channel: Channel,
+    channel: Any,
     snr_db: ArrayLike,
     nr: int,
     nt: int,
     *,
     draws: int | None = None,
     seed: int = 0,
+    waveform: Waveform | None = None,
 ) -> np.ndarray:
     """E log2 det(I + (γ/Nt) H Hᴴ) in bps/Hz: perfect CSIR, and equal power on each antenna.
 
-    It is a mean over `draws` channels, by default enough for about 0.01 dB.
+    It is a mean over `draws` channels, by default enough for about 0.01 dB. For a channel with
+    paths it is also a mean over the bins of `waveform`, which has the same default as in `Link`.
+    Prefixes are not charged.
     """
     gains = _linear("snr_db", snr_db)
-    eigenvalues = _eigenvalues(channel, nr, nt, draws, seed)
+    eigenvalues = _eigenvalues(_medium(channel, waveform, nr, nt), draws, seed)
     return np.reshape([_mean_rate(eigenvalues, gain) for gain in gains.ravel()], gains.shape)[()]
 
 
 def capacity_snr(
-    channel: Channel,
+    channel: Any,
     spectral_efficiency: float,
     nr: int,
     nt: int,
     *,
     draws: int | None = None,
     seed: int = 0,
+    waveform: Waveform | None = None,
 ) -> float:
     """The least SNR, in dB, at which `capacity` reaches a spectral efficiency; inf past 150 dB.
 
@@ -89,7 +113,12 @@ def capacity_snr(
     4.3
     """
     rate = _checks.number("spectral_efficiency", spectral_efficiency, 1e-6, 1e5)
-    eigenvalues = _eigenvalues(channel, nr, nt, draws, seed)
+    return least_snr(_medium(channel, waveform, nr, nt), rate, draws, seed)
+
+
+def least_snr(medium: Medium, rate: float, draws: int | None, seed: int = 0) -> float:
+    """`capacity_snr` of a link's own medium."""
+    eigenvalues = _eigenvalues(medium, draws, seed)
     if _mean_rate(eigenvalues, 1e15) < rate:
         return np.inf
     low, high = -150.0, 150.0

@@ -80,12 +80,17 @@ class Parts(NamedTuple):
     statistics: Statistics
 
 
-def take_apart(scheme: Any) -> Parts:
-    """The parts of an `ISI`; any other scheme is sent on a flat waveform, over one path."""
+def take_apart(scheme: Any, waveform: Any = None) -> Parts:
+    """The parts of an `ISI`. Any other scheme has `waveform`, flat by default, and one path."""
+    if waveform is not None and not isinstance(waveform, Waveform):
+        _checks.refuse("waveform", waveform, "a Flat, SingleCarrier or OFDM")
     if isinstance(scheme, Scheme):
-        return Parts(scheme, Flat(), Statistics())
+        return Parts(scheme, waveform or Flat(), Statistics())
     if not isinstance(scheme, ISI):
         _checks.refuse("scheme", scheme, "a CDA, VBLAST or ISI")
+    if waveform is not None:
+        allowed = "left out with scheme isi, which has its own; use scheme vblast or cda"
+        _checks.refuse("waveform", waveform.name, allowed)
     powers = np.array(scheme.profile or [1.0] * scheme.taps)
-    statistics = Statistics(powers=tuple(powers / powers.mean()))
+    statistics = Statistics(powers=powers / powers.mean())
     return Parts(VBLAST(scheme.nt), SingleCarrier(scheme.block, scheme.taps), statistics)

@@ -233,6 +233,16 @@ class Constellation:
         variance = np.maximum(energy - abs(mean) ** 2, 0).reshape(len(llr), -1)
         return mean.reshape(variance.shape), variance.mean(axis=1)
 
+    def places(self, qam: QAM, turn: complex) -> np.ndarray | None:
+        """The signed permutation, if any, from the modem's LLRs to those of `grid`'s QAM."""
+        theirs = self.decide(turn * qam.constellation[None]).reshape(self.labels.shape)
+        agreement = (1 - 2.0 * theirs).T @ (1 - 2.0 * self.labels) / len(theirs)
+        return (
+            agreement.astype(np.float32)
+            if np.isin(agreement, (-1, 0, 1)).all() and agreement.any(axis=0).all()
+            else None
+        )
+
     def relabel(self, qam: QAM, turn: complex, llr: np.ndarray) -> np.ndarray:
         """From LLRs of the bits of the QAM that `grid` returns, to max-log LLRs of the modem's.
 

@@ -32,7 +32,7 @@ class Code(Protocol):
 class SoftCode(Code, Protocol):
     """A code that can serve in rounds. It may have two constants of its own:
 
-    `feedback` is the factor on its extrinsic LLRs, on their way back to the detector (0.7).
+    `feedback` is the factor on its extrinsic LLRs, on their way back to the detector (1).
     `round_iterations` is what `decode_soft` is asked for in a round; or a pair, whose second is
     for a detector with `costly = True`, such as a search (3 and 4).
     """
@@ -65,9 +65,26 @@ class Channel(Protocol):
         """`count` independent matrices (count, nr, nt), using no randomness but `rng`."""
 
 
+class PathChannel(Protocol):
+    """A channel that moves or has paths. The SNR is the one set if their mean powers add up to 1.
+
+    It may have `statistics`, a `Statistics`, for the receiver. Otherwise they are measured.
+    """
+
+    def draw_paths(
+        self, rng: np.random.Generator, count: int, nr: int, nt: int, times: np.ndarray, /
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray | None]:
+        """`count` independent frames at these `times`, which count channel uses in any order.
+
+        Return the gains (count, times, paths, nr, nt), with one time if nothing moves. The paths
+        are one sample apart, unless their delays in seconds come too: (paths,) or (count, paths).
+        """
+
+
 class Estimator(Protocol):
     """A channel estimator. With an attribute `iterations`, it is called that many times more,
-    with the detected blocks after the pilots in `y` and `x`.
+    with the detected blocks after the pilots in `y` and `x`. In rounds those are the decoder's soft
+    symbols, scaled down by their uncertainty, and each block is left out of its own estimate.
     """
 
     def estimate(

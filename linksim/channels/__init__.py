@@ -1,20 +1,26 @@
-"""Flat channel models, and channels read from files."""
+"""Channels: flat models, their motion and paths, the standards' models, and recordings."""
 
+from .cdl import CDL
 from .fading import Fading
 from .files import load_channel
-from .models import AWGN, Gesbert, Kronecker, Rayleigh, Recorded, draw_checked, mean_gain
-from .paths import Paths, Statistics
+from .models import AWGN, Gesbert, Kronecker, Rayleigh, Rician
+from .paths import Paths, Statistics, doppler_at
+from .recorded import Recorded, RecordedPaths
+from .tdl import TDL
 
 __all__ = [
     "AWGN",
+    "CDL",
+    "TDL",
     "Fading",
     "Gesbert",
     "Kronecker",
     "Paths",
     "Rayleigh",
     "Recorded",
+    "RecordedPaths",
+    "Rician",
     "Statistics",
-    "draw_checked",
+    "doppler_at",
     "load_channel",
-    "mean_gain",
 ]

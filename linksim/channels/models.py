@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _linalg
-from .._random import Stream, complex_normal, stream
+from .._random import complex_normal
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -24,16 +24,37 @@ def draw_checked(
     return h
 
 
-def mean_gain(channel: Any, nr: int, nt: int) -> float:
-    """E|h|², taken to be 1 if it is within 1 dB of that. A user's channel is sampled for it."""
-    gain = 1.0
-    if isinstance(channel, Recorded) and not channel.normalize:
-        gain = channel.gain
-    elif _identity.is_users(channel):
-        draws = min(max(64, (1 << 16) // (nr * nt)), 4096)
-        h = draw_checked(channel, stream(0, Stream.CAPACITY), draws, nr, nt)
-        gain = float(_linalg.energies(h, draws).sum(dtype=float)) / h.size
-    return 1.0 if not gain or 10**-0.1 < gain < 10**0.1 else gain
+def check_space(name: str, channel: Any) -> None:
+    """A flat channel, as the part of another."""
+    _checks.protocol(name, channel, ("draw",))
+    if hasattr(channel, "draw_paths"):
+        _checks.refuse(name, channel, "a flat channel that has no motion or paths of its own")
+
+
+def is_centred(channel: Any) -> bool:
+    """Whether its gains are known to have a mean of 0."""
+    return type(channel) in (Rayleigh, Kronecker, Gesbert)
+
+
+def draw_modes(
+    channel: Any, rng: np.random.Generator, count: int, modes: int, nr: int, nt: int
+) -> np.ndarray:
+    """(count, modes, nr, nt) draws, for a moving channel to mix.
+
+    A mix of Gaussian draws is one again. Gesbert's modes share Gr, so that the same holds for them.
+    """
+    if modes > 1 and type(channel) is Gesbert:
+        return channel._draw_modes(rng, count, modes, nr, nt)
+    return draw_checked(channel, rng, count * modes, nr, nt).reshape(count, modes, nr, nt)
+
+
+def correlation_of(channel: Any, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rr and Rt of a channel that has them."""
+    if type(channel) is Rayleigh:
+        return np.eye(nr), np.eye(nt)
+    if not hasattr(channel, "correlation"):
+        raise ValueError(f"channel {type(channel).__name__} has no correlation model")
+    return channel.correlation(nr, nt)
 
 
 def check_correlation(name: str, value: ArrayLike) -> np.ndarray:
@@ -60,7 +81,9 @@ def _sandwich(left: np.ndarray, h: np.ndarray, right: np.ndarray) -> np.ndarray:
     return _linalg.adjoint(turned)
 
 
-class _Model:
+class FlatModel:
+    """The base of our flat channels."""
+
     def draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
         """`count` independent channel matrices, (count, nr, nt) complex64."""
         if not isinstance(rng, np.random.Generator):
@@ -79,7 +102,7 @@ class _Model:
 
 
 @dataclass(frozen=True)
-class Rayleigh(_Model):
+class Rayleigh(FlatModel):
     """Independent CN(0, 1) gains.
 
     >>> Rayleigh().draw(np.random.default_rng(0), count=5, nr=14, nt=12).shape
@@ -91,7 +114,7 @@ class Rayleigh(_Model):
 
 
 @dataclass(frozen=True)
-class AWGN(_Model):
+class AWGN(FlatModel):
     """No fading: H = √Nt·I, so that each receive antenna has the SNR that was set.
 
     With Nr > Nt, antenna r hears stream r mod Nt. With Nr < Nt it hears the streams equal to r
@@ -106,7 +129,7 @@ class AWGN(_Model):
 
 
 @dataclass(frozen=True, eq=False)
-class Kronecker(_Model):
+class Kronecker(FlatModel):
     """H = Rr^½ · G · Rt^½, with G independent CN(0, 1).
 
     `rx` and `tx` are correlation matrices, or a number ρ for R[m, k] = ρ^|m − k|.
@@ -144,7 +167,7 @@ class Kronecker(_Model):
 
 
 @dataclass(frozen=True)
-class Gesbert(_Model):
+class Gesbert(FlatModel):
     """Double scattering: H = S^(-½) · Rr^½ · Gr · Rs^½ · Gt · Rt^½.
 
     Args:
@@ -196,15 +219,21 @@ class Gesbert(_Model):
         return self._array(self.scatterers, 2 * self.radius_rx / self.scatterers, spread)
 
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
+        return self._draw_modes(rng, count, 1, nr, nt)[:, 0]
+
+    def _draw_modes(
+        self, rng: np.random.Generator, count: int, modes: int, nr: int, nt: int
+    ) -> np.ndarray:
         left, middle, right = _gesbert_factors(self, nr, nt)
-        step = max(8, (1 << 20) // (len(middle) * (nr + nt)))
-        h = np.empty((count, nr, nt), np.complex64)
+        step = max(8, (1 << 20) // (len(middle) * (nr + nt * modes)))
+        h = np.empty((count * modes, nr, nt), np.complex64)
         for start in range(0, count, step):
             size = min(step, count - start)
             receive = complex_normal(rng, size, nr, len(middle)) * middle
-            transmit = complex_normal(rng, size, len(middle), nt)
-            h[start : start + size] = _linalg.multiply(receive, transmit)
-        return _sandwich(left, h, right)
+            transmit = complex_normal(rng, size * modes, len(middle), nt)
+            shared = np.arange(size, dtype=np.int32).repeat(modes)
+            h[start * modes :][: size * modes] = _linalg.multiply(receive, transmit, shared)
+        return _sandwich(left, h, right).reshape(count, modes, nr, nt)
 
 
 @lru_cache(maxsize=8)
@@ -215,44 +244,58 @@ def _gesbert_factors(model: Gesbert, nr: int, nt: int) -> tuple[np.ndarray, ...]
     return left, np.sqrt(powers / model.scatterers).astype(np.float32), right
 
 
-@dataclass(frozen=True, eq=False)
-class Recorded(_Model):
-    """Channel matrices (draws, nr, nt) from a sounder or a ray tracer.
+@dataclass(frozen=True)
+class Rician(FlatModel):
+    """H = √(K/(K+1))·a·bᴴ + √(1/(K+1))·(a draw of `scattered`).
 
-    Each frame picks one at random, with replacement, so draws are reused. With `normalize`, all
-    are scaled by one factor to a mean gain of 1; `gain` is their mean |h|² before that.
+    a and b are the steering vectors of linear arrays at half a wavelength: a[m] = exp(jπ·m·sin θ).
+
+    Args:
+        k_factor_db: K, the power of the line of sight over that of the rest.
+        angle_rx, angle_tx: θ at each end, in degrees from broadside.
+        shift: Under `Fading`, the line of sight's Doppler shift over the largest, from −1 to 1.
+
+    >>> h = Rician(10).draw(np.random.default_rng(0), count=10_000, nr=2, nt=2)
+    >>> round(float(h.real.mean() ** 2), 2)
+    0.91
     """
 
-    matrices: np.ndarray = field(repr=False)
-    normalize: bool = True
-    name: str = field(default="recorded", compare=False)
-    gain: float = field(init=False, compare=False)
+    k_factor_db: float = 6.0
+    scattered: Any = field(default_factory=Rayleigh)
+    angle_rx: float = 0.0
+    angle_tx: float = 0.0
+    shift: float = 0.0
 
     def __post_init__(self) -> None:
-        h = _checks.gains("matrices", self.matrices)
-        _checks.shape("matrices", h, "draws", "nr", "nt", leading=False)
-        if not h.any():
-            _checks.refuse("the mean gain of matrices", 0, "positive")
-        gain = float(_linalg.energies(h, len(h)).sum(dtype=float)) / h.size
-        normalize = _checks.choice("normalize", self.normalize, (True, False))
-        h = h * np.float32(gain**-0.5 if normalize else 1)
-        h.flags.writeable = False
-        _checks.settle(self, matrices=h, normalize=normalize, gain=gain)
+        check_space("scattered", self.scattered)
+        if isinstance(self.scattered, AWGN | Rician):
+            _checks.refuse("scattered", self.scattered, "a channel without a line of sight")
+        for name, limit in (("k_factor_db", 100), ("angle_rx", 90), ("angle_tx", 90), ("shift", 1)):
+            _checks.settle(self, **{name: _checks.number(name, getattr(self, name), -limit, limit)})
 
-    def summary(self) -> str:
-        """What a run says about this channel."""
-        draws, nr, nt = self.matrices.shape
-        scaling = "normalised to 1" if self.normalize else "not normalised, which shifts the SNR"
-        return (
-            f"channel {self.name} has {draws} draws with nr {nr} and nt {nt}; their mean gain of "
-            f"{self.gain:.3g} is {scaling}. Frames pick draws at random, so draws are reused, and "
-            "the intervals hold for these draws alone"
-        )
+    @property
+    def share(self) -> float:
+        """K/(K+1), the line of sight's share of the power."""
+        return 1 / (1 + 10 ** (-self.k_factor_db / 10))
 
     def check(self, nr: int, nt: int) -> None:
-        if self.matrices.shape[1:] != (nr, nt):
-            allowed = f"{self.matrices.shape[1:]}, the size of the matrices in {self.name}"
-            _checks.refuse("(nr, nt)", (nr, nt), allowed)
+        if _identity.is_ours(self.scattered):
+            self.scattered.check(nr, nt)
+
+    def line_of_sight(self, nr: int, nt: int) -> np.ndarray:
+        """The mean of H."""
+        a, b = (
+            np.exp(1j * np.pi * np.sin(np.radians(angle)) * np.arange(size))
+            for angle, size in ((self.angle_rx, nr), (self.angle_tx, nt))
+        )
+        return (self.share**0.5 * np.outer(a, b.conj())).astype(np.complex64)
+
+    def correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rr and Rt, with the line of sight in them."""
+        mean, rest = self.line_of_sight(nr, nt).astype(complex), 1 - self.share
+        rx, tx = correlation_of(self.scattered, nr, nt)
+        return mean @ mean.conj().T / nt + rest * rx, mean.conj().T @ mean / nr + rest * tx
 
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
-        return self.matrices[rng.integers(len(self.matrices), size=count)]
+        h = draw_checked(self.scattered, rng, count, nr, nt)
+        return h * np.float32((1 - self.share) ** 0.5) + self.line_of_sight(nr, nt)

@@ -17,6 +17,7 @@ _TITLES = {
     "target": "the target",
     "run": "the run",
     "scheme": "scheme details",
+    "waveform": "waveform details",
     "code": "turbo code",
     "channel": "channel details",
     "estimator": "channel estimation",

@@ -1,6 +1,7 @@
 """Channel estimation from pilots, decisions and soft symbols."""
 
 from .constant import prepare
+from .least_squares import LSEstimator
 from .mmse import MMSEEstimator, assumes_unit_gain, measure_gain
 
-__all__ = ["MMSEEstimator", "assumes_unit_gain", "measure_gain", "prepare"]
+__all__ = ["LSEstimator", "MMSEEstimator", "assumes_unit_gain", "measure_gain", "prepare"]

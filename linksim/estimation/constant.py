@@ -9,6 +9,8 @@ from .. import _checks
 from ..protocols import Decided, Tracker
 from ..waveforms import Grid
 
+_FOLDS = 32  # in longer frames, every 32nd block is left out at once
+
 
 def prepare(estimator: Any, grid: Grid) -> Tracker:
     """The tracker of any estimator: its own, or else one that calls its `estimate`."""
@@ -21,7 +23,7 @@ def prepare(estimator: Any, grid: Grid) -> Tracker:
 
 
 class Constant:
-    """`refine`, if given, stands for `MMSEEstimator.refine`."""
+    """`refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`."""
 
     hard = True
 
@@ -31,8 +33,13 @@ class Constant:
         grid: Grid,
         refine: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None,
     ) -> None:
+        if grid.pilots.shape[1] > 1:
+            raise ValueError(
+                f"{type(estimator).__name__}.estimate gives one matrix for a frame, and this "
+                "waveform needs one for each bin; give it a method prepare, as in "
+                "protocols.GridEstimator"
+            )
         self.estimator, self.refine = estimator, refine
-        self.code_aided = refine is not None
         self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
 
     def track(
@@ -45,11 +52,28 @@ class Constant:
             h, error = self._estimate(y, x, noise_var)
         elif data.variance is None:
             h, error = self._estimate(_after(y, data.y), _after(x, data.x), noise_var)
+        elif self.refine is None:
+            h, error = self._leave_out(y, x, noise_var, data, data.variance)
         else:
-            assert self.refine
             samples, mean = (each.reshape(-1, *each.shape[-2:]) for each in data[:2])
             h, error = self.refine(y, self.pilots, samples, mean, data.variance.ravel(), noise_var)
         return h.reshape(frames, -1, 1, *h.shape[1:]), error.reshape(frames, -1, 1)
+
+    def _leave_out(
+        self, y: np.ndarray, x: np.ndarray, noise_var: float, data: Decided, variance: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Estimate for each block from the others, scaled so that all have the pilots' noise."""
+        floor, nd = max(noise_var, 1e-20), variance.shape[1]
+        scale = np.sqrt(floor / (floor + x.shape[1] * variance))[..., None, None]
+        samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
+        found = [
+            self._estimate(
+                _after(y, samples[:, fold != i]), _after(x, mean[:, fold != i]), noise_var
+            )
+            for i in range(min(nd, _FOLDS))
+        ]
+        h, error = (np.stack(each, axis=1)[:, fold] for each in zip(*found, strict=True))
+        return np.ascontiguousarray(h).reshape(-1, *h.shape[2:]), error
 
     def _estimate(
         self, y: np.ndarray, x: np.ndarray, noise_var: float
@@ -59,10 +83,10 @@ class Constant:
         name = "the output of estimator.estimate"
         h = _checks.samples(name, h)
         _checks.shape(name, h, *y.shape[:2], x.shape[1], leading=False)
-        return h, _checks.variances("the estimator's error variance", error, (len(y),))
+        return h.copy(), _checks.variances("the estimator's error variance", error, (len(y),))
 
 
 def _after(pilots: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Each frame's columns: the pilots', then the blocks'."""
     data = blocks[:, :, 0].swapaxes(1, 2)
-    return np.concatenate([pilots, data.reshape(*pilots.shape[:2], -1)], axis=2)
+    return np.concatenate([pilots, data.reshape(*pilots.shape[:2], data[0, 0].size)], axis=2)

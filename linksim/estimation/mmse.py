@@ -5,18 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _linalg
+from .. import _checks, _identity, _linalg
+from ..channels import Statistics
 from ..channels.models import check_correlation
+from ..channels.paths import check_doppler
+from ..channels.tdl import check_spread
 from ..protocols import Tracker
 from ..waveforms import Grid
+from .basis import exponential_profile
 from .constant import Constant
+from .tracking import BasisTracker
 
 
 @dataclass(frozen=True, eq=False)
 class MMSEEstimator:
     """Ĥ = Y Xᴴ (X Xᴴ + σ²I)⁻¹, where X is the pilots, then pilots and detected blocks together.
 
-    That assumes a mean gain E|h|² of 1. A receiver scales its samples to make it so.
+    That assumes a mean gain E|h|² of 1. A receiver scales its samples to make it so. Where the
+    channel moves or spreads, the same estimate is made on a basis over time and frequency, which
+    follows from the link's Doppler shift and delay profile.
 
     Args:
         iterations: How often a one-round receiver estimates again from its decisions. With more
@@ -24,6 +31,10 @@ class MMSEEstimator:
             0 uses the pilots alone.
         correlation: (Rr, Rt), such as `channel.correlation(nr, nt)`, as the prior in place of
             independent gains.
+        tracking: False takes a moving channel to be constant over a frame.
+        doppler: The Doppler shift to assume, in place of the channel's.
+        delay_spread: Assume an exponential delay profile of this RMS spread, in seconds, in place
+            of the channel's.
 
     >>> h, error = MMSEEstimator().estimate(y=[[3.0]], x=[[1.0]], noise_var=0.5)
     >>> round(float(h[0, 0].real), 3), round(float(error), 3)
@@ -32,8 +43,16 @@ class MMSEEstimator:
 
     iterations: int = 2
     correlation: tuple[np.ndarray, np.ndarray] | None = None
+    tracking: bool = _identity.optional(True)
+    doppler: float | None = _identity.optional(None)
+    delay_spread: float | None = _identity.optional(None)
 
     def __post_init__(self) -> None:
+        _checks.settle(self, tracking=_checks.choice("tracking", self.tracking, (True, False)))
+        if self.doppler is not None:
+            _checks.settle(self, doppler=check_doppler(self.doppler))
+        if self.delay_spread is not None:
+            _checks.settle(self, delay_spread=check_spread(self.delay_spread))
         _checks.settle(self, iterations=_checks.integer("iterations", self.iterations, 0, 100))
         if self.correlation is not None:
             if not isinstance(self.correlation, tuple | list) or len(self.correlation) != 2:
@@ -49,8 +68,14 @@ class MMSEEstimator:
 
     def prepare(self, grid: Grid) -> Tracker:
         """This estimator on a link's frames."""
-        self.check(grid.nr, grid.pilots.shape[2])
-        return Constant(self, grid, self.refine)
+        (_, bins, nt), known = grid.pilots.shape, grid.statistics
+        self.check(grid.nr, nt)
+        doppler = self.tracking * (known.doppler if self.doppler is None else self.doppler)
+        if not assumes_unit_gain(self) or (bins == 1 and not doppler and known.power == 1):
+            return Constant(self, grid, self.refine)
+        if self.delay_spread is not None:
+            known = exponential_profile(known, self.delay_spread, grid)
+        return BasisTracker(grid, Statistics(doppler, known.delays, known.powers), self.correlation)
 
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float
@@ -130,10 +155,9 @@ def assumes_unit_gain(estimator: object) -> bool:
     return getattr(type(estimator), "estimate", None) is MMSEEstimator.estimate
 
 
-def measure_gain(y_pilots: np.ndarray, pilots: np.ndarray, noise_var: float) -> float:
-    """The mean |h|² behind some pilot samples, taking their SNR to be at least −20 dB."""
+def measure_gain(y_pilots: np.ndarray, sent: float, noise_var: float) -> float:
+    """The gain from a `sent` power to some samples, taking their SNR to be at least −20 dB."""
     received = float(np.mean(np.square(y_pilots.view(np.float32), dtype=float))) * 2
-    sent = float(np.sum(abs(pilots) ** 2)) / pilots.shape[1]
     return max(received - noise_var, noise_var / 100) / sent or 1.0
 
 

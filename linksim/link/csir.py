@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .. import _checks, _identity
+from .. import _checks, _identity, _linalg
 from ..detection.model import Model
 from ..protocols import Decided, Tracker
 from ..waveforms.base import owners
@@ -21,8 +21,15 @@ class Csir:
     passes = 0  # of estimation from the detector's own decisions, before any decoding
     hard = True
 
-    def __init__(self, form: FrameFormat, y: np.ndarray, noise_var: float, precise: bool) -> None:
+    def __init__(
+        self, form: FrameFormat, y: np.ndarray, noise_var: float, drift: float, precise: bool
+    ) -> None:
+        """`drift` is the share of the signal that a block's mean channel does not explain."""
         self.format, self.noise_var, self.precise = form, noise_var, precise
+        self.disturbance = noise_var
+        if drift:
+            received = float(_linalg.energies(y, len(y)).sum(dtype=float)) / y.size
+            self.disturbance += drift * max(received - noise_var, 0)
         self.y = self._cells(form.waveform.to_bins(y), len(y))
         self.model: Model
 
@@ -57,7 +64,7 @@ class Csir:
         self, y: np.ndarray, h: np.ndarray, index: np.ndarray, extra: np.ndarray | float
     ) -> Model:
         y, h = (each.reshape(-1, *each.shape[-2:]) for each in (y, h))
-        return Model(self.format.spreading, y, h, index, self.noise_var + extra, self.precise)
+        return Model(self.format.spreading, y, h, index, self.disturbance + extra, self.precise)
 
 
 class Estimation(Csir):
@@ -67,7 +74,7 @@ class Estimation(Csir):
         """Estimate from the pilots, in cells (frames, slots, bins, nr)."""
         self.tracker, self.y_pilots = tracker, y_pilots
         self.hard = getattr(tracker, "hard", False)
-        self.code_aided = rounds > 1 and iterations > 0 and getattr(tracker, "code_aided", True)
+        self.code_aided = rounds > 1 and iterations > 0
         self.passes = 0 if self.code_aided else iterations
         self.h, error = self._track(slice(None), None)
         self.know(self.h, error)
@@ -115,4 +122,5 @@ class Estimation(Csir):
             rows = 1 if h.shape[1:2] == (1,) else nd
             _checks.shape(name, h, count, rows, bins, nr, spreading.nt, leading=False)
             error = _checks.variances("the tracker's error variance", error, h.shape[:3])
+            error = error.astype(np.float32)
         return h, error

@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
         return cls(
             rounds,
             _checks.integer("code.round_iterations", each, 1, 1000),
-            _checks.number("code.feedback", getattr(code, "feedback", 0.7), 1e-3, 10),
+            _checks.number("code.feedback", getattr(code, "feedback", 1), 1e-3, 10),
         )
 
 

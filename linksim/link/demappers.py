@@ -46,9 +46,13 @@ class Demapper:
         # variance for each symbol, which cannot express them all.
         self.relabels = not isinstance(mapper, QAM) and (
             self.turn != 1
+            or (rounds > 1 and self.on_grid)
             or (isinstance(detector, SearchDetector) and not detector.flip)
             or (isinstance(detector, EP) and isinstance(scheme, VBLAST))
         )
+        # Priors pass without loss only if the modem's bits are ours, in any order or inverted.
+        self._places = None if isinstance(mapper, QAM) or not grid else mapper.places(grid, turn)
+        self.reads_labels = isinstance(mapper, QAM) or self._places is not None
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
         self.costly = detector.costly
@@ -74,6 +78,8 @@ class Demapper:
         """The detection, and its extrinsic LLRs if `soft`."""
         if self.turn != 1:
             model = model.turned(self.turn.conjugate())
+        if prior is not None and self._places is not None:
+            prior = (prior.reshape(-1, len(self._places)) @ self._places).reshape(prior.shape)
         if soft and (isinstance(self.mapper, QAM) or self.relabels):
             detection, llr = self.detector.run_soft(model, prior, previous)
         else:
@@ -98,6 +104,7 @@ class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
     precise = relabels = False
+    reads_labels = True
 
     def __init__(
         self, detector: Any, mapper: QAM | Constellation, scheme: Spreading, nr: int

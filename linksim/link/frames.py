@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from ..modulation import QAM, Constellation
 from ..schemes import Scheme, Spreading
 from ..waveforms import Waveform
 
+PILOT_POSITIONS = ("start", "middle")
+
 
 @dataclass(frozen=True, eq=False)
 class FrameFormat:
     """Groups of `depth` codewords are interleaved, then packed back to back into frames of `nd`
-    blocks; filler completes the last frame. Without a code, each block counts as a codeword.
+    rows of blocks; filler completes the last frame. Without a code, each block is a codeword.
     """
 
     scheme: Scheme
@@ -27,9 +30,11 @@ class FrameFormat:
     depth: int
     has_pilots: bool
     pilot_boost_db: float
+    pilot_position: str
 
     spreading: Spreading = field(init=False)
     mapper: QAM | Constellation = field(init=False)
+    pilot_slots: np.ndarray = field(init=False)  # (rows, slots of a row); empty without pilots
     k: int = field(init=False)
     n: int = field(init=False)
     interleaver: BitInterleaver | None = field(init=False)
@@ -44,11 +49,11 @@ class FrameFormat:
         )
         if self.pilot_boost_db and not self.has_pilots:
             _checks.refuse("pilot_boost_db", self.pilot_boost_db, "0 unless the CSIR is estimated")
-        if self.has_pilots and self.waveform.bins > 1:
-            raise ValueError(
-                "estimated CSIR needs a flat channel, and scheme isi is not one; "
-                "use perfect CSIR, or scheme cda or vblast"
-            )
+        position = _checks.choice("pilot_position", self.pilot_position, PILOT_POSITIONS)
+        slots = np.zeros((0, 1), int)
+        if self.has_pilots:
+            slots = self.waveform.pilot_slots(self.scheme, self.nd, position)
+        _checks.settle(self, pilot_slots=slots, pilot_position=position if slots.size else "start")
         if self.code is None:
             if self.depth != 1:
                 _checks.refuse("depth", self.depth, "1 without a code")
@@ -65,9 +70,14 @@ class FrameFormat:
         return self.spreading.symbols * self.mapper.bits_per_symbol
 
     @property
+    def frame_shape(self) -> tuple[int, ...]:
+        """The axes of a frame's data blocks: (nd,), or (nd, subcarriers)."""
+        return (self.nd, *self.waveform.carriers)
+
+    @property
     def frame_blocks(self) -> int:
         """Data blocks in a frame."""
-        return self.nd * math.prod(self.waveform.carriers)
+        return math.prod(self.frame_shape)
 
     @property
     def frame_bits(self) -> int:
@@ -80,22 +90,66 @@ class FrameFormat:
         return self.k / self.n * self.scheme.nt * self.mapper.bits_per_symbol
 
     @property
+    def _slots(self) -> tuple[int, int]:
+        """Of data and of pilots, in a frame."""
+        return self.nd * self.waveform.slots(self.scheme), self.pilot_slots.size
+
+    @property
     def spectral_efficiency(self) -> float:
         """Information bits for each channel use, counting pilots and prefixes."""
-        data, pilots = self.nd * self.waveform.slots(self.scheme), self.has_pilots * self.scheme.nt
+        data, pilots = self._slots
         return self.bits_per_use * self.waveform.efficiency * data / (data + pilots)
 
     @property
     def data_amplitude(self) -> float:
         """What data is scaled by, so that boosted pilots leave the frame's energy as it was."""
-        data, pilots = self.nd * self.scheme.uses, self.scheme.nt
+        data, pilots = self._slots
         return ((data + pilots) / (data + pilots * 10 ** (self.pilot_boost_db / 10))) ** 0.5
 
     @property
+    def pilot_amplitude(self) -> float:
+        """That of the one antenna which sends in a pilot's bin: √Nt at data power."""
+        return self.data_amplitude * 10 ** (self.pilot_boost_db / 20) * self.scheme.nt**0.5
+
+    @property
+    def pilot_cells(self) -> np.ndarray:
+        """The pilots, (slots, bins, nt)."""
+        slots = (
+            self.pilot_slots.size or self.waveform.pilot_slots(self.scheme, self.nd, "start").size
+        )
+        return self.waveform.pilot_cells(self.scheme.nt, slots) * self.pilot_amplitude
+
+    @property
     def pilots(self) -> np.ndarray:
-        """The pilot matrix, √Nt·I at data power."""
-        amplitude = self.data_amplitude * 10 ** (self.pilot_boost_db / 20) * self.scheme.nt**0.5
-        return np.eye(self.scheme.nt, dtype=np.complex64) * amplitude
+        """The pilots as they are sent: see `Link.pilots`."""
+        return self.waveform.pilot_signal(self.pilot_cells)
+
+    @cached_property
+    def block_times(self) -> np.ndarray:
+        """(nd, uses): when each row of data blocks is sent, counting channel uses."""
+        slots = np.delete(np.arange(sum(self._slots)), self.pilot_slots.ravel())
+        return self.waveform.times(slots.reshape(self.nd, -1))
+
+    @property
+    def pilot_times(self) -> np.ndarray:
+        """(slots, uses of a slot): the same for the pilots."""
+        return self.waveform.times(self.pilot_slots.reshape(-1, 1))
+
+    def footprint(self, nr: int) -> int:
+        """Roughly how many complex values a frame's blocks and their channels take."""
+        return self.frame_blocks * self.spreading.footprint(nr)
+
+    def check_footprint(self, footprint: int, nr: int) -> None:
+        """Refuse frames of this size if a group of codewords needs too many of them."""
+        least = self.frames_for(self.depth) * footprint
+        if least > _checks.MAX_ELEMENTS:
+            bins = self.waveform.bins
+            raise ValueError(
+                f"with nd {self.nd}, depth {self.depth}{f', {bins} bins' * (bins > 1)} and "
+                f"{self.scheme.nt}x{nr} antennas, the frames of one group of codewords hold "
+                f"{least} values; the limit is {_checks.MAX_ELEMENTS}. Lower nd, depth, k"
+                f"{', the subcarriers or the block' * (bins > 1)} or the antennas"
+            )
 
     def frames_for(self, codewords: int) -> int:
         """The frames that these codewords take."""

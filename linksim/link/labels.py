@@ -5,12 +5,13 @@ from typing import Any
 
 from .. import _identity
 from .._settings import settings
-from ..channels import AWGN, Rayleigh, Recorded
+from ..channels import AWGN, CDL, TDL, Fading, Rayleigh, Recorded, RecordedPaths, Rician
 from ..coding import TurboCode
-from ..estimation import MMSEEstimator
+from ..estimation import LSEstimator, MMSEEstimator
 from ..isi import ISI
 from ..modulation import QAM
 from ..schemes import VBLAST
+from ..waveforms import Flat
 from .demappers import Demapper
 from .receiver import Receiver
 
@@ -24,17 +25,16 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     if isinstance(scheme, ISI):
         parts.append(f"L={scheme.taps} K={scheme.block}")
     parts += _changes(scheme, "nt", "taps", "block")
+    if not isinstance(scheme, ISI) and not isinstance(form.waveform, Flat):
+        parts.append(f"{form.waveform.name} K={form.waveform.bins}")
+        parts += _changes(form.waveform, "subcarriers", "block", "pilot_symbols")
     parts.append(f"{form.modem.order}-QAM" if type(form.modem) is QAM else _name(form.modem))
     if type(code) is TurboCode:
         parts += [f"turbo {code.rate}", *_changes(code, "rate")]
     else:
         parts.append("uncoded" if code is None else _name(code))
 
-    if isinstance(channel, Recorded):
-        parts.append(channel.name + ("" if channel.normalize else " unnormalised"))
-    else:
-        names: dict[type, str] = {Rayleigh: "i.i.d.", AWGN: "AWGN"}
-        parts += [names.get(type(channel)) or _name(channel), *_changes(channel)]
+    parts += _channel(channel)
 
     detector = receiver.demapper.detector
     if isinstance(receiver.demapper, Demapper) and _identity.is_ours(detector):
@@ -59,11 +59,59 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     if type(estimator) is MMSEEstimator:
         parts += [f"{estimator.iterations} re-estimates"] * (estimator.iterations != 2)
         parts += ["correlated prior"] * (estimator.correlation is not None)
+        parts += ["no tracking"] * (not estimator.tracking)
+        assumed = {"doppler": estimator.doppler, "delay_spread": estimator.delay_spread}
+        parts += [
+            f"assumed {name}={value:g}" for name, value in assumed.items() if value is not None
+        ]
+    elif type(estimator) is LSEstimator:
+        parts.append("least squares")
     elif estimator is not None:
         parts.append(_name(estimator))
     parts += [f"Nd={form.nd}"] * (form.nd > 1)
     parts += [f"pilots {form.pilot_boost_db:+g} dB"] * bool(form.pilot_boost_db)
+    parts += ["pilots in the middle"] * (form.pilot_position == "middle")
+    if form.has_pilots and getattr(form.waveform, "pilot_symbols", None):
+        parts.append("pilots on " + _listed(form.pilot_slots.ravel().tolist()))
     return ", ".join(parts)
+
+
+def _listed(values: Any) -> str:
+    return (
+        " ".join(f"{value:g}" for value in values)
+        if len(values) <= 4
+        else _identity.brief(list(values))
+    )
+
+
+def _channel(channel: Any) -> list[str]:
+    kind = type(channel)
+    if isinstance(channel, Recorded | RecordedPaths):
+        moves = [] if channel.moves is None else ["moving" if channel.moves else "still"]
+        return [channel.name + ("" if channel.normalize else " unnormalised"), *moves]
+    if kind is Rician:
+        rest = _changes(channel, "k_factor_db", "scattered")
+        return [f"Rician K={channel.k_factor_db:g} dB", *rest, *_inner(channel.scattered)]
+    if kind not in (Fading, TDL, CDL):
+        names: dict[type, str] = {Rayleigh: "i.i.d.", AWGN: "AWGN"}
+        return [names.get(kind) or _name(channel), *_changes(channel)]
+    if kind is Fading:
+        profile = {"delays": channel.delays, "powers": channel.powers}
+        parts = _channel(channel.space)
+        parts += [f"{name}={_listed(values)}" for name, values in profile.items() if values]
+    else:
+        spread = channel.delay_spread
+        parts = [channel.name, *([] if spread is None else [f"{spread * 1e9:g} ns"])]
+        parts += (
+            _inner(channel.space)
+            if kind is TDL
+            else _changes(channel, "model", "delay_spread", "doppler")
+        )
+    return parts + [f"doppler={channel.doppler:.3g}"] * (channel.doppler > 0)
+
+
+def _inner(channel: Any) -> list[str]:
+    return [] if type(channel) is Rayleigh else _channel(channel)
 
 
 def _name(block: object) -> str:

@@ -13,16 +13,20 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _random
 from .._random import Stream
-from ..channels import Fading, Gesbert, Kronecker, Rayleigh, mean_gain
+from ..channels import Paths, Rayleigh, RecordedPaths
+from ..channels.models import correlation_of
 from ..coding import TurboCode
 from ..detection import RTS
 from ..estimation import MMSEEstimator, assumes_unit_gain
-from ..isi import ISI
+from ..isi import ISI, take_apart
 from ..modulation import QAM
-from ..protocols import Channel, Code, Estimator, Modem, SymbolDetector
+from ..propagation import Medium
+from ..protocols import Channel, Code, Estimator, GridEstimator, Modem, PathChannel, SymbolDetector
 from ..schemes import CDA, Scheme, encode
+from ..waveforms import Flat, Waveform
 from .frames import FrameFormat
 from .labels import describe_briefly
+from .notes import notes
 from .receiver import Receiver
 from .reception import Reception
 from .revisions import has_search_llrs, revision
@@ -32,31 +36,44 @@ _unseeded = weakref.WeakValueDictionary[int, object]()
 
 
 class Observation(NamedTuple):
-    """What comes out of the channel."""
+    """What comes out of the channel. After the axis of frames, the shapes are:
 
-    y: np.ndarray  #: (frames, nd, nr, uses) data samples
-    y_pilots: np.ndarray | None  #: (frames, nr, nt) pilot samples, if the link has an estimator
+    ==============  ===========================  ========================  ======================
+    waveform        y                            y_pilots                  h
+    ==============  ===========================  ========================  ======================
+    flat            (nd, nr, uses)               (nr, nt)                  (nr, nt)
+    single carrier  (nd, nr, block)              (slots, nr, block)        (taps, nr, nt)
+    OFDM            (nd, subcarriers, nr, uses)  (subcarriers, nr, slots)  (subcarriers, nr, nt)
+    ==============  ===========================  ========================  ======================
+
+    If the channel moves, h has an axis of nd before these, with each block's mean channel.
+    """
+
+    y: np.ndarray  #: data samples
+    y_pilots: np.ndarray | None  #: pilot samples, if the link has an estimator
     noise_var: float
     h: np.ndarray  #: the true channels, which only a receiver with perfect CSIR may be given
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Link:
-    """code → interleaver → modem → scheme → channel → estimator → detector → decoder.
+    """code → interleaver → modem → scheme → waveform → channel → estimator → detector → decoder.
 
     The defaults are the paper's 12 × 12 link, with soft output and perfect CSIR.
 
     Args:
         modem: By default the detector's, or else 4-QAM.
         code: None for an uncoded link.
+        waveform: By default `Flat`, or `OFDM` if the channel has several paths.
         estimator: None for perfect CSIR.
         nr: Receive antennas; Nt by default.
-        nd: Data blocks that share a channel draw: by default 1, or 8 with an estimator.
+        nd: Data blocks in a frame, on each subcarrier: by default 1, or 8 with an estimator.
         depth: Codewords interleaved together.
         rounds: The most rounds of detection and decoding.
         llr: What the decoder gets: "soft", the detector's best LLRs; "flip", a search's flip LLRs;
             or "hard", decisions alone.
         pilot_boost_db: Pilot power over data power, at constant frame energy.
+        pilot_position: "start" or "middle" of the frame.
         label: The curve's name; by default a summary of the above.
 
     >>> link = Link(scheme=CDA(4), code=TurboCode(k=512))
@@ -69,8 +86,9 @@ class Link:
     scheme: Scheme | ISI = field(default_factory=CDA)
     modem: Modem | None = None
     code: Code | None = field(default_factory=TurboCode)
-    channel: Channel = field(default_factory=Rayleigh)
-    estimator: Estimator | None = None
+    waveform: Waveform | None = None
+    channel: Channel | PathChannel | RecordedPaths = field(default_factory=Rayleigh)
+    estimator: Estimator | GridEstimator | None = None
     detector: SymbolDetector = field(default_factory=RTS)
     nr: int | None = None
     nd: int | None = None
@@ -78,12 +96,22 @@ class Link:
     rounds: int = 1
     llr: str = "soft"
     pilot_boost_db: float = 0.0
+    pilot_position: str = "start"
     label: str | None = None
 
     receiver: Receiver = field(init=False, repr=False)
+    medium: Medium = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         modem = self.modem if self.modem is not None else getattr(self.detector, "modem", None)
+        scheme, waveform, profile = take_apart(self.scheme, self.waveform)
+        nr = _checks.integer(
+            "nr", scheme.nt if self.nr is None else self.nr, 1, _checks.MAX_ANTENNAS
+        )
+        if isi := isinstance(self.scheme, ISI):
+            medium = Medium(self.channel, waveform, nr, scheme.nt, profile.powers)
+        else:
+            medium = Medium(self.channel, self.waveform, nr, scheme.nt)
         receiver = Receiver(
             self.scheme,
             QAM(4) if modem is None else modem,
@@ -96,34 +124,40 @@ class Link:
             rounds=self.rounds,
             llr=self.llr,
             pilot_boost_db=self.pilot_boost_db,
+            waveform=None if isi else medium.waveform,
+            pilot_position=self.pilot_position,
+            statistics=medium.statistics,
         )
-        _checks.settle(self, receiver=receiver)
-        _checks.protocol("channel", self.channel, ("draw",))
-        if _identity.is_ours(self.channel):
-            self.channel.check(receiver.nr, self.scheme.nt)  # type: ignore[attr-defined]
+        _checks.settle(self, receiver=receiver, medium=medium)
         if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
             _checks.refuse("label", self.label, "text of at most 500 characters")
-        least = self.format.frames_for(self.format.depth) * self.frame_footprint
-        if least > _checks.MAX_ELEMENTS:
-            raise ValueError(
-                f"with nd {self.format.nd}, depth {self.format.depth} and {self.scheme.nt}x"
-                f"{receiver.nr} antennas, the frames of one group of codewords hold {least} "
-                f"values; the limit is {_checks.MAX_ELEMENTS}. Lower nd, depth, k or the antennas"
-            )
+        self.format.check_footprint(self.format.footprint(nr) + medium.footprint(self._times), nr)
+        for note in notes(receiver, medium):
+            warnings.warn(note, stacklevel=1)
 
     @property
     def format(self) -> FrameFormat:
         """The sizes that follow from the blocks: `k`, `n`, `nd`, `block_bits` and the rest."""
         return self.receiver.format
 
-    @property
+    @cached_property
     def frame_footprint(self) -> int:
-        """Roughly how many complex values a frame takes."""
-        return self.format.nd * self.format.spreading.footprint(self.receiver.nr)
+        """Roughly how many complex values a frame's data takes."""
+        form = self.format
+        times = np.arange(form.block_times.size)  # as if without pilots, which are the receiver's
+        return form.footprint(self.receiver.nr) + self.medium.footprint(times)
+
+    @cached_property
+    def _times(self) -> np.ndarray:
+        """Of a frame's channel uses: the data's, and then the pilots'."""
+        return np.concatenate([self.format.block_times, self.format.pilot_times], None, dtype=float)
 
     @property
     def pilots(self) -> np.ndarray:
-        """The matrix (nt, nt) that opens each frame when the CSIR is estimated."""
+        """What each frame sends when the CSIR is estimated: √Nt·I on a flat waveform.
+
+        Its shape is that of a frame of `Observation.y_pilots`, with nt for nr.
+        """
         return self.format.pilots
 
     @property
@@ -136,7 +170,7 @@ class Link:
         """The mean |h|² that a simulation tells an `MMSEEstimator` to expect."""
         if not assumes_unit_gain(self.estimator):
             return 1.0
-        return mean_gain(self.channel, self.receiver.nr, self.scheme.nt)
+        return self.medium.mean_gain()
 
     def ebn0_db(self, snr_db: float) -> float:
         """Eb/N0 per receive antenna. Pilots and prefixes are not charged."""
@@ -147,7 +181,7 @@ class Link:
         return _checks.snr(ebn0_db, "ebn0_db") + 10 * float(np.log10(self.format.bits_per_use))
 
     def noise_var(self, snr_db: float) -> float:
-        """σ² = taps·Nt/γ, the complex noise variance at a mean SNR γ per receive antenna."""
+        """σ² = Nt/γ at a mean SNR γ per receive antenna; `taps` times that with `ISI`."""
         return self.receiver.statistics.power * self.scheme.nt / 10 ** (_checks.snr(snr_db) / 10)
 
     def parameters(self) -> dict[str, Any]:
@@ -170,6 +204,10 @@ class Link:
                 "revision": revision(self),
             }
         )
+        if not isinstance(self.scheme, ISI) and not isinstance(form.waveform, Flat):
+            parameters["waveform"] = _identity.describe(form.waveform)
+        if form.pilot_position != "start":
+            parameters["pilot_position"] = form.pilot_position
         parameters["detector"].pop("flip", None)  # `llr` says it
         if not has_search_llrs(self):
             parameters["detector"].pop("blend", None)
@@ -179,9 +217,14 @@ class Link:
 
     def _prior_is_the_channels(self) -> bool:
         prior = self.estimator.correlation if type(self.estimator) is MMSEEstimator else None
-        if prior is None or not isinstance(self.channel, Gesbert | Kronecker):
+        if prior is None or not (
+            _identity.is_ours(self.channel) and hasattr(self.channel, "correlation")
+        ):
             return False
-        own = self.channel.correlation(self.receiver.nr, self.scheme.nt)
+        try:
+            own = correlation_of(self.channel, self.receiver.nr, self.scheme.nt)
+        except ValueError:  # it wraps a channel that has none
+            return False
         return all(np.allclose(*pair, rtol=0, atol=1e-12) for pair in zip(prior, own, strict=True))
 
     def identity(self) -> str:
@@ -205,6 +248,7 @@ class Link:
     def transmit(self, bits: ArrayLike, *, seed: int = 0, batch: int = 0) -> np.ndarray:
         """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
 
+        Under OFDM an axis of subcarriers follows nd.
         The number of codewords is a multiple of `depth`. Random filler, drawn from `seed` and
         `batch`, completes the last frame.
         """
@@ -226,7 +270,7 @@ class Link:
         """The second half of `transmit`."""
         form, scheme = self.format, self.format.spreading
         symbols = form.mapper.modulate(blocks) if len(blocks) else np.empty((0, scheme.symbols))
-        x = encode(scheme, symbols).reshape(-1, form.nd, scheme.nt, scheme.uses)
+        x = encode(scheme, symbols).reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
 
     def propagate(
@@ -267,22 +311,34 @@ class Link:
     def _propagate(
         self, x: ArrayLike, snr_db: float, stream: Callable[[Stream], np.random.Generator]
     ) -> Observation:
-        scheme, nr, nd = self.scheme, self.receiver.nr, self.format.nd
+        form, medium, nr = self.format, self.medium, self.receiver.nr
         sent, noise_var = _checks.samples("x", x), self.noise_var(snr_db)
-        _checks.shape("x", sent, "frames", nd, scheme.nt, scheme.uses, leading=False)
-        frames, waveform = len(sent), self.format.waveform
-        fading = Fading(self.channel, self.receiver.statistics)
-        h = waveform.respond(fading.draw_paths(stream(Stream.CHANNEL), frames, nr, scheme.nt))
+        each = (*form.frame_shape, form.scheme.nt, form.spreading.uses)
+        _checks.shape("x", sent, "frames", *each, leading=False)
+        if not len(sent):  # the shapes are those of any other call
+            one = self._propagate(
+                np.zeros((1, *each)), snr_db, lambda purpose: _stream(0, purpose, 0)
+            )
+            return Observation(
+                one.y[:0], None if one.y_pilots is None else one.y_pilots[:0], noise_var, one.h[:0]
+            )
 
-        y = np.empty(0, np.complex64)
-        if frames:
-            y = waveform.propagate(h, sent)
-            _random.add_noise(stream(Stream.NOISE), y, noise_var)
+        gains, delays = medium.draw(stream(Stream.CHANNEL), len(sent), self._times)
+        split = form.block_times.size if gains.shape[1] > 1 else 0
+        y, h = medium.carry(Paths(gains[:, : split or 1], delays), sent)
+        _random.add_noise(stream(Stream.NOISE), y, noise_var)
         y_pilots = None
-        if self.estimator is not None:
-            clean = h * self.pilots[0, 0]
+        if form.has_pilots:
+            *axes, nt, uses = (pilots := self.pilots).shape
+            rows = (len(sent), len(form.pilot_slots), *form.waveform.carriers, nt, uses)
+            clean = medium.carry(Paths(gains[:, split:], delays), np.broadcast_to(pilots, rows))[0]
             y_pilots = _random.add_noise(stream(Stream.PILOT_NOISE), clean, noise_var)
-        return Observation(y.reshape(frames, nd, nr, scheme.uses), y_pilots, noise_var, h)
+            y_pilots = y_pilots.reshape(len(sent), *axes, nr, uses)
+        if not medium.statistics.doppler:
+            h = h[:, 0]
+        elif h.shape[1] < form.nd:
+            h = h.repeat(form.nd, axis=1)
+        return Observation(y, y_pilots, noise_var, h)
 
     def receive(
         self,

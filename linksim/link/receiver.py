@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _identity
+from ..channels import Statistics
 from ..detection import Detector, SearchDetector
 from ..detection.base import PRIOR_TAKERS
 from ..estimation import assumes_unit_gain, measure_gain, prepare
 from ..isi import ISI, take_apart
 from ..modulation import QAM
 from ..schemes import Scheme
-from ..waveforms import Grid
+from ..waveforms import Grid, Waveform
 from . import conventions
 from .csir import Csir, Estimation
 from .decoding import Decoding, Schedule
@@ -31,7 +32,9 @@ LLRS = ("soft", "hard", "flip")
 class Receiver:
     """Turns received samples into bits. It holds no transmitter and no channel.
 
-    The arguments are those of `Link`, whose `receiver` is one of these.
+    The arguments are those of `Link`, whose `receiver` is one of these. `statistics` is what it
+    knows of the channel: by default that it does not move, and has paths of equal power all over
+    the waveform's prefix.
     """
 
     def __init__(
@@ -48,21 +51,30 @@ class Receiver:
         rounds: int = 1,
         llr: str = "soft",
         pilot_boost_db: float = 0.0,
+        waveform: Waveform | None = None,
+        pilot_position: str = "start",
+        statistics: Statistics | None = None,
     ) -> None:
         estimated = estimator is not None
         nd = (8 if estimated else 1) if nd is None else nd
         self.scheme = scheme
-        scheme, waveform, self.statistics = take_apart(scheme)
+        scheme, waveform, profile = take_apart(scheme, waveform)
+        if statistics is None:
+            statistics = profile if isinstance(self.scheme, ISI) else waveform.plain_statistics()
+        elif not isinstance(statistics, Statistics):
+            _checks.refuse("statistics", statistics, "a linksim.Statistics")
+        self.statistics = waveform.adapt(statistics)
         self.format = FrameFormat(
-            scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db
+            scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position
         )
         spreading = self.format.spreading
         self.nr = _checks.integer("nr", scheme.nt if nr is None else nr, 1, _checks.MAX_ANTENNAS)
         self.rounds = _checks.integer("rounds", rounds, 1, 1000)
+        self.drift = self.statistics.drift(spreading.uses)
         self.estimator, self.estimator_iterations = estimator, 0
+        self._check_size()
         if estimated:
-            pilots = (self.format.pilots / self.format.data_amplitude).T[:, None]
-            self.tracker = prepare(estimator, Grid(self.nr, pilots, self.statistics))
+            self.tracker = prepare(estimator, self._grid())
             count = getattr(estimator, "iterations", 0)
             self.estimator_iterations = _checks.integer("estimator.iterations", count, 0, 100)
 
@@ -82,6 +94,16 @@ class Receiver:
         self.schedule = Schedule.of(code, self.rounds, self.demapper.costly)
         if code is not None:
             self._check_users_llrs(llr)
+
+    def _check_size(self) -> None:
+        form = self.format
+        pilots = form.pilot_slots.size * form.waveform.bins * max(self.nr, form.scheme.nt)
+        form.check_footprint(max(form.footprint(self.nr), pilots), self.nr)
+
+    def _grid(self) -> Grid:
+        form = self.format
+        pilots, spacing = form.pilot_cells / form.data_amplitude, form.waveform.bin_spacing
+        return Grid(self.nr, pilots, form.pilot_times, form.block_times, spacing, self.statistics)
 
     def _check_users_llrs(self, wanted: str) -> None:
         form = self.format
@@ -106,12 +128,12 @@ class Receiver:
             lacking = f"{getattr(detector, 'name', type(detector).__name__)} takes no priors"
         elif not self.soft:
             lacking = "llr is hard"
-        elif not isinstance(self.format.mapper, QAM):
-            lacking = "the modem is not a linksim.QAM"
+        elif not self.demapper.reads_labels:
+            lacking = "the modem is not a square QAM with the usual Gray labels"
         else:
             return
         raise ValueError(
-            f"rounds is {self.rounds}, but {lacking}. Rounds need the turbo code, soft LLRs, QAM "
+            f"rounds is {self.rounds}, but {lacking}. Rounds need a soft-output code, soft LLRs "
             f"and a detector that takes priors: {PRIOR_TAKERS}"
         )
 
@@ -125,11 +147,11 @@ class Receiver:
         codewords: int | None = None,
         gain: float | None = None,
     ) -> Reception:
-        """Decode the data samples y (frames, nd, nr, uses).
+        """Decode the data samples y. `Observation` has the shapes of all three arrays.
 
         Args:
-            h: With perfect CSIR, the channels (frames, nr, nt), or (frames, taps, nr, nt).
-            y_pilots: With an estimator, the pilot samples (frames, nr, nt), and no `h`.
+            h: With perfect CSIR, the channels: one for each frame, or for each row of blocks.
+            y_pilots: With an estimator, the pilot samples, and no `h`.
             codewords: How many were sent. By default as many as fit the frames, with a warning if
                 the last of them could be filler.
             gain: The channel's mean |h|², for `MMSEEstimator`. By default it is measured on the
@@ -137,7 +159,9 @@ class Receiver:
         """
         form, scheme = self.format, self.format.spreading
         samples = _checks.samples("y", y)
-        _checks.shape("y", samples, "frames", form.nd, self.nr, scheme.uses, leading=False)
+        _checks.shape(
+            "y", samples, "frames", *form.frame_shape, self.nr, scheme.uses, leading=False
+        )
         frames = len(samples)
         variance = float(_checks.variances("noise_var", noise_var))
         if (h is None, y_pilots is None) != (form.has_pilots, not form.has_pilots):
@@ -148,8 +172,13 @@ class Receiver:
             )
         name, given = ("y_pilots", y_pilots) if h is None else ("h", h)
         known = _checks.gains(name, given)  # type: ignore[arg-type]
-        taps = form.waveform.response_axes(self.statistics)
-        _checks.shape(name, known, frames, *taps, self.nr, scheme.nt, leading=False)
+        if h is None:
+            *axes, _, uses = form.pilots.shape
+            _checks.shape(name, known, frames, *axes, self.nr, uses, leading=False)
+        else:
+            each = (*form.waveform.response_axes(self.statistics), self.nr, scheme.nt)
+            rows = (form.nd,) * (known.ndim == len(each) + 2)
+            _checks.shape(name, known, frames, *rows, *each, leading=False)
         most = form.codewords_in(frames)
         count = most if codewords is None else _checks.integer("codewords", codewords, 0, most)
         if count % form.depth:
@@ -168,7 +197,7 @@ class Receiver:
             return Reception(
                 np.empty((0, form.k), np.uint8),
                 np.empty((0, form.n), np.float32),
-                np.empty((0, form.nd, scheme.symbols), np.complex64),
+                np.empty((0, *form.frame_shape, scheme.symbols), np.complex64),
                 None,
                 np.empty(0, int),
                 Counter(),
@@ -178,7 +207,7 @@ class Receiver:
         if not assumes_unit_gain(self.estimator):
             gain = 1.0
         elif gain is None:
-            gain = measure_gain(known, form.pilots, variance)
+            gain = measure_gain(known, form.pilot_amplitude**2 * self.statistics.power, variance)
         return self.run(samples, variance, known, count, gain)
 
     def run(
@@ -200,18 +229,29 @@ class Receiver:
         csir = self._csir(y, noise_var, known)
         detecting = Detecting(self.demapper, self.soft, form.code is not None, with_llr)
         decoding = Decoding(form, self.schedule, codewords)
-        symbols = run_rounds(csir, detecting, decoding).reshape(frames, form.nd, -1)
-        h = None if csir.estimate is None else csir.estimate.mean(axis=1)[:, 0] * unit
+        symbols = run_rounds(csir, detecting, decoding).reshape(frames, *form.frame_shape, -1)
+        h = None if csir.estimate is None else self._as_given(csir.estimate * unit)
         return Reception(decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work)
+
+    def _as_given(self, cells: np.ndarray) -> np.ndarray:
+        """An estimate in the shape that the true channel has."""
+        form, statistics = self.format, self.statistics
+        if not statistics.doppler:
+            return form.waveform.from_bins(cells.mean(axis=1, keepdims=True), statistics)[:, 0]
+        h = form.waveform.from_bins(cells, statistics)
+        return h if h.shape[1] == form.nd else h.repeat(form.nd, axis=1)
 
     def _csir(self, y: np.ndarray, noise_var: float, known: np.ndarray) -> Csir:
         form, precise = self.format, self.demapper.precise
         if self.estimator is None:
-            csir, h = Csir(form, y, noise_var, precise), form.waveform.channel_bins(known)
+            csir, h = (
+                Csir(form, y, noise_var, self.drift, precise),
+                form.waveform.channel_bins(known),
+            )
             csir.know(h.reshape(len(y), -1, form.waveform.bins, *h.shape[1:]))
             return csir
-        csir = Estimation(form, y, noise_var, precise)
-        y_pilots = known.swapaxes(1, 2)[:, :, None]
+        csir = Estimation(form, y, noise_var, self.drift, precise)
+        y_pilots = form.waveform.pilot_bins(known)
         csir.start(self.tracker, y_pilots, self.estimator_iterations, self.rounds)
         return csir
 

@@ -14,6 +14,7 @@ from ..channels import AWGN, Kronecker, Recorded
 from ..coding import TurboCode
 from ..coding.quantiser import STRONG_SHARE
 from ..detection import EP, RTS, ZF, SearchDetector
+from ..estimation import MMSEEstimator
 
 if TYPE_CHECKING:
     from .link import Link
@@ -55,12 +56,22 @@ def _relabels_ep(link: "Link") -> bool:
     return coded and isinstance(link.detector, EP) and link.receiver.demapper.relabels
 
 
+def _has_users_block_in_rounds(link: "Link") -> bool:
+    receiver = link.receiver
+    undamped = (
+        receiver.rounds > 1 and _identity.is_users(link.code) and receiver.schedule.feedback != 0.7
+    )
+    aided = receiver.rounds > 1 and receiver.estimator_iterations > 0
+    return undamped or (aided and not isinstance(link.estimator, MMSEEstimator))
+
+
 CHANGES: dict[int, Callable[["Link"], bool]] = {
     2: has_search_llrs,  # in place of flip LLRs
     3: _waits_out_long_tabus,  # whose clock needs 64 bits
     4: _can_decode_from_half_its_llrs,  # whose quantiser spares the strong ones
     5: lambda link: link.expected_gain != 1,  # which the estimator now allows for
     6: _relabels_ep,  # which has a variance for each axis, not each symbol
+    7: _has_users_block_in_rounds,  # a code has its own feedback; an estimator is code-aided
 }
 
 

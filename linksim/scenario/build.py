@@ -1,26 +1,31 @@
 """From one value of each option to a `Link`."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from ..channels import load_channel
-from ..coding import TurboCode
+import numpy as np
+
+from .. import _checks
+from ..channels import (
+    CDL,
+    TDL,
+    Fading,
+    Gesbert,
+    Kronecker,
+    Recorded,
+    RecordedPaths,
+    Rician,
+    doppler_at,
+    load_channel,
+)
+from ..channels.models import correlation_of
+from ..channels.tdl import LTE_MODELS
 from ..estimation import MMSEEstimator
 from ..link import Link
 from ..modulation import QAM
-from .options import CHANNELS, DETECTORS, OPTIONS, SCHEMES
-
-
-@contextmanager
-def named(names: dict[str, str]) -> Iterator[None]:
-    """Have errors speak of options where they would speak of a block's fields."""
-    try:
-        yield
-    except ValueError as error:
-        field, _, rest = str(error).partition(" ")
-        raise ValueError(f"{names.get(field, field)} {rest}") from None
+from ..waveforms import OFDM, SingleCarrier, Waveform
+from .options import CHANNELS, CODES, DETECTORS, ESTIMATORS, SCHEMES, WAVEFORMS
+from .values import Values, named
 
 
 class Builder:
@@ -28,76 +33,138 @@ class Builder:
 
     def __init__(self) -> None:
         self.used: set[str] = set()
-        self._files: dict[tuple[Any, ...], Any] = {}
+        self._files: dict[str, Recorded | RecordedPaths] = {}
 
-    def link(self, values: dict[str, Any], label: str | None) -> Link:
+    def link(self, given: dict[str, Any], label: str | None) -> Link:
         """The link of these values."""
-
-        def get(name: str, default: Any = None) -> Any:
-            self.used.add(name)
-            return values.get(name, default)
-
+        values = Values(given, self.used)
+        get = values.get
         nt, nr, kind = get("nt"), get("nr"), get("channel", "iid")
         if kind in CHANNELS:
-            channel = self._block(CHANNELS[kind], "channel", values)
+            channel = _model(kind, values)
         else:
             channel = self._file(kind, nr, nt, values)
-            nr, nt = channel.matrices.shape[1:]
-        scheme = self._block(
-            SCHEMES[get("scheme", "cda")], "scheme", values, nt=12 if nt is None else nt
+            nr, nt = channel.size
+        isi = get("scheme", "cda") == "isi"
+        shaped = {"profile": _powers(values)} if isi else {}
+        scheme = values.block(
+            SCHEMES[get("scheme", "cda")], "scheme", nt=12 if nt is None else nt, **shaped
         )
+        if not isi:
+            channel = _with_profile(channel, values)
+        waveform = _waveform(values, channel, isi)
+        channel = _with_motion(channel, values, waveform)
         with named({"order": "qam"}):
             modem = QAM(get("qam", 4))
-        coded, estimated = get("code", "turbo") == "turbo", get("csir", "perfect") == "estimated"
+        code, estimated = CODES[get("code", "turbo")], get("csir", "perfect") == "estimated"
         with named({"pilot_boost_db": "pilot_boost"}):
-            link = Link(
+            return Link(
                 scheme=scheme,
                 modem=modem,
-                code=self._block(TurboCode, "code", values) if coded else None,
+                code=code and values.block(code, "code"),
+                waveform=waveform,
                 channel=channel,
-                estimator=self._block(MMSEEstimator, "estimator", values) if estimated else None,
-                detector=self._block(DETECTORS[get("detector", "rts")], "detector", values),
+                estimator=_estimator(values, channel, nr, scheme) if estimated else None,
+                detector=values.block(DETECTORS[get("detector", "rts")], "detector"),
                 nr=nr,
                 nd=get("nd"),
-                depth=get("depth", 1) if coded else 1,
+                depth=get("depth", 1) if code else 1,
                 rounds=get("rounds", 1),
                 llr=get("llr", "soft"),
                 pilot_boost_db=get("pilot_boost", 0.0) if estimated else 0.0,
+                pilot_position=get("pilot_position", "start") if estimated else "start",
                 label=label,
             )
-        if estimated and get("estimator_prior") == "model" and kind != "iid":
-            if not hasattr(channel, "correlation"):
-                raise ValueError(
-                    f"estimator_prior is 'model', but channel {kind} has no correlation model; "
-                    "use gesbert or kronecker, or the prior iid"
-                )
-            correlation = channel.correlation(link.receiver.nr, scheme.nt)
-            estimator = self._block(MMSEEstimator, "estimator", values, correlation=correlation)
-            link = dataclasses.replace(link, estimator=estimator)
-        return link
 
-    def _arguments(self, fields: set[str], group: str, values: dict[str, Any]) -> dict[str, str]:
-        """Which option sets which field."""
-        names = {}
-        for name in values:
-            field = name if name in fields else OPTIONS[name].field
-            if OPTIONS[name].group == group and field in fields:
-                names[field] = name
-                self.used.add(name)
-        return names
-
-    def _block(
-        self, kind: Callable[..., Any], group: str, values: dict[str, Any], **more: Any
-    ) -> Any:
-        fields = {field.name for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-        names = self._arguments(fields, group, values)
-        with named(names):
-            return kind(**{field: values[name] for field, name in names.items()}, **more)
-
-    def _file(self, path: str, nr: Any, nt: Any, values: dict[str, Any]) -> Any:
-        names = self._arguments({"variable", "draws_axis", "normalize"}, "channel", values)
-        arguments = {field: values[name] for field, name in names.items()}
-        key = (path, nr, nt, *arguments.items())
+    def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Recorded | RecordedPaths:
+        names = values.names({"variable", "draws_axis", "normalize", "axes", "moves"}, "channel")
+        arguments = {field: values.get(name) for field, name in names.items()}
+        if "estimator_tracking" in values.given:
+            arguments.setdefault("moves", True)
+        if values.given.get("waveform") == "ofdm":
+            arguments["subcarriers"] = values.get("subcarriers")
+        key = repr((path, nr, nt, arguments))
         if key not in self._files:
             self._files[key] = load_channel(path, nr, nt, **arguments)
         return self._files[key]
+
+
+def _model(name: str, values: Values) -> Any:
+    kind, fixed = CHANNELS[name], dict[str, Any]()
+    if kind in (TDL, Rician) and values.given.keys() & {"rho_tx", "rho_rx"}:
+        space = values.block(Kronecker, "channel", rx=0, tx=0)
+        fixed["space" if kind is TDL else "scattered"] = space
+    if name in LTE_MODELS:
+        return TDL(name, **fixed)
+    if kind in (TDL, CDL):
+        fixed["model"] = name
+    return values.block(kind, "channel", **fixed)
+
+
+def _powers(values: Values) -> list[float] | None:
+    decibels = values.get("profile_db")
+    if decibels is None:
+        return values.get("profile")
+    return (10 ** (_checks.numbers("profile_db", decibels, -300, 120) / 10)).tolist()
+
+
+def _with_profile(channel: Any, values: Values) -> Any:
+    """Delays make paths of a flat channel. So do powers alone, under a waveform that can tell."""
+    given = values.given
+    wide = given.get("waveform", "flat") != "flat" and given.keys() & {"profile", "profile_db"}
+    if not hasattr(channel, "draw") or not ("delays" in given or wide):
+        return channel
+    with named({"powers": "profile"}):
+        return Fading(channel, delays=values.get("delays"), powers=_powers(values))
+
+
+def _waveform(values: Values, channel: Any, isi: bool) -> Waveform | None:
+    name = values.get("waveform", "flat" if hasattr(channel, "draw") else "ofdm")
+    if isi and ("waveform" not in values.given or name == "single-carrier"):
+        return None
+    defaults = {}
+    if WAVEFORMS[name] is SingleCarrier:
+        defaults["block"] = values.get("block", SingleCarrier.block)
+    elif WAVEFORMS[name] is OFDM and isinstance(channel, Recorded) and channel.grid[1] > 1:
+        defaults["subcarriers"] = channel.grid[1]
+    return values.block(WAVEFORMS[name], "waveform", **defaults)
+
+
+def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any:
+    doppler, speed = values.get("doppler", 0), values.get("speed")
+    if speed is not None:
+        rate = waveform.symbol_rate if isinstance(waveform, OFDM) else values.get("symbol_rate")
+        carrier = values.get("carrier", Gesbert.carrier)
+        if rate is None and speed > 0:
+            raise ValueError(
+                f"speed is {speed} km/h, but the length of a channel use is not known; give "
+                "symbol_rate (channel uses a second), waveform ofdm, or doppler in place of speed"
+            )
+        doppler = doppler_at(speed, carrier, 1e6 if rate is None else rate)
+    if not doppler:
+        return channel
+    if isinstance(channel, Fading | TDL | CDL):
+        return dataclasses.replace(channel, doppler=doppler)
+    if isinstance(channel, RecordedPaths) or (
+        isinstance(waveform, OFDM) and getattr(channel, "grid", (1, 1)) != (1, 1)
+    ):
+        _checks.refuse("doppler", doppler, f"0 with {channel.name}, which is played as it is")
+    return Fading(channel, doppler)
+
+
+def _estimator(values: Values, channel: Any, nr: Any, scheme: Any) -> Any:
+    kind, prior = ESTIMATORS[values.get("estimator", "mmse")], {}
+    if kind is MMSEEstimator and values.get("estimator_prior") == "model":
+        nr = _checks.integer("nr", scheme.nt if nr is None else nr, 1, _checks.MAX_ANTENNAS)
+        try:
+            rx, tx = correlation_of(channel, nr, scheme.nt)
+        except ValueError:
+            raise ValueError(
+                f"estimator_prior is 'model', but channel {values.get('channel')} has no "
+                "correlation model; use gesbert, kronecker, rician, tdl or cdl, or the prior iid"
+            ) from None
+        if isinstance(channel, Kronecker | Gesbert) or not all(
+            np.array_equal(r, np.eye(len(r))) for r in (rx, tx)
+        ):
+            prior["correlation"] = rx, tx
+    return values.block(kind, "estimator", **prior)

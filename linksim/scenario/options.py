@@ -5,24 +5,35 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from ..channels import AWGN, Gesbert, Kronecker, Rayleigh
+from ..channels import AWGN, CDL, TDL, Gesbert, Kronecker, Rayleigh, Rician
+from ..channels.tdl import LTE_MODELS
+from ..coding import TurboCode
 from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
+from ..estimation import LSEstimator, MMSEEstimator
 from ..isi import ISI
+from ..link.frames import PILOT_POSITIONS
 from ..link.receiver import LLRS
 from ..schemes import CDA, VBLAST
 from ..simulation.sweep import MAX_POINTS
+from ..waveforms import OFDM, Flat, SingleCarrier
 
 SCHEMES = {"cda": CDA, "vblast": VBLAST, "isi": ISI}
-CHANNELS = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker, "awgn": AWGN}
+WAVEFORMS = {"flat": Flat, "ofdm": OFDM, "single-carrier": SingleCarrier}
+CHANNELS: dict[str, Any] = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker}
+CHANNELS |= {"awgn": AWGN, "rician": Rician} | {f"tdl-{model}": TDL for model in "abcde"}
+CHANNELS |= {f"cdl-{model}": CDL for model in "abcde"} | dict.fromkeys(LTE_MODELS, TDL)
+CODES = {"turbo": TurboCode, "none": None}
+ESTIMATORS = {"mmse": MMSEEstimator, "ls": LSEstimator}
 DETECTORS = {"rts": RTS, "las": LAS, "mmse": MMSE, "zf": ZF, "sd": SphereDecoder, "fsd": FSD}
 DETECTORS |= {"kbest": KBest, "ep": EP, "ep-rts": EPRTS}
 
-ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"))
+ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"), ("doppler", "speed"), ("profile", "profile_db"))
 
 Reader = Callable[[str, Any], Any]
 
@@ -49,7 +60,11 @@ def _switch(name: str, value: Any) -> bool:
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str | Path):
         _checks.refuse(name, value, "text")
-    text = str(value).encode(errors="replace").decode() if name == "label" else str(value)
+    if name != "label":
+        return str(value)
+    text = str(value).encode(errors="replace").decode()
+    with suppress(UnicodeError):  # in an ASCII locale, UTF-8 arguments arrive as escaped bytes
+        value = text = str(value).encode(errors="surrogateescape").decode()
     if text != str(value):
         warnings.warn(f"the label is not UTF-8 text, and became {text!r}", stacklevel=1)
     return text
@@ -61,10 +76,10 @@ def _one_of(allowed: Collection[str]) -> Reader:
 
 def _channel(name: str, value: Any) -> str:
     text = _text(name, value).strip()
-    if text.lower() in CHANNELS:
-        return text.lower()
+    if (plain := re.sub("^([tc]dl)[_ ]?(?=.$)", r"\1-", text.lower())) in CHANNELS:
+        return plain
     if not (Path(text).suffix or Path(text).is_file()):
-        _checks.refuse(name, text, f"one of {', '.join(CHANNELS)}, or a .npy, .npz or .mat file")
+        _checks.refuse(name, text, f"one of {', '.join(CHANNELS)}, or a file")
     return text
 
 
@@ -80,6 +95,10 @@ def _items(value: Any) -> list[Any]:
 
 def _numbers(name: str, value: Any) -> list[int | float]:
     return [_number(name, item) for item in _items(value)]
+
+
+def _words(name: str, value: Any) -> list[str]:
+    return [word for item in _items(value) for word in _text(name, item).split()]
 
 
 def _grid(name: str, value: Any) -> list[float]:
@@ -125,7 +144,7 @@ class Option:
     @property
     def makes_curves(self) -> bool:
         """Whether a list makes a curve for each value."""
-        return self.describes_link and self.read_one is not _numbers
+        return self.describes_link and self.read_one not in (_numbers, _words)
 
     @property
     def is_switch(self) -> bool:
@@ -148,6 +167,8 @@ class Option:
 
 _RTS, _ISI, _TURBO = "detector rts or ep-rts", "scheme isi", "code turbo"
 _GESBERT, _FILE, _ESTIMATED = "channel gesbert", "a channel file", "csir estimated"
+_OFDM, _CDL, _MMSE = "waveform ofdm", "a cdl channel", "csir estimated and estimator mmse"
+_PROFILED, _CORRELATED = "scheme isi or a flat channel", "channel kronecker, rician or tdl"
 _SEARCH = "detector rts, las, sd, fsd, kbest or ep-rts"
 
 # fmt: off
@@ -157,8 +178,11 @@ OPTIONS = {option.name: option for option in (
     Option("nr", "link", _number, "receive antennas (Nt)"),
     Option("qam", "link", _number, "4 (default), 16, 64 or 256", "order"),
     Option("channel", "link", _channel,
-           "iid (default), gesbert, kronecker, awgn, or a .npy, .npz or .mat file"),
-    Option("code", "link", _one_of(("turbo", "none")), "turbo (default) or none"),
+           "iid (default), gesbert, kronecker, rician, awgn, tdl-a to tdl-e, cdl-a to cdl-e, epa, "
+           "eva, etu, or a file"),
+    Option("waveform", "link", _one_of(WAVEFORMS),
+           "flat, ofdm or single-carrier (flat, or ofdm if the channel has paths)"),
+    Option("code", "link", _one_of(CODES), "turbo (default) or none"),
     Option("depth", "link", _number, "codewords interleaved together (1)", needs=_TURBO),
     Option("csir", "link", _one_of(("perfect", "estimated")),
            "perfect (default) or estimated; both if no link flag is given"),
@@ -172,8 +196,19 @@ OPTIONS = {option.name: option for option in (
     Option("variant", "scheme", _one_of(("fd-ill", "ill")),
            "the CDA code: fd-ill (default), or ill without full diversity", needs="scheme cda"),
     Option("taps", "scheme", _number, "ISI paths, L (6)", needs=_ISI),
-    Option("block", "scheme", _number, "ISI block length, K (64)", needs=_ISI),
-    Option("profile", "scheme", _numbers, "the paths' powers, linear (uniform)", needs=_ISI),
+    Option("block", "scheme", _number, "a single carrier's block length, K (64)",
+           needs="scheme isi or waveform single-carrier"),
+
+    Option("subcarriers", "waveform", _number, "of OFDM (64, or a file's)", needs=_OFDM),
+    Option("spacing", "waveform", _number, "between subcarriers, in Hz (30e3)", needs=_OFDM),
+    Option("prefix", "waveform", _number,
+           "the cyclic prefix in channel uses (1/14 of an OFDM symbol; 8 on a single carrier)",
+           needs="waveform ofdm or single-carrier"),
+    Option("symbol_rate", "waveform", _number, "channel uses a second, without OFDM",
+           needs="a speed or waveform single-carrier"),
+    Option("pilot_symbols", "waveform", _numbers,
+           "the OFDM symbols with pilots, from 0, such as 2,11 (the first)", needs=_OFDM),
+    Option("comb", "waveform", _number, "antennas that share a pilot symbol (Nt)", needs=_OFDM),
 
     Option("rate", "code", _text,
            "1/3, 1/2, 2/3, 3/4 (default), 5/6, or a pattern such as 11,10,01", needs=_TURBO),
@@ -183,7 +218,25 @@ OPTIONS = {option.name: option for option in (
     Option("early_stop", "code", _switch, "stop decoding a settled codeword (yes)", needs=_TURBO),
     Option("interleaver_seed", "code", _number, "for a k that LTE lacks (0)", needs=_TURBO),
 
-    Option("carrier", "channel", _number, "frequency in Hz (5e9)", needs=_GESBERT),
+    Option("doppler", "channel", _number,
+           "the largest Doppler shift times the length of a channel use (0)"),
+    Option("speed", "channel", _number, "or in km/h, with the carrier and the symbol rate"),
+    Option("carrier", "channel", _number, "frequency in Hz (5e9)", needs="a speed or " + _GESBERT),
+    Option("delay_spread", "channel", _number, "RMS, in seconds (100e-9)",
+           needs="a tdl or cdl channel"),
+    Option("delays", "channel", _numbers, "of your own paths, in seconds",
+           needs="a flat channel and scheme cda or vblast"),
+    Option("profile", "channel", _numbers, "the paths' powers, linear (uniform)", needs=_PROFILED),
+    Option("profile_db", "channel", _numbers, "or in dB", needs=_PROFILED),
+    Option("k_factor", "channel", _number, "in dB (6)", "k_factor_db", "channel rician"),
+    Option("angle_tx", "channel", _number, "of the line of sight, in degrees (0)",
+           needs="channel rician"),
+    Option("angle_rx", "channel", _number, "of the line of sight, in degrees (0)",
+           needs="channel rician"),
+    Option("direction", "channel", _one_of(("uplink", "downlink")), "uplink (default) or downlink",
+           needs=_CDL),
+    Option("spacing_tx", "channel", _number, "between antennas, in wavelengths (0.5)", needs=_CDL),
+    Option("spacing_rx", "channel", _number, "between antennas, in wavelengths (0.5)", needs=_CDL),
     Option("distance", "channel", _number, "D in metres (500)", needs=_GESBERT),
     Option("scatterers", "channel", _number, "S (30)", needs=_GESBERT),
     Option("radius_tx", "channel", _number, "Dt in metres (20)", needs=_GESBERT),
@@ -192,18 +245,35 @@ OPTIONS = {option.name: option for option in (
     Option("spread_rx", "channel", _number, "angle spread in degrees (90)", needs=_GESBERT),
     Option("aperture_tx", "channel", _number, "Nt x spacing in metres (0.72)", needs=_GESBERT),
     Option("aperture_rx", "channel", _number, "Nr x spacing in metres (0.72)", needs=_GESBERT),
-    Option("rho_tx", "channel", _number, "antenna correlation (0.5)", "tx", "channel kronecker"),
-    Option("rho_rx", "channel", _number, "antenna correlation (0.5)", "rx", "channel kronecker"),
+    Option("rho_tx", "channel", _number, "antenna correlation (0.5 for kronecker, else 0)", "tx",
+           _CORRELATED),
+    Option("rho_rx", "channel", _number, "antenna correlation (0.5 for kronecker, else 0)", "rx",
+           _CORRELATED),
     Option("channel_variable", "channel", _text, "the array to read", "variable", _FILE),
+    Option("channel_axes", "channel", _words,
+           "its axes, such as draws,nr,nt,frequency; also time, path and complex", "axes", _FILE),
+    Option("channel_moves", "channel", _switch,
+           "its times are channel uses, not draws (yes under OFDM or tracking)", "moves", _FILE),
     Option("channel_draws_axis", "channel", _one_of(("first", "last")),
            "first or last, if the sizes cannot tell", "draws_axis", _FILE),
     Option("channel_normalize", "channel", _switch,
            "scale the file to a mean gain of 1 (yes)", "normalize", _FILE),
 
+    Option("estimator", "estimator", _one_of(ESTIMATORS),
+           "mmse (default), or ls for least squares with interpolation", needs=_ESTIMATED),
+    Option("estimator_tracking", "estimator", _switch,
+           "follow a channel that moves (yes)", "tracking", _MMSE),
+    Option("estimator_doppler", "estimator", _number,
+           "assume this doppler (the channel's)", "doppler", _MMSE),
+    Option("estimator_delay_spread", "estimator", _number,
+           "assume an exponential profile of this spread (the channel's own profile)",
+           "delay_spread", _MMSE),
+    Option("pilot_position", "estimator", _one_of(PILOT_POSITIONS),
+           "start (default) or middle of the frame", needs=_ESTIMATED),
     Option("estimator_iterations", "estimator", _number,
-           "estimates from decisions; 0 is pilots only (2)", "iterations", _ESTIMATED),
+           "estimates from decisions; 0 is pilots only (2)", "iterations", _MMSE),
     Option("estimator_prior", "estimator", _one_of(("iid", "model")),
-           "iid (default), or model for the channel's correlation", needs=_ESTIMATED),
+           "iid (default), or model for the channel's correlation", needs=_MMSE),
     Option("pilot_boost", "estimator", _number,
            "pilot power over data power in dB (0)", "pilot_boost_db", _ESTIMATED),
 

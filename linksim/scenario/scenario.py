@@ -15,9 +15,10 @@ from ..simulation import Results, Threshold
 from ..simulation.session import Budget, Session
 from ..simulation.sweep import MAX_BITS, MIN_ERRORS, climb, snr_grid
 from ..simulation.threshold import Search
-from .build import Builder, named
+from .build import Builder
 from .files import Options, read_scenario, write_scenario
 from .options import ALTERNATIVES, OPTIONS, read_options
+from .values import named
 
 MAX_CURVES = 1000
 DEFAULT_SNR = OPTIONS["snr"].read("6:12:0.5")

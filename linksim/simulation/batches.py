@@ -1,5 +1,6 @@
 """One batch: its size, its draws and its counts, all fixed by the link, the seed and its index."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,10 +49,17 @@ def _unit_starts(link: Link, codewords: int) -> np.ndarray:
     """
     form = link.format
     if link.code is None:
-        return np.arange(0, codewords, form.nd)
+        return np.arange(0, codewords, form.frame_blocks)
     groups = codewords // form.depth
     units = max(1, groups // -(-_UNIT_FRAMES * form.frame_bits // (form.depth * form.n)))
     return np.arange(units) * groups // units * form.depth
+
+
+def _unit_gains(link: Link, h: np.ndarray) -> int:
+    """How many gains of unit power the channels h amount to. Taps may share one."""
+    statistics, waveform = link.receiver.statistics, link.format.waveform
+    taps = math.prod(waveform.response_axes(statistics)) // math.prod(waveform.carriers)
+    return round(h.size // taps * statistics.power)
 
 
 def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -97,7 +105,7 @@ def run_batch(
         rounds=int(got.rounds.sum()),
         blocks=len(blocks),
         symbols=got.symbols.size,
-        estimated_gains=0 if got.h is None else got.h.size,
+        estimated_gains=0 if got.h is None else _unit_gains(link, got.h),
         estimate_error=0.0 if got.h is None else float(_linalg.energies(got.h - seen.h, 1)[0]),
         **got.work,
     )

@@ -8,8 +8,10 @@ from typing import Any
 
 from .. import _identity
 from .._settings import settings
-from ..bounds import capacity_snr
+from ..bounds import least_snr
 from ..channels import Recorded
+from ..channels.recorded import Replay
+from ..isi import ISI
 from ..link import Link
 from ..link.revisions import has_search_llrs, is_earlier_form
 from .results import Point
@@ -56,11 +58,12 @@ class Roster:
                 parameters=parameters,
                 bits_per_use=link.format.bits_per_use,
                 spectral_efficiency=link.spectral_efficiency,
-                capacity_snr_db=_capacity_limit(link, parameters["channel"]),
+                capacity_snr_db=_capacity_limit(link, parameters),
                 runs={},
             )
-            if isinstance(link.channel, Recorded):
-                warnings.warn(link.channel.summary(), stacklevel=1)
+            for part in (link.medium.source, getattr(link.medium.source, "space", None)):
+                if isinstance(part, Recorded | Replay):
+                    warnings.warn(part.summary(), stacklevel=1)
             if self.store:
                 self._adopt(self.store, link.former_identity(), blank)
                 self._advise(self.store, link, parameters)
@@ -98,19 +101,20 @@ class Roster:
 
 def _users_blocks(link: Link) -> list[Any]:
     blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
-    return [block for block in blocks if _identity.is_users(block)]
+    inner = getattr(link.channel, "space", None) if _identity.is_ours(link.channel) else None
+    return [block for block in (*blocks, inner) if _identity.is_users(block)]
 
 
 _limits: dict[str, float] = {}
 
 
-def _capacity_limit(link: Link, channel: Any) -> float | None:
-    """The SNR at which a flat channel's capacity reaches the link's rate, to about 0.02 dB."""
-    if link.format.waveform.bins > 1:
-        return None
+def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
+    """The SNR at which the channel's capacity reaches the link's rate, to about 0.02 dB."""
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
-    key = _identity.digest([channel, rate, nr, nt])
+    channel = [parameters["channel"], parameters.get("waveform")]
+    key = _identity.digest(
+        [channel, isinstance(link.scheme, ISI) and parameters["scheme"], rate, nr, nt]
+    )
     if key not in _limits or _identity.unidentified(channel):
-        draws = min((1 << 19) // (nr * nt), 50_000)
-        _limits[key] = capacity_snr(link.channel, rate, nr, nt, draws=draws)
+        _limits[key] = least_snr(link.medium, rate, min((1 << 19) // (nr * nt), 50_000))
     return _limits[key] if math.isfinite(_limits[key]) else None

@@ -2,6 +2,7 @@
 
 from .base import Flat, Waveform
 from .grid import Grid
+from .ofdm import OFDM
 from .single_carrier import Circular, SingleCarrier
 
-__all__ = ["Circular", "Flat", "Grid", "SingleCarrier", "Waveform"]
+__all__ = ["OFDM", "Circular", "Flat", "Grid", "SingleCarrier", "Waveform"]

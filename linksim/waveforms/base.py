@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import _linalg
+from .. import _checks, _linalg
 from ..channels import Paths, Statistics
 from ..schemes import Scheme, Spreading
 
@@ -31,6 +31,11 @@ class Waveform:
         return ()
 
     @property
+    def bin_spacing(self) -> float | None:
+        """Between neighbouring bins, in Hz, if that is known."""
+        return None
+
+    @property
     def efficiency(self) -> float:
         """The share of the time that is not spent on prefixes."""
         return 1.0
@@ -43,19 +48,78 @@ class Waveform:
         """The slots that a block lasts."""
         return scheme.uses
 
+    def times(self, slots: np.ndarray) -> np.ndarray:
+        """From the slots (rows, slots of a row), the time of each channel use in them."""
+        return slots
+
+    def antennas_per_slot(self, nt: int) -> int:
+        """How many antennas share a pilot slot, each on its own comb of bins."""
+        return 1
+
+    def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
+        """Where in a frame the pilots are, as (rows, slots of a row)."""
+        first = 0 if position == "start" else nd // 2 * self.slots(scheme)
+        return first + np.arange(-(-scheme.nt // self.antennas_per_slot(scheme.nt)))[None]
+
+    def pilot_cells(self, nt: int, slots: int) -> np.ndarray:
+        """The pilots at unit amplitude, (slots, bins, nt): one antenna sends in each bin.
+
+        Each antenna's comb carries a Zadoff-Chu sequence, so that its power is even in time.
+        """
+        comb = self.antennas_per_slot(nt)
+        tooth, offset = np.divmod(np.arange(self.bins), comb)
+        teeth = -(-self.bins // comb)
+        phases = np.exp(-1j * np.pi * (tooth * (tooth + teeth % 2) % (2 * teeth)) / teeth)
+        antennas = (np.arange(slots)[:, None] * comb + offset) % nt
+        return ((antennas[..., None] == np.arange(nt)) * phases[:, None]).astype(np.complex64)
+
+    def pilot_signal(self, cells: np.ndarray) -> np.ndarray:
+        """Pilots (slots, bins, nt) as the antennas send them."""
+        return np.moveaxis(cells, 0, -1).reshape(*self.carriers, -1, len(cells)).copy()
+
+    def pilot_bins(self, y: np.ndarray) -> np.ndarray:
+        """The inverse of `pilot_signal` for each frame's samples: (frames, slots, bins, nr)."""
+        return np.moveaxis(y.reshape(len(y), self.bins, *y.shape[-2:]), -1, 1)
+
+    def plain_statistics(self) -> Statistics:
+        """What to assume of an unknown channel: paths of equal power all over the prefix."""
+        return Statistics()
+
+    def adapt(self, statistics: Statistics) -> Statistics:
+        """A channel's statistics as this waveform sees them; ValueError if it cannot carry it."""
+        return Statistics(statistics.doppler, None, [statistics.power])
+
+    def late_share(self, statistics: Statistics) -> float:
+        """The share of the power that arrives after the prefix, from `adapt`'s statistics."""
+        return 0.0
+
     def response_axes(self, statistics: Statistics) -> tuple[int, ...]:
-        """The axes of a block's channel before (Nr, Nt), as a receiver is given it."""
+        """The axes of a row's channel before (Nr, Nt), as a receiver is given it."""
         return self.carriers
 
-    def respond(self, paths: Paths) -> np.ndarray:
-        """Gains (frames, ..., paths, nr, nt) to channels (frames, ..., *response_axes, nr, nt)."""
-        return paths.gains.sum(axis=-3)
+    def respond(self, paths: Paths, statistics: Statistics) -> np.ndarray:
+        """Gains (frames, rows, paths, nr, nt) to (frames, rows, *response_axes, nr, nt)."""
+        gains = paths.gains
+        return np.ascontiguousarray(gains[:, :, 0]) if gains.shape[2] == 1 else gains.sum(axis=2)
 
     def propagate(self, h: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The noiseless samples of x (frames, rows, *carriers, nt, uses), from `respond`'s h."""
-        pick = owners(len(x), x.shape[1], math.prod(self.carriers), shared=True)
+        """The noiseless samples of x (frames, rows, *carriers, nt, uses), from `respond`'s h.
+
+        That has one row for all of x, or one for each.
+        """
+        pick = owners(len(x), x.shape[1], math.prod(self.carriers), shared=h.shape[1] == 1)
+        x = np.ascontiguousarray(x)
         y = _linalg.multiply(h.reshape(-1, *h.shape[-2:]), x.reshape(-1, *x.shape[-2:]), pick)
         return y.reshape(*x.shape[:-2], *y.shape[1:])
+
+    def propagate_moving(self, paths: Paths, statistics: Statistics, x: np.ndarray) -> np.ndarray:
+        """The same through gains (frames, rows · uses, paths, nr, nt), which change at each use."""
+        uses = x.shape[-1]
+        y = np.empty((*x.shape[:-2], paths.gains.shape[-2], uses), np.complex64)
+        for use in range(uses):
+            h = self.respond(Paths(paths.gains[:, use::uses], paths.delays), statistics)
+            y[..., use : use + 1] = self.propagate(h, x[..., use : use + 1])
+        return y
 
     def to_bins(self, y: np.ndarray) -> np.ndarray:
         """Samples (..., antennas, uses) to a stack (bins of all blocks, antennas, columns)."""
@@ -64,6 +128,16 @@ class Waveform:
     def channel_bins(self, h: np.ndarray) -> np.ndarray:
         """`respond`'s channels to a stack (bins of all channels, nr, nt)."""
         return h.reshape(-1, *h.shape[-2:])
+
+    def from_bins(self, h: np.ndarray, statistics: Statistics) -> np.ndarray:
+        """The inverse of `channel_bins`, for (frames, rows, bins, nr, nt)."""
+        return h.reshape(*h.shape[:2], *self.carriers, *h.shape[-2:])
+
+
+def check_taps(taps: int, name: str, bins: int) -> None:
+    """Paths one sample apart must fit a slot."""
+    if taps > bins:
+        _checks.refuse(name, bins, f"at least {taps}, the samples that the channel's paths span")
 
 
 def owners(frames: int, rows: int, carriers: int, shared: bool) -> np.ndarray:

@@ -13,4 +13,7 @@ class Grid:
 
     nr: int
     pilots: np.ndarray  #: (slots, bins, nt) what is sent in each bin of each pilot slot
+    pilot_times: np.ndarray  #: (slots, uses) when, counting channel uses
+    block_times: np.ndarray  #: (nd, uses) the same for each row of data blocks
+    bin_spacing: float | None  #: in Hz; None on a flat channel, or if there is no symbol rate
     statistics: Statistics

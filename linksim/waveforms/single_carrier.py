@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
-from .. import _checks, _native
+from .. import _checks, _linalg, _native
 from .._linalg import floats
 from ..channels import Paths, Statistics
 from ..schemes import Scheme, Spreading
-from .base import Waveform
+from .base import Waveform, check_taps
 
 if TYPE_CHECKING:
     from .._native._portable import Rows
@@ -38,40 +38,88 @@ class Circular(Spreading):
     def bins(self) -> int:
         return self.block
 
+    def _in_time(self, symbols: np.ndarray) -> np.ndarray:
+        """(blocks, block, nt)."""
+        sent = self.scheme.spread(symbols.reshape(-1, self.scheme.symbols))
+        return sent.swapaxes(1, 2).reshape(-1, self.block, self.nt)
+
+    def _from_time(self, x: np.ndarray) -> np.ndarray:
+        """The adjoint of `_in_time`, as (the scheme's blocks, its symbols)."""
+        blocks = x.reshape(-1, self.scheme.uses, self.nt).swapaxes(1, 2)
+        return self.scheme.despread(np.ascontiguousarray(blocks))
+
     def to_antennas(self, symbols: np.ndarray) -> np.ndarray:
-        return symbols.reshape(-1, self.block, self.nt).swapaxes(1, 2).copy()
+        return self._in_time(symbols).swapaxes(1, 2).copy()
 
     def spread(self, symbols: np.ndarray) -> np.ndarray:
-        spectrum = fft.fft(symbols.reshape(-1, self.block, self.nt), axis=1, norm="ortho")
-        return spectrum.reshape(-1, self.nt, 1)
+        spectrum = fft.fft(self._in_time(symbols), axis=1, norm="ortho")
+        return np.ascontiguousarray(spectrum).reshape(-1, self.nt, 1)
 
     def despread(self, x: np.ndarray) -> np.ndarray:
-        symbols = fft.ifft(x.reshape(-1, self.block, self.nt), axis=1, norm="ortho")
-        return symbols.reshape(-1, self.symbols)
+        sent = fft.ifft(x.reshape(-1, self.block, self.nt), axis=1, norm="ortho")
+        return self._from_time(sent).reshape(-1, self.symbols)
 
     def per_symbol(self, diagonal: np.ndarray) -> np.ndarray:
+        # Exact for V-BLAST. A CDA symbol gets the mean over its block's symbols.
         return self.scheme.per_symbol(diagonal.reshape(-1, self.block, self.nt).mean(axis=1))
 
     def rows(self, gram: np.ndarray) -> "Rows":
         lags = fft.ifft(gram.reshape(-1, self.block, self.nt, self.nt), axis=1)
-        return _native.kernels.CirculantRows(floats(lags))
+        uses, size = self.scheme.uses, self.scheme.symbols
+        if uses > 1:  # the lags between whole blocks of the scheme, taken through it on both sides
+            use, steps = np.arange(uses), np.arange(0, self.block, uses)
+            lags = lags[:, (steps[:, None, None] + use[:, None] - use) % self.block].swapaxes(3, 4)
+            for _ in range(2):
+                turned = self._from_time(lags.reshape(-1, size, size).conj())
+                lags = turned.reshape(len(lags), len(steps), size, size).swapaxes(2, 3)
+        return _native.kernels.CirculantRows(floats(np.ascontiguousarray(lags)))
+
+    def footprint(self, nr: int) -> int:
+        tables = (self.scheme.uses > 1) * self.symbols * self.scheme.symbols
+        return super().footprint(nr) + tables
 
     @property
     def transform_operations(self) -> int:
-        return round(5 * self.symbols * np.log2(self.block))
+        inner = self.block // self.scheme.uses * self.scheme.transform_operations
+        return round(5 * self.symbols * np.log2(self.block)) + inner
 
 
 @dataclass(frozen=True)
 class SingleCarrier(Waveform):
     """Blocks of `block` channel uses, each behind a cyclic prefix of `prefix` uses.
 
-    y[q] = Σ_l H[l] · x[(q − l) mod block] + noise
+        y[q] = Σ_l H[l] · x[(q − l) mod block] + noise
+
+    The scheme's blocks follow one another in x, and are detected together. Pilots fill blocks.
+
+    Args:
+        symbol_rate: Channel uses a second. A channel with delays in seconds needs it: each path
+            goes to the nearest tap.
+
+    >>> SingleCarrier(block=48, prefix=16).efficiency
+    0.75
     """
 
     block: int = 64
     prefix: int = 8
+    symbol_rate: float | None = None
 
     name = "single carrier"
+
+    def __post_init__(self) -> None:
+        _checks.settle(
+            self,
+            block=_checks.integer("block", self.block, 1, MAX_BLOCK),
+            prefix=_checks.integer("prefix", self.prefix, 0, MAX_BLOCK),
+        )
+        if self.symbol_rate is not None:
+            _checks.settle(
+                self, symbol_rate=_checks.number("symbol_rate", self.symbol_rate, 1, 1e12)
+            )
+
+    @property
+    def bin_spacing(self) -> float | None:
+        return self.symbol_rate and self.symbol_rate / self.block
 
     @property
     def bins(self) -> int:
@@ -82,24 +130,86 @@ class SingleCarrier(Waveform):
         return self.block / (self.block + self.prefix)
 
     def spreading(self, scheme: Scheme) -> Spreading:
+        uses = scheme.uses
+        most = longest_block(scheme) // uses * uses
+        if not most:
+            _checks.refuse("nt", scheme.nt, "at most 32 for CDA on a single carrier; or use OFDM")
+        if self.block % uses or self.block > most:
+            near = min(most, max(1, round(self.block / uses)) * uses)
+            multiple = f"a multiple of {uses}, the length of a CDA block, and " * (uses > 1)
+            _checks.refuse("block", self.block, f"{multiple}at most {most}, such as {near}")
         return Circular(scheme, self.block)
 
     def slots(self, scheme: Scheme) -> int:
         return 1
 
+    def times(self, slots: np.ndarray) -> np.ndarray:
+        return slots * (self.block + self.prefix) + np.arange(self.block)
+
+    def antennas_per_slot(self, nt: int) -> int:
+        """As many as leave each a tooth for every tap that the prefix allows for."""
+        return max(1, min(nt, self.block // max(1, self.prefix)))
+
+    def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
+        return super().pilot_slots(scheme, nd, position).T
+
+    def pilot_signal(self, cells: np.ndarray) -> np.ndarray:
+        return fft.ifft(cells, axis=1, norm="ortho").swapaxes(1, 2).copy()
+
+    def pilot_bins(self, y: np.ndarray) -> np.ndarray:
+        return self.to_bins(y).reshape(*y.shape[:2], self.block, -1)
+
+    def _taps(self, delays: np.ndarray) -> np.ndarray:
+        if self.symbol_rate is None:
+            raise ValueError(
+                "the channel's delays are in seconds, so a single carrier needs a symbol_rate"
+            )
+        return np.rint(delays * self.symbol_rate).astype(np.int64)
+
+    def plain_statistics(self) -> Statistics:
+        taps = min(self.prefix + 1, self.block)
+        return Statistics(powers=[1 / taps] * taps)
+
+    def adapt(self, statistics: Statistics) -> Statistics:
+        if statistics.delays is None:
+            check_taps(len(statistics.powers), "block", self.block)
+            return statistics
+        taps = self._taps(statistics.delays)
+        check_taps(int(taps.max()) + 1, "block", self.block)
+        return Statistics(statistics.doppler, None, np.bincount(taps, statistics.powers))
+
+    def late_share(self, statistics: Statistics) -> float:
+        return float(statistics.powers[self.prefix + 1 :].sum()) / statistics.power
+
     def response_axes(self, statistics: Statistics) -> tuple[int, ...]:
         return (len(statistics.powers),)
 
-    def respond(self, paths: Paths) -> np.ndarray:
-        return paths.gains
+    def respond(self, paths: Paths, statistics: Statistics) -> np.ndarray:
+        gains, delays = paths
+        if delays is None:
+            return gains
+        taps = np.arange(len(statistics.powers))
+        lands = np.minimum(self._taps(delays), taps[-1])[..., None, None, :] == taps[:, None]
+        h = lands.astype(np.complex64) @ gains.reshape(*gains.shape[:3], -1)
+        return h.reshape(*h.shape[:3], *gains.shape[3:])
 
     def propagate(self, h: np.ndarray, x: np.ndarray) -> np.ndarray:
-        taps = h.shape[1]
+        taps = h.shape[2]
         sent = np.concatenate([x[..., self.block - taps :], x], axis=-1)
         y = np.zeros((*x.shape[:2], h.shape[-2], self.block), np.complex64)
         for delay in range(taps):
-            y += h[:, None, delay] @ sent[..., taps - delay : taps - delay + self.block]
+            y += h[:, :, delay] @ sent[..., taps - delay : taps - delay + self.block]
         return y
+
+    def propagate_moving(self, paths: Paths, statistics: Statistics, x: np.ndarray) -> np.ndarray:
+        h = self.respond(paths, statistics)
+        (nr, nt), sent = h.shape[-2:], x.swapaxes(2, 3)
+        y = np.zeros((h.shape[0] * h.shape[1], nr, 1), np.complex64)
+        for delay in range(h.shape[2]):
+            tap, late = h[:, :, delay], np.roll(sent, delay, axis=2)
+            tap, late = np.ascontiguousarray(tap), np.ascontiguousarray(late)
+            y += _linalg.multiply(tap.reshape(-1, nr, nt), late.reshape(-1, nt, 1))
+        return y.reshape(*x.shape[:2], self.block, nr).swapaxes(2, 3).copy()
 
     def to_bins(self, y: np.ndarray) -> np.ndarray:
         spectrum = fft.fft(y.swapaxes(-1, -2), axis=-2, norm="ortho")
@@ -107,3 +217,6 @@ class SingleCarrier(Waveform):
 
     def channel_bins(self, h: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(fft.fft(h, self.block, axis=-3)).reshape(-1, *h.shape[-2:])
+
+    def from_bins(self, h: np.ndarray, statistics: Statistics) -> np.ndarray:
+        return fft.ifft(h, axis=2)[:, :, : len(statistics.powers)].copy()

@@ -93,7 +93,7 @@ BAD = [
     ("a.npz", lambda p: np.savez(p, a=np.array([{}]), b=np.array([{}])), "pickled"),
     ("a.npy", lambda p: p.write_bytes(pickle.dumps(H)), "pickles are never read"),
     ("a.npz", lambda p: np.savez(p, up=H, down=H), r"several .*\(up, down\)"),
-    ("a.mat", lambda p: savemat(p, {"s": {"H": H}}), "MATLAB struct"),
+    ("a.mat", lambda p: savemat(p, {"s": {"by": "me"}}), "s.by holds"),
     ("a.npy", truncated, "ends before"),
     ("a.npz", lambda p: p.write_bytes(b"PK\x03\x04torn"), "damaged"),
     ("a.mat", lambda p: p.write_bytes(b""), "not a .npy"),

@@ -23,7 +23,6 @@ ESTIMATOR = ls.MMSEEstimator()
     schemes, orders, st.integers(40, 90), st.integers(1, 3), st.integers(1, 5), st.booleans(), seeds
 )
 def test_any_framing_returns_the_bits(kernels, scheme, order, k, depth, nd, estimated, seed):
-    estimated = estimated and not isinstance(scheme, ls.ISI)
     link = ls.Link(
         scheme=scheme,
         code=ls.TurboCode(k),
@@ -171,7 +170,6 @@ Y = np.zeros((30, 1, 4, 4))
         (lambda: ls.Link(llr="firm"), "soft, hard"),
         (lambda: ls.Link(scheme=ls.CDA(64), nd=10_000), "limit is 16777216"),
         (lambda: ls.Link(modem=ls.QAM(16), detector=ls.RTS(ls.QAM(4))), "detector's modem"),
-        (lambda: ls.Link(scheme=ls.ISI(), estimator=ESTIMATOR), "use perfect CSIR"),
         (lambda: ls.Link(code=None, rounds=2), "no code.*rts, ep, ep-rts and mmse"),
         (lambda: ls.Link(detector=ls.LAS(), rounds=2), "LAS takes no priors.*rts, ep"),
         (lambda: ls.Link(llr="hard", rounds=2), "llr is hard"),

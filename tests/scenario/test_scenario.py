@@ -85,6 +85,10 @@ def test_bad_snr_grids(text):
         OPTIONS["snr"].read(text)
 
 
+def test_a_utf_8_label_survives_an_ascii_locale():
+    assert OPTIONS["label"].read("Größe".encode().decode("ascii", "surrogateescape")) == "Größe"
+
+
 def test_rates_and_patterns_share_the_comma():
     assert OPTIONS["rate"].read("1/2, 11,10,01,3/4") == ["1/2", "11,10,01", "3/4"]
 
@@ -100,10 +104,35 @@ def test_defaults_of_csir_and_nd():
     assert frames(csir="estimated", nd="8,20") == [(True, 8), (True, 20)]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_link_option_changes_the_link(tmp_path):
     np.savez(tmp_path / "h.npz", a=normal(np.random.default_rng(), 2, 2, 2), b=np.ones((2, 2, 2)))
     file = {"channel": tmp_path / "h.npz", "channel_variable": "a", "channel_draws_axis": "first"}
+    np.save(tmp_path / "grid.npy", normal(np.random.default_rng(), 1, 2, 1, 2, 3, 4))
+    ofdm = {"channel": "tdl-a", "csir": "estimated", "nt": 2, "doppler": 1e-3}
     settings = [
+        ({}, {"doppler": 1e-4, "waveform": "ofdm", "delays": [0, 1e-7]}),
+        ({"symbol_rate": 1e6, "speed": 3}, {"speed": 5, "carrier": 1e9, "symbol_rate": 2e6}),
+        ({"delays": [0, 1e-7]}, {"profile": [2, 1], "profile_db": [0, -3]}),
+        ({"waveform": "single-carrier", "nt": 2}, {"block": 8, "prefix": 2, "profile": [2, 1]}),
+        ({"channel": "rician"}, {"k_factor": 3, "angle_tx": 9, "angle_rx": 9, "rho_tx": 0.5}),
+        (
+            {"channel": "cdl-a", "nt": 2},
+            {"direction": "downlink", "spacing_tx": 1, "spacing_rx": 1},
+        ),
+        (ofdm, {"subcarriers": 8, "spacing": 15e3, "prefix": 0.2, "pilot_symbols": [3], "comb": 1}),
+        (
+            ofdm,
+            {"delay_spread": 5e-8, "rho_rx": 0.5, "estimator": "ls", "pilot_position": "middle"},
+        ),
+        (
+            ofdm,
+            {"estimator_tracking": "no", "estimator_doppler": 0, "estimator_delay_spread": 1e-7},
+        ),
+        (
+            {"channel": tmp_path / "grid.npy"},
+            {"channel_moves": True, "channel_axes": "draws,nt,draws,nr,time,frequency"},
+        ),
         ({}, {"scheme": "vblast", "nt": 4, "nr": 13, "qam": 16, "code": "none", "depth": 2}),
         ({}, {"csir": "estimated", "nd": 2, "detector": "ep", "llr": "hard", "rounds": 2}),
         ({}, {"variant": "ill", "rate": "1/2", "k": 40, "decoder_iterations": 2}),
@@ -137,6 +166,21 @@ def test_every_link_option_changes_the_link(tmp_path):
             )
     tried = {name for _, changes in settings for name in changes}
     assert tried == {name for name, option in OPTIONS.items() if option.describes_link}
+
+
+def test_motion_and_paths_from_flags():
+    def link(**options):
+        return ls.Scenario(**options).links()[0]
+
+    assert link(doppler=0).identity() == link(speed=0).identity() == link(nt=12).identity()
+    fast = link(channel="TDL_C", speed=108, carrier=2.8e9, nt=2)
+    assert fast.channel.doppler == pytest.approx(0.01, rel=1e-3)  # 280 Hz, 28,000 symbols a second
+    assert fast.identity() == ls.Link(scheme=ls.CDA(2), channel=fast.channel).identity()
+    assert "OFDM K=64, 4-QAM, turbo 3/4, TDL-C, 100 ns, doppler=0.01," in fast.name
+    with pytest.raises(ValueError, match=r"speed is 3 km/h.*symbol_rate"):
+        link(speed=3)
+    with pytest.raises(ValueError, match="doppler and speed are both given"):
+        link(speed=3, doppler=0)
 
 
 def test_an_option_without_effect_is_pointed_out():

@@ -1,0 +1,218 @@
+"""What each axis of a file's array means."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _checks
+
+_SPELLINGS = {
+    "draws": "draw batch sample samples snapshot snapshots realization realisation",
+    "nr": "rx",
+    "nt": "tx",
+    "time": "times symbol symbols",
+    "frequency": "freq subcarrier subcarriers",
+    "path": "paths tap taps",
+    "complex": "reim iq",
+}
+ROLES = {word: role for role, words in _SPELLINGS.items() for word in (role, *words.split())}
+_ASK = "name them with axes (--channel-axes), from " + ", ".join(_SPELLINGS)
+
+Shape = tuple[int, ...]
+
+
+class Reading(NamedTuple):
+    """A role for each axis of `shape`, which is the array's or unfolds it. Roles may repeat."""
+
+    shape: Shape
+    roles: tuple[str, ...]
+
+    def size(self, role: str) -> int:
+        """Of all axes with a role, together."""
+        return math.prod(n for n, own in zip(self.shape, self.roles, strict=True) if own == role)
+
+    def fits(self, nr: int | None, nt: int | None) -> bool:
+        """Whether it has these numbers of antennas, where they are known."""
+        sizes = self.size("nr"), self.size("nt")
+        return (
+            nr in (None, sizes[0]) and nt in (None, sizes[1]) and max(sizes) <= _checks.MAX_ANTENNAS
+        )
+
+    def arrange(self, array: np.ndarray) -> np.ndarray:
+        """As (draws, time, frequency or path, nr, nt). `array` broadcasts to the shape."""
+        order = ("complex", "draws", "time", "frequency", "path", "nr", "nt")
+        moved = array.transpose(
+            np.argsort([order.index(role) for role in self.roles], kind="stable")
+        )
+        own = self._replace(shape=array.shape)
+        parts, draws, time, frequency, path, nr, nt = map(own.size, order)
+        h = moved.reshape(parts, draws, time, frequency * path, nr, nt)
+        return h[0] if parts == 1 else h[0] + 1j * h[1]
+
+    def __str__(self) -> str:
+        named = (f"{role} {n}" for n, role in zip(self.shape, self.roles, strict=True))
+        return f"({', '.join(named)})"
+
+
+def check_roles(axes: str | Sequence[str]) -> tuple[str, ...]:
+    """A user's names for the axes, as a list or as one text."""
+    words = re.findall(r"[^\s,()\[\]]+", axes) if isinstance(axes, str) else np.ravel(axes).tolist()
+    for word in words:
+        if str(word).lower() not in ROLES:
+            _checks.refuse("a name in axes", word, "one of " + ", ".join(_SPELLINGS))
+    return tuple(ROLES[word.lower()] for word in words)
+
+
+def named(
+    shape: Shape, roles: tuple[str, ...], real: bool, nr: int | None, nt: int | None
+) -> Reading:
+    """The reading that a user asks for. More names than a table has axes unfold its columns."""
+    if len(shape) == 2 < len(roles):
+        sizes = [{"nr": nr, "nt": nt, "complex": 2}.get(role) or 0 for role in roles[1:]]
+        known = math.prod(size or 1 for size in sizes)
+        sizes = [size or (shape[1] // known if sizes.count(0) == 1 else 1) for size in sizes]
+        shape = (shape[0], *sizes) if math.prod(sizes) == shape[1] else shape
+    reading = Reading(shape, roles)
+    if len(roles) != len(shape):
+        _checks.refuse("axes", ",".join(roles), f"{len(shape)} names, for the shape {shape}")
+    if "complex" in roles and (reading.size("complex") != 2 or not real):
+        _checks.refuse("axes", ",".join(roles), "such that complex is an axis of 2 in a real array")
+    if "frequency" in roles and "path" in roles:
+        _checks.refuse("axes", ",".join(roles), "without either frequency or path")
+    if not reading.fits(nr, nt):
+        wanted = f"nr {nr or 'any'} and nt {nt or 'any'}, up to {_checks.MAX_ANTENNAS}"
+        raise ValueError(f"its axes would be {reading}, but the link has {wanted}")
+    return reading
+
+
+def infer(
+    shape: Shape, real: bool, nr: int | None, nt: int | None, draws_axis: str | None
+) -> Reading:
+    """The one reading that fits the sizes. A real array's spare axis of 2 holds both parts."""
+    found = _readings(shape, nr, nt, draws_axis)
+    if real and len(shape) > 2:
+        for axis in (axis for axis in (len(shape) - 1, *range(len(shape) - 1)) if shape[axis] == 2):
+            spare = not found or (len(found) == 1 and found[0].roles[axis] == "draws")
+            if len(shape) == 3 and (draws_axis or not spare):
+                continue
+            rest = _readings(shape[:axis] + shape[axis + 1 :], nr, nt, draws_axis, unfold=False)
+            if rest:
+                found = [Reading(shape, (*r[:axis], "complex", *r[axis:])) for _, r in rest]
+                break
+    if len(found) == 1:
+        return found[0]
+    if len(shape) == 3 and {
+        reading.roles.index("draws") for reading in found if "draws" in reading.roles
+    } == {0, 2}:
+        raise ValueError(
+            f"its shape {shape} could have the draws on the first axis or the last; give nr and "
+            f"nt, say which with draws_axis (--channel-draws-axis first or last), or {_ASK}"
+        )
+    if found:
+        raise ValueError(f"its axes could be {found[0]} or {found[1]}; give nr and nt, or {_ASK}")
+    size = f"{nr or 'nr'}, {nt or 'nt'}"
+    forms = {"first": f"(draws, {size})", "last": f"({size}, draws)"}
+    allowed = forms[draws_axis] if draws_axis else " or ".join(forms.values())
+    allowed += f", or have more axes, with up to {_checks.MAX_ANTENNAS} antennas. "
+    allowed += f"Give nr and nt, or {_ASK}"
+    _checks.refuse("its shape", shape, allowed)
+
+
+def _readings(
+    shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None, unfold: bool = True
+) -> list[Reading]:
+    """Those that fit, from the likeliest kind that has any."""
+    for kind in _kinds(shape, nr, nt, draws_axis):
+        found = [each for each in kind if each.fits(nr, nt) and (unfold or each.shape == shape)]
+        square = [each for each in found if each.size("nr") == each.size("nt")]
+        if len(shape) > 3:  # which of its axes of 1 is which does not matter
+            essence = ([role for n, role in zip(*each, strict=True) if n > 1] for each in found)
+            found = list(dict(zip(map(tuple, essence), found, strict=True)).values())
+        if found:
+            return square if len(found) > 1 and len(square) == 1 else found
+    return []
+
+
+def _kinds(
+    shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None
+) -> Iterator[list[Reading]]:
+    count = len(shape)
+
+    def placed(rows: int | None, columns: int | None) -> Reading:
+        roles = {rows: "nr", columns: "nt"}
+        return Reading(shape, tuple(roles.get(axis, "draws") for axis in range(count)))
+
+    if count in (6, 7):  # Sionna's: (batch,) receiver, nr, transmitter, nt, time, frequency
+        for receivers, transmitters in itertools.product(("draws", "nr"), ("draws", "nt")):
+            roles = ("draws", receivers, "nr", transmitters, "nt", "time", "frequency")
+            yield [Reading(shape, roles[-count:])]
+    starts = {None: range(count - 1), "first": [count - 2], "last": [0]}[draws_axis]
+    if count > 1:
+        yield [placed(start, start + 1) for start in starts]
+    if draws_axis and count > 2:
+        return
+    if nr and nt and count > 2:
+        pairs = itertools.permutations(range(count), 2)
+        yield [placed(*pair) for pair in pairs if nr != nt or pair[0] < pair[1]]
+    if (nr and nt) or ((nr or nt) and count < 3):  # MATLAB drops a last axis of 1
+        yield [placed(axis, None) for axis in range(count) if shape[axis] > 1]
+        yield [placed(None, axis) for axis in range(count) if shape[axis] > 1]
+        yield [placed(None, None)] * (nr == nt == 1 and math.prod(shape) == max(shape))
+    if nr and nt and count == 2:  # a matrix in each row; or matrices one below another
+        rows, columns = shape
+        yield [Reading((rows, nr, nt), ("draws", "nr", "nt"))] * (columns == nr * nt)
+        yield [Reading((rows // nr, nr, nt), ("draws", "nr", "nt"))] * (
+            columns == nt and not rows % nr
+        )
+
+
+def with_frequency(reading: Reading, subcarriers: int | None) -> Reading:
+    """The one axis of draws, if any, that is as long as `subcarriers` becomes frequency."""
+    alike = [
+        axis
+        for axis, each in enumerate(zip(*reading, strict=True))
+        if each == (subcarriers, "draws")
+    ]
+    return (
+        _with_role(reading, alike[0], "frequency")
+        if len(alike) == 1 and "frequency" not in reading.roles
+        else reading
+    )
+
+
+def _with_role(reading: Reading, axis: int, role: str) -> Reading:
+    return reading._replace(roles=(*reading.roles[:axis], role, *reading.roles[axis + 1 :]))
+
+
+def with_paths(reading: Reading, delays: Shape) -> Reading:
+    """The reading of gains that come with delays of this shape, if those fit it."""
+    shape, roles = reading
+    if roles[-2:] == ("time", "frequency"):  # Sionna's gains end in paths and times
+        guesses = [Reading(shape, (*roles[:-2], "path", "time"))]
+    else:  # QuaDRiGa's, like most, have the paths right after the antennas
+        after = max((axis for axis, role in enumerate(roles) if role in ("nr", "nt")), default=0)
+        order = sorted(range(len(shape)), key=lambda axis: (axis < after, abs(axis - after)))
+        guesses = [_with_role(reading, axis, "path") for axis in order if roles[axis] == "draws"]
+    return next((guess for guess in guesses if spread_delays(guess, delays)), reading)
+
+
+def spread_delays(reading: Reading, delays: Shape) -> Shape | None:
+    """The shape in which delays broadcast against the gains, if there is one."""
+    sizes = tuple(size for size in delays if size > 1)
+    axes = [axis for axis, size in enumerate(reading.shape) if size > 1]
+    needed = {axis for axis in axes if reading.roles[axis] == "path"}
+    fitting = [
+        chosen
+        for chosen in itertools.combinations(axes, len(sizes))
+        if tuple(reading.shape[axis] for axis in chosen) == sizes
+        and needed <= set(chosen)
+        and all(reading.roles[axis] != "complex" for axis in chosen)
+    ]
+    if not fitting:
+        return None
+    best = max(fitting, key=lambda chosen: sum(reading.roles[axis] == "draws" for axis in chosen))
+    return tuple(size if axis in best else 1 for axis, size in enumerate(reading.shape))

@@ -1,0 +1,82 @@
+"""An array in a file, known by its header."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _checks
+
+MAX_GAINS = 1 << 26
+CHUNK = 1 << 20
+_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+
+
+class Stored(NamedTuple):
+    """`read` returns it as complex64."""
+
+    shape: tuple[int, ...]
+    read: Callable[[], np.ndarray]
+    real: bool = False
+    problem: str | None = None  # why it cannot be a channel
+    axes: tuple[str, ...] | None = None  # if the file says what they are
+    draws_axis: str | None = None  # the same, for that axis alone
+
+
+def unusable(shape: tuple[int, ...], problem: str) -> Stored:
+    """Something that is only listed."""
+    return Stored(shape, lambda: np.empty(0), problem=problem)
+
+
+def in_memory(array: np.ndarray) -> Stored:
+    """An array that has been read already."""
+    if array.dtype.kind not in "uifc":
+        return unusable(array.shape, f"holds {array.dtype}")
+    return Stored(array.shape, lambda: _checks.samples("its array", array), array.dtype.kind != "c")
+
+
+def gather(chunks: Iterable[np.ndarray], shape: tuple[int, ...], fortran: bool) -> np.ndarray:
+    """An array from its elements, which are checked as they come."""
+    out, filled = np.empty(math.prod(shape), np.complex64), 0
+    for chunk in chunks:
+        out[filled : filled + len(chunk)] = _checks.samples("its array", chunk)
+        filled += len(chunk)
+    return out.reshape(shape[::-1]).T if fortran else out.reshape(shape)
+
+
+def stack(parts: list[Stored]) -> Stored:
+    """The arrays of a cell, as draws along a new last axis."""
+    if len(parts) == 1:
+        return parts[0]
+    if not parts or any(part.problem or part.shape != parts[0].shape for part in parts):
+        return unusable((len(parts),), "is a MATLAB cell whose arrays are not numbers of one shape")
+    return Stored(
+        (*parts[0].shape, len(parts)),
+        lambda: np.stack([part.read() for part in parts], axis=-1),
+        all(part.real for part in parts),
+        draws_axis="last",
+    )
+
+
+def pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """Names such as H_real and H_imag, Hr and Hi, or re_h11 and im_h11, by what they share."""
+    by_case, found = {name.lower(): name for name in names}, {}
+    for lower, name in by_case.items():
+        for real, imaginary in _PARTS:
+            for match in re.finditer(real, lower):
+                before, after = name[: match.start()], name[match.end() :]
+                other = by_case.get((before + imaginary + after).lower())
+                if other and (len(real) > 1 or not after):
+                    found[(before + after).strip("_-./() ") or f"{name}+{other}"] = (name, other)
+    return found
+
+
+def join_parts(real: Stored, imaginary: Stored) -> Stored | None:
+    """One complex array from two real ones, if they are alike."""
+    if real.problem or imaginary.problem or real.shape != imaginary.shape:
+        return None
+    if not (real.real and imaginary.real):
+        return None
+    return real._replace(read=lambda: real.read() + 1j * imaginary.read(), real=False)

@@ -1,0 +1,110 @@
+"""The tapped delay lines of 3GPP TR 38.901 and of LTE."""
+
+import csv
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .fading import Fading
+from .models import Rayleigh, Rician
+from .paths import PathModel, Paths, Statistics
+
+LTE_MODELS = ("epa", "eva", "etu")
+NOMINAL_SPREAD = 100e-9
+_LINE_SHIFT = 0.7  # of the largest Doppler shift: TR 38.901, 7.7.2
+
+
+@cache
+def _rows(name: str) -> list[dict[str, str]]:
+    table = files(__package__).joinpath("delay_profiles.csv").read_text("utf-8")
+    return [row for row in csv.DictReader(table.splitlines()) if row["model"] == name]
+
+
+def check_model(value: Any, family: str, *more: str) -> str:
+    """ "C" from "c", "CDL-C" or "cdl_c"."""
+    letter = (
+        value.strip().lower().removeprefix(family).strip("-_ ") if isinstance(value, str) else ""
+    )
+    allowed = (*"abcde", *more)
+    if letter not in allowed:
+        _checks.refuse("model", value, "one of " + ", ".join(allowed).upper())
+    return letter.upper()
+
+
+def check_spread(value: Any) -> float:
+    """An RMS delay spread."""
+    try:
+        return _checks.number("delay_spread", value, 0, 0.01)
+    except ValueError as error:
+        raise ValueError(f"{error}, in seconds: 300 ns is 300e-9") from None
+
+
+@dataclass(frozen=True)
+class TDL(PathModel):
+    """`Fading` with the profile of TDL-A to TDL-E, or of LTE's EPA, EVA or ETU.
+
+    D and E have a line of sight, which is the same on all antennas and shifted by 0.7·`doppler`.
+
+    Args:
+        model: "A" to "E", "EPA", "EVA" or "ETU".
+        delay_spread: RMS, in seconds: 100e-9 by default. LTE's profiles have their own.
+
+    >>> f"{TDL('C', delay_spread=300e-9).statistics.delay_spread:.2e}"
+    '3.00e-07'
+    """
+
+    model: str = "A"
+    delay_spread: float | None = None
+    doppler: float = 0.0
+    space: Any = field(default_factory=Rayleigh)
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, model=check_model(self.model, "tdl", *LTE_MODELS))
+        spread = self.delay_spread
+        if self.model.lower() not in LTE_MODELS:
+            _checks.settle(
+                self, delay_spread=check_spread(NOMINAL_SPREAD if spread is None else spread)
+            )
+        elif spread is not None:
+            _checks.refuse("delay_spread", spread, f"left out for {self.model}, which has its own")
+        _checks.settle(self, doppler=self._fading.doppler)
+
+    @property
+    def name(self) -> str:
+        """Such as "TDL-A" or "EVA"."""
+        return self.model if self.delay_spread is None else f"TDL-{self.model}"
+
+    @cached_property
+    def _fading(self) -> Fading:
+        rows, space = _rows(self.name), self.space
+        unit = 1e-9 if self.delay_spread is None else self.delay_spread
+        delays = [float(row["delay"]) * unit for row in rows]
+        powers = [10 ** (float(row["power_db"]) / 10) for row in rows]
+        if rows[0]["fading"] == "LOS":
+            delays, line, powers = delays[1:], powers[0], powers[1:]
+            space = Rician(10 * np.log10(line / sum(powers)), space, shift=_LINE_SHIFT)
+        return Fading(space, self.doppler, delays, powers)
+
+    @property
+    def statistics(self) -> Statistics:
+        """Its Doppler shift and delay profile."""
+        return self._fading.statistics
+
+    def correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rr and Rt."""
+        return self._fading.correlation(nr, nt)
+
+    def check(self, nr: int, nt: int) -> None:
+        self._fading.check(nr, nt)
+
+    def footprint(self, nr: int, nt: int, times: int, span: float) -> int:
+        return self._fading.footprint(nr, nt, times, span)
+
+    def _draw_paths(
+        self, rng: np.random.Generator, count: int, nr: int, nt: int, times: np.ndarray
+    ) -> Paths:
+        return self._fading.draw_paths(rng, count, nr, nt, times)

@@ -1,0 +1,70 @@
+"""Least squares at the pilots, and straight lines between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..protocols import Decided, Tracker
+from ..waveforms import Grid
+
+
+@dataclass(frozen=True)
+class LSEstimator:
+    """Ĥ = y/x at each pilot, interpolated linearly over frequency and then over time.
+
+    Beyond an antenna's outermost pilots the estimate stays as it is there. It knows no statistics,
+    so the error that it reports is that of the noise alone. It is the usual baseline.
+
+    >>> from linksim import OFDM, VBLAST, Link, TDL
+    >>> link = Link(scheme=VBLAST(2), waveform=OFDM(12), channel=TDL(), estimator=LSEstimator())
+    >>> link.pilots.shape
+    (12, 2, 1)
+    """
+
+    def prepare(self, grid: Grid) -> Tracker:
+        """This estimator on a link's frames."""
+        return _Interpolation(grid)
+
+
+def _lines(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
+    """The matrix that interpolates from some rising positions to others."""
+    below, past = np.divmod(np.interp(wanted, known, np.arange(len(known))), 1)
+    columns = np.minimum([below, below + 1], len(known) - 1).astype(int).ravel()
+    rows = np.tile(np.arange(len(wanted)), 2)
+    weights = np.concatenate([1 - past, past]).astype(np.float32)
+    return sparse.csr_array((weights, (rows, columns)), (len(wanted), len(known)))
+
+
+class _Interpolation:
+    def __init__(self, grid: Grid) -> None:
+        self.pilots, sent = grid.pilots, grid.pilots != 0
+        _, bins, nt = sent.shape
+        times, wanted = grid.pilot_times.mean(axis=1), grid.block_times.mean(axis=1)
+        if sent.any(axis=1).sum(axis=0).max() == 1:  # so all rows have the same estimate
+            wanted = wanted[:1]
+        self.antennas = []  # for each: its slots' teeth and lines, and its lines in time
+        self.noise_gain = np.zeros((len(wanted), bins), np.float32)
+        for antenna in range(nt):
+            slots = np.flatnonzero(sent[:, :, antenna].any(axis=1))
+            teeth = [np.flatnonzero(sent[slot, :, antenna]) for slot in slots]
+            across = [_lines(each, np.arange(bins)) for each in teeth]
+            along = _lines(times[slots], wanted)
+            self.antennas.append((list(zip(slots, teeth, across, strict=True)), along))
+            self.noise_gain += along.power(2) @ np.array([a.power(2).sum(axis=1) for a in across])
+        self.noise_gain /= abs(grid.pilots).max() ** 2
+
+    def track(
+        self, y_pilots: np.ndarray, noise_var: float, data: Decided | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        frames, _, bins, nr = y_pilots.shape
+        h = np.empty((len(self.noise_gain), bins, frames, nr, len(self.antennas)), np.complex64)
+        heard = y_pilots.transpose(1, 2, 0, 3).reshape(-1, bins, frames * nr)
+        for antenna, (combs, along) in enumerate(self.antennas):
+            by_slot = [
+                lines @ (heard[slot, teeth] / self.pilots[slot, teeth, antenna, None])
+                for slot, teeth, lines in combs
+            ]
+            h[..., antenna] = (along @ np.reshape(by_slot, (len(combs), -1))).reshape(h.shape[:-1])
+        h = np.ascontiguousarray(np.moveaxis(h, 2, 0))
+        return h, np.broadcast_to(noise_var * self.noise_gain, h.shape[:3])

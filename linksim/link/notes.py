@@ -1,0 +1,87 @@
+"""Where a link asks more of the model, or of its pilots, than they can give."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import j0
+
+from .._identity import is_users
+from ..channels import Fading, Recorded
+from ..propagation import Medium
+from ..waveforms import OFDM, Flat
+from .receiver import Receiver
+
+_OFDM_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
+_DRIFT = 0.01
+_ALIASED = 0.01
+
+
+def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
+    """What a user should know before trusting this link's curve."""
+    waveform, statistics, form = medium.waveform, medium.statistics, receiver.format
+    if isinstance(waveform, Flat) and len(medium.own.powers) > 1:
+        yield "the waveform is flat, so the channel's paths add up to one; ofdm would resolve them"
+    if isinstance(waveform, OFDM) and waveform.bins > 1 and len(statistics.powers) == 1:
+        yield (
+            "the channel has one path, so all subcarriers fade alike. For more, give it delays, "
+            "use a tdl or cdl channel, or name a file's frequency axis"
+        )
+    if not getattr(medium.source, "spectrum", False) and (late := waveform.late_share(statistics)):
+        yield (
+            f"paths with {100 * late:.2g}% of the power arrive after the cyclic prefix. The "
+            "interference that they cause is not simulated, so a real link would do worse; "
+            "lengthen the prefix"
+        )
+    if (
+        isinstance(waveform, OFDM)
+        and (shift := statistics.doppler * waveform.efficiency) > _OFDM_SHIFT
+    ):
+        yield (
+            f"the Doppler shift is {shift:.1%} of the subcarrier spacing. Interference between "
+            f"subcarriers, about {-10 * np.log10((np.pi * shift) ** 2 / 6):.0f} dB below the "
+            "signal, is not simulated; widen the spacing"
+        )
+    space = getattr(medium.source, "space", None) if statistics.doppler else None
+    if isinstance(medium.source, Fading) and (isinstance(space, Recorded) or is_users(space)):
+        yield (
+            f"a moving {type(space).__name__} is a mix of its draws. That keeps its correlations, "
+            "but its gains come closer to Gaussian ones, and their mean is 0"
+        )
+    if receiver.drift > _DRIFT:
+        yield (
+            f"the channel changes within a block of {form.spreading.uses} channel uses, and the "
+            f"detector takes its mean. The rest is interference, "
+            f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
+            "use shorter blocks"
+        )
+    if form.has_pilots:
+        yield from _on_pilots(receiver, medium)
+
+
+def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
+    form, statistics, waveform = receiver.format, medium.statistics, medium.waveform
+    nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
+    if statistics.doppler:
+        blocks = form.block_times.mean(axis=1)
+        after = np.searchsorted(pilots, blocks)
+        nearest = pilots[np.clip([after - 1, after], 0, len(pilots) - 1)]
+        age = float(abs(nearest - blocks).min(axis=0).max())
+        angle = 2 * np.pi * statistics.doppler * age
+        follows = receiver.rounds > 1 and receiver.estimator_iterations
+        if angle > (2.0 if follows and getattr(receiver.tracker, "moves", False) else 0.7):
+            yield (
+                f"the pilots cannot serve a doppler of {statistics.doppler:.3g}: a block lies "
+                f"{age:.0f} channel uses from the nearest, where their correlation has fallen to "
+                f"{j0(min(angle, 2.4)):.2f}. Lower nd, put pilots in the middle, or use rounds"
+            )
+    if waveform.bins > 1:
+        # A comb tells apart only as many of the profile's resolvable delays as it has teeth.
+        comb = waveform.antennas_per_slot(nt)
+        turns = statistics.turns(waveform.bins, waveform.bin_spacing) % 1
+        powers = np.bincount(np.rint(turns * waveform.bins).astype(int), statistics.powers)
+        teeth = -(-waveform.bins // comb)
+        if np.sort(powers)[:-teeth].sum() > _ALIASED * statistics.power and comb > 1:
+            yield (
+                f"the pilots are too sparse for the channel's delays: each antenna has one in "
+                f"{comb} bins. Use a smaller comb under OFDM, or a single carrier's longer prefix"
+            )

@@ -1,0 +1,137 @@
+"""A channel under a waveform: its statistics, its draws, and what it does to a frame."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _checks, _identity, _linalg
+from ._random import Stream, stream
+from .channels import Fading, Paths, Recorded, RecordedPaths, Statistics
+from .channels.fading import Taps
+from .channels.models import draw_checked
+from .channels.paths import PathModel, draw_paths_checked, measure
+from .waveforms import OFDM, Flat, Waveform
+
+_PROBE_TIMES = np.arange(2.0)
+_SLOWEST = 1e-9
+
+
+class Medium:
+    """Any channel, as paths that a waveform can carry.
+
+    Args:
+        waveform: None for OFDM if the channel has several paths, and else for flat.
+        taps: The powers of an ISI link's taps.
+    """
+
+    def __init__(
+        self,
+        channel: Any,
+        waveform: Waveform | None,
+        nr: int,
+        nt: int,
+        taps: np.ndarray | None = None,
+    ) -> None:
+        if isinstance(channel, type) or not (
+            isinstance(channel, RecordedPaths) or hasattr(channel, "draw_paths")
+        ):
+            _checks.protocol("channel", channel, ("draw",))
+        if _identity.is_ours(channel):
+            channel.check(nr, nt)
+        if waveform is None and isinstance(channel, RecordedPaths):
+            waveform = OFDM()
+        self.channel, self.nr, self.nt = channel, nr, nt
+        self.source = source = _with_paths(channel, waveform, taps)
+        self._sample_gain: float | None = None
+        self.own = self._probe() if _identity.is_users(source) else source.statistics
+        self.waveform = waveform or (OFDM() if len(self.own.powers) > 1 else Flat())
+        self.statistics = self.waveform.adapt(self.own)
+
+    def _probe(self) -> Statistics:
+        """Find out what a user's channel is like. Its own `statistics` win, if it has them."""
+        draws = min(max(16, (1 << 14) // (self.nr * self.nt)), 2048)
+        paths = self.draw(stream(0, Stream.CAPACITY), draws, _PROBE_TIMES)
+        self._paths = paths.gains.shape[2]
+        energy = float(_linalg.energies(paths.gains, draws).sum(dtype=float))
+        self._sample_gain = energy * self._paths / paths.gains.size
+        stated = getattr(self.source, "statistics", None)
+        measured = measure(paths)
+        if paths.gains.shape[1] > 1 and not measured.doppler:  # it may change later on
+            measured = Statistics(_SLOWEST, measured.delays, measured.powers)
+        if not isinstance(stated, Statistics):
+            return measured
+        if stated.delays is None and len(stated.powers) == 1:  # it speaks of motion alone
+            stated = Statistics(stated.doppler, measured.delays, measured.powers)
+        elif paths.delays is None and (
+            stated.delays is not None or len(stated.powers) != self._paths
+        ):
+            _checks.refuse("channel.statistics", stated, f"of {self._paths} paths without delays")
+        doppler = stated.doppler or measured.doppler
+        return Statistics(doppler, stated.delays, stated.powers / stated.power)
+
+    def mean_gain(self) -> float:
+        """The mean power of a gain over the nominal one, taken to be 1 if within 1 dB of that."""
+        part, gain = self.channel, self._sample_gain or 1.0
+        while _identity.is_ours(part) and hasattr(part, "space"):
+            part = part.space
+        if isinstance(part, Recorded | RecordedPaths) and not part.normalize:
+            gain = part.gain
+        elif _identity.is_users(part) and not self._sample_gain:
+            draws = min(max(64, (1 << 16) // (self.nr * self.nt)), 4096)
+            h = draw_checked(part, stream(0, Stream.CAPACITY), draws, self.nr, self.nt)
+            gain = float(_linalg.energies(h, draws).sum(dtype=float)) / h.size
+        return 1.0 if not gain or 10**-0.1 < gain < 10**0.1 else gain
+
+    def footprint(self, times: np.ndarray) -> int:
+        """Roughly how many values a frame's paths take, beyond its blocks and their channels."""
+        source, size, moves = self.source, self.nr * self.nt, self.own.doppler > 0
+        moments = times.size if moves else 1
+        if not isinstance(source, PathModel):
+            drawn = moments * self._paths * size
+        elif (
+            isinstance(source, Fading)
+            and not moves
+            and (type(source) is Taps or len(self.own.powers) == 1)
+        ):
+            return 0
+        else:
+            drawn = source.footprint(self.nr, self.nt, times.size, float(np.ptp(times)))
+        if self.own.delays is None:
+            return drawn
+        if self.waveform.carriers:  # the phase of each path on each subcarrier
+            return drawn + self.waveform.bins * min(len(self.own.powers), drawn // (moments * size))
+        return drawn + moments * len(self.statistics.powers) * size
+
+    def draw(self, rng: np.random.Generator, frames: int, times: np.ndarray) -> Paths:
+        """Some frames' paths at these times."""
+        return draw_paths_checked(self.source, rng, frames, self.nr, self.nt, times)
+
+    def carry(self, paths: Paths, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The noiseless samples of x (frames, rows, ..., nt, uses), and each row's mean channel.
+
+        `paths` are at the times of x's uses. If nothing moves, the channels have one row.
+        """
+        waveform, (gains, delays), uses = self.waveform, paths, x.shape[-1]
+        if gains.shape[1] == 1 or uses == 1:
+            h = waveform.respond(paths, self.statistics)
+            return waveform.propagate(h, x), h
+        mean = gains.reshape(len(gains), -1, uses, *gains.shape[2:]).mean(axis=2)
+        h = waveform.respond(Paths(mean, delays), self.statistics)
+        return waveform.propagate_moving(paths, self.statistics, x), h
+
+
+def _with_paths(channel: Any, waveform: Waveform | None, taps: np.ndarray | None) -> Any:
+    """The object whose `draw_paths` serves a link."""
+    if isinstance(channel, Recorded | RecordedPaths):
+        ofdm = (waveform.subcarriers, waveform.spacing) if isinstance(waveform, OFDM) else None
+        channel = channel.replay(ofdm) or channel
+    if taps is None:
+        return channel if hasattr(channel, "draw_paths") else Fading(channel)
+    if not hasattr(channel, "draw_paths"):
+        return Taps(channel, powers=taps.tolist())
+    if type(channel) is Fading and len(channel.statistics.powers) == 1:
+        return Taps(channel.space, channel.doppler, powers=taps.tolist())
+    raise ValueError(
+        "scheme isi makes its own taps from a flat channel, and this one has paths; "
+        "use scheme vblast with waveform single-carrier or ofdm"
+    )

@@ -1,0 +1,144 @@
+"""OFDM, simulated subcarrier by subcarrier."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from .. import _checks
+from ..channels import Paths, Statistics
+from ..channels.fading import phasors
+from ..schemes import Scheme
+from .base import Waveform, check_taps
+
+MAX_SUBCARRIERS = 32768
+_DISTINCT_DELAYS = 256  # a profile with more is put on a grid
+_OVERSAMPLING = 8  # of that grid
+
+
+@dataclass(frozen=True)
+class OFDM(Waveform):
+    """y[t, k] = H[t, k] · x[t, k] + noise, with H[t, k] = Σ_p H_p(t) · exp(−2πj·k·spacing·τ_p).
+
+    A channel use is one OFDM symbol. Each subcarrier carries its own blocks of the scheme, one
+    after another in time. There is no interference between subcarriers or between symbols.
+
+    Args:
+        spacing: Between subcarriers, in Hz.
+        prefix: The cyclic prefix, as a share of a symbol without it. The default is 5G's.
+        pilot_symbols: The symbols of a frame that carry pilots in place of data, counted from 0.
+            By default as few as reach every antenna, at the link's `pilot_position`.
+        comb: How many antennas share a pilot symbol, each sending on every `comb`-th subcarrier.
+            By default all of them. With fewer, the next pilot symbol serves the next antennas.
+
+    >>> round(OFDM(624, spacing=30e3, pilot_symbols=[2, 11]).symbol_rate)
+    28000
+    """
+
+    subcarriers: int = 64
+    spacing: float = 30e3
+    prefix: float = 1 / 14
+    pilot_symbols: Sequence[int] | None = None
+    comb: int | None = None
+
+    name = "OFDM"
+
+    def __post_init__(self) -> None:
+        _checks.settle(
+            self,
+            subcarriers=_checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
+            spacing=_checks.number("spacing", self.spacing, 1, 1e9),
+            prefix=_checks.number("prefix", self.prefix, 0, 1),
+        )
+        if self.comb is not None:
+            _checks.settle(self, comb=_checks.integer("comb", self.comb, 1, self.subcarriers))
+        if self.pilot_symbols is not None:
+            given = _checks.numbers("pilot_symbols", self.pilot_symbols, 0, 1e6).tolist()
+            chosen = sorted({_checks.integer("pilot_symbols", each, 0, 10**6) for each in given})
+            if len(chosen) < len(given):
+                _checks.refuse("pilot_symbols", self.pilot_symbols, "a list without repeats")
+            _checks.settle(self, pilot_symbols=tuple(chosen))
+
+    @property
+    def symbol_rate(self) -> float:
+        """OFDM symbols a second."""
+        return self.spacing * self.efficiency
+
+    @property
+    def bins(self) -> int:
+        return self.subcarriers
+
+    @property
+    def carriers(self) -> tuple[int, ...]:
+        return (self.subcarriers,)
+
+    @property
+    def bin_spacing(self) -> float:
+        return self.spacing
+
+    @property
+    def efficiency(self) -> float:
+        return 1 / (1 + self.prefix)
+
+    def antennas_per_slot(self, nt: int) -> int:
+        return min(nt, self.comb or self.subcarriers)
+
+    def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
+        fewest, chosen = super().pilot_slots(scheme, nd, position), self.pilot_symbols
+        if chosen is None:
+            return fewest
+        if position != "start":
+            _checks.refuse("pilot_position", position, "left out if pilot_symbols are given")
+        if len(chosen) < fewest.size:
+            comb = self.antennas_per_slot(scheme.nt)
+            raise ValueError(
+                f"too few pilots for {scheme.nt} antennas: pilot_symbols is {list(chosen)}, and "
+                f"each serves {comb}. Give at least {fewest.size} pilot symbols, or a larger comb "
+                "and at least as many subcarriers"
+            )
+        length = nd * scheme.uses + len(chosen)
+        if chosen[-1] >= length:
+            enough = -(-(chosen[-1] + 1 - len(chosen)) // scheme.uses)
+            allowed = f"within the frame's symbols, 0 to {length - 1}; or raise nd to {enough}"
+            _checks.refuse("pilot_symbols", list(chosen), allowed)
+        return np.array([chosen])
+
+    def plain_statistics(self) -> Statistics:
+        count = 16 + int(2 * self.subcarriers * self.prefix)
+        return Statistics(delays=np.linspace(0, self.prefix / self.spacing, count))
+
+    def adapt(self, statistics: Statistics) -> Statistics:
+        delays, powers = statistics.delays, statistics.powers
+        if delays is None:
+            check_taps(len(powers), "subcarriers", self.subcarriers)
+        if delays is None or len(delays) <= _DISTINCT_DELAYS:
+            return statistics
+        step = 1 / (_OVERSAMPLING * self.subcarriers * self.spacing)
+        below, past = np.divmod(delays / step, 1)
+        points, index = np.unique([below, below + 1], return_inverse=True)
+        shared = np.bincount(index.ravel(), np.ravel([1 - past, past] * powers))
+        kept = shared > 1e-9 * shared.max()
+        return Statistics(statistics.doppler, np.minimum(points[kept] * step, 1), shared[kept])
+
+    def late_share(self, statistics: Statistics) -> float:
+        late = statistics.turns(self.subcarriers, self.spacing) > self.prefix * (1 + 1e-9)
+        return float(statistics.powers[late].sum()) / statistics.power
+
+    def respond(self, paths: Paths, statistics: Statistics) -> np.ndarray:
+        gains, delays = paths
+        if delays is None:
+            return np.ascontiguousarray(fft.fft(gains, self.subcarriers, axis=2))
+        if delays.ndim == 1:
+            steering = _steering(self.subcarriers, self.spacing, delays.tobytes())
+        else:
+            frequencies = self.spacing * np.arange(self.subcarriers)[:, None]
+            steering = phasors(-frequencies * delays[:, None, None])
+        h = steering @ gains.reshape(*gains.shape[:3], -1)
+        return h.reshape(*h.shape[:3], *gains.shape[3:])
+
+
+@lru_cache(maxsize=4)
+def _steering(subcarriers: int, spacing: float, delays: bytes) -> np.ndarray:
+    return phasors(-spacing * np.outer(np.arange(subcarriers), np.frombuffer(delays)))
