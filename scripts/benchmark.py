@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, peers, studies
+from bench import chain, grid, peers, studies
 
 
 def processor() -> str:
@@ -27,6 +27,8 @@ def main() -> None:
         "stages": chain.stages,
         "growth": chain.growth,
         "peers": peers.compare,
+        "grid": grid.receivers,
+        "tracking": grid.tracking,
         "memory": studies.memory,
         "workers": studies.workers,
         "store": studies.store,
@@ -41,8 +43,8 @@ def main() -> None:
     print(f"linksim {ls.__version__}, {ls.kernel_path()} kernels, {processor()}")
     with threadpool_limits(1):
         for name in arguments.sections or sections:
-            paths = (arguments.aff3ct, arguments.sionna_python) if name == "peers" else ()
-            sections[name](*paths)
+            paths = {"peers": (arguments.aff3ct, arguments.sionna_python)}
+            sections[name](*(paths | {"grid": (arguments.sionna_python,)}).get(name, ()))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import linksim as ls
 
 from .timing import row, run, seconds, table
 
-Score = tuple[float, float]  # speed, error rate
+Score = tuple[float, ...]  # speed, error rate
 
 
 def _bpsk_llr(rng: np.random.Generator, words: np.ndarray, k: int, ebn0_db: float) -> np.ndarray:
@@ -70,11 +70,11 @@ def _commpy() -> Score:
     return work / (time.perf_counter() - start) / 1e6, float(errors.mean())
 
 
-def _sionna(python: str, *words: object) -> Score:
+def sionna(python: str, *words: object) -> tuple[float, ...]:
+    """What `sionna_side.py` prints."""
     worker = Path(__file__).with_name("sionna_side.py")
     output = subprocess.check_output([python, "-P", str(worker), *map(str, words)], text=True)
-    speed, rate = json.loads(output.splitlines()[-1])
-    return speed, rate
+    return tuple(json.loads(output.splitlines()[-1]))
 
 
 def _our_detector(scheme: ls.CDA | ls.VBLAST, count: int, path: Path) -> Callable[[], Score]:
@@ -108,7 +108,7 @@ def _versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[]
     )
 
 
-def compare(aff3ct: str | None, sionna: str | None) -> None:
+def compare(aff3ct: str | None, sionna_python: str | None) -> None:
     table("Work", "Peer", "linksim", "Peer", "Ratio (3 pairs)", "Errors: linksim", "Errors: peer")
     skipped = []
     if aff3ct:
@@ -124,10 +124,13 @@ def compare(aff3ct: str | None, sionna: str | None) -> None:
         _versus("The whole chain, 9 dB: Mbit/s, BER", "commpy's decoder alone", _our_chain, _commpy)
     else:
         skipped.append("commpy 1.2 (install the extra)")
-    if sionna:
+    if sionna_python:
         ours = _our_decoder(6144, 0.6, 1024, "BER")
         _versus(
-            "Turbo, K = 6144, 0.6 dB: Mbit/s, BER", "Sionna", ours, lambda: _sionna(sionna, "turbo")
+            "Turbo, K = 6144, 0.6 dB: Mbit/s, BER",
+            "Sionna",
+            ours,
+            lambda: sionna(sionna_python, "turbo"),
         )
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "draws.npz")
@@ -135,7 +138,7 @@ def compare(aff3ct: str | None, sionna: str | None) -> None:
             for name, scheme, count in cases:
                 ours = _our_detector(scheme, count, path)
                 work = f"{name}, 9 dB: blocks/s, BER"
-                _versus(work, "Sionna EP", ours, lambda: _sionna(sionna, "ep", path))
+                _versus(work, "Sionna EP", ours, lambda: sionna(sionna_python, "ep", path))
     else:
         skipped.append("Sionna (give --sionna-python)")
     if skipped:

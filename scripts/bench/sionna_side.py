@@ -1,4 +1,4 @@
-"""Sionna's half of a comparison, run by its own Python. It prints [speed, bit error rate]."""
+"""Sionna's half of a comparison, run by its own Python. It prints a list of figures."""
 
 import json
 import sys
@@ -7,8 +7,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from sionna.phy import config, ofdm
+from sionna.phy.channel import OFDMChannel, tr38901
+from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
-from sionna.phy.mimo import EPDetector
+from sionna.phy.mapping import Mapper
+from sionna.phy.mimo import EPDetector, StreamManagement
+
+PILOT_SYMBOLS = [2, 11]
 
 
 def turbo() -> tuple[float, float]:
@@ -44,8 +50,69 @@ def ep(path: str) -> tuple[float, float]:
     return speed, float(np.mean(bits.reshape(len(y), -1).numpy() != saved["bits"]))
 
 
+def _estimator(saved: Any, order: str) -> tuple[Any, Any]:
+    """The saved link's resource grid, with its pilots, and an estimator: "ls", or LMMSE's order."""
+    mask = np.zeros((1, 4, 14, 624), bool)
+    mask[:, :, PILOT_SYMBOLS] = True
+    pilots = saved["pilots"].transpose(1, 2, 0).reshape(1, 4, -1)
+    resources = ofdm.ResourceGrid(
+        14, 624, 30e3, 1, 4, 50, pilot_pattern=ofdm.PilotPattern(mask, pilots)
+    )
+    if order == "ls":
+        return resources, ofdm.LSChannelEstimator(resources, "lin")
+    covariances = (
+        torch.from_numpy(saved[name]).to(torch.complex64) for name in ("time", "frequency", "space")
+    )
+    return resources, ofdm.LMMSEChannelEstimator(resources, *covariances, order=order)
+
+
+def estimates(path: str) -> tuple[float, float]:
+    """The MSE on saved draws, in the better order of filters: without space, and with it.
+
+    It takes about 10 GB for a frame, so frames go one by one.
+    """
+    saved = np.load(path)
+    h, noise_var = saved["h"], torch.tensor(float(saved["noise_var"]))
+    y = np.zeros((len(h), 1, 16, 14, 624), np.complex64)
+    y[:, 0, :, PILOT_SYMBOLS] = saved["y_pilots"].transpose(3, 0, 2, 1)
+
+    def mse(order: str) -> float:
+        estimator = _estimator(saved, order)[1]
+        found = [estimator(part, noise_var)[0][:, 0, :, 0] for part in torch.from_numpy(y).split(1)]
+        data = np.delete(torch.cat(found).numpy(), PILOT_SYMBOLS, axis=3)
+        return float(np.mean(abs(data.transpose(0, 3, 4, 1, 2) - h) ** 2))
+
+    return min(map(mse, ("f-t", "t-f"))), mse("t-f-s")
+
+
+def grid(path: str, order: str, frames: str) -> tuple[float, float]:
+    """Mbit/s of its own chain on that link, and of its estimator and detector alone."""
+    saved = np.load(path)
+    noise_var, n = torch.tensor(float(saved["noise_var"])), 12 * 624 * 4 // 2  # two on a stream
+    arrays = (tr38901.AntennaArray(1, size, "single", "V", "omni", 3.5e9) for size in (4, 16))
+    model = tr38901.CDL("C", 300e-9, 3.5e9, *arrays, "uplink", min_speed=15.0)
+    encoder, mapper = LDPC5GEncoder(n // 2, n), Mapper("qam", 4)
+    decoder = LDPC5GDecoder(encoder, cn_update="minsum", num_iter=10)
+    resources, estimator = _estimator(saved, order)
+    channel, place = OFDMChannel(model, resources), ofdm.ResourceGridMapper(resources)
+    streams = StreamManagement(np.ones((1, 1), int), 4)
+    detector = ofdm.LinearDetector("lmmse", "bit", "app", resources, streams, "qam", 4)
+    for _ in range(1 + (order == "ls")):  # a short run is warmed up
+        start = time.perf_counter()
+        bits = torch.randint(0, 2, (int(frames), 1, 4, 2, n // 2)).float()
+        y = channel(place(mapper(encoder(bits).flatten(3))), noise_var)
+        received = time.perf_counter()
+        llr = detector(y, *estimator(y, noise_var), noise_var)
+        detected = time.perf_counter()
+        decoder(llr.reshape(*bits.shape[:-1], n))
+    size = bits.numel() / 1e6
+    return size / (time.perf_counter() - start), size / (detected - received)
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.manual_seed(0)
+    config.seed = 0
+    jobs: dict[str, Any] = {"turbo": turbo, "ep": ep, "estimates": estimates, "grid": grid}
     with torch.no_grad():
-        print(json.dumps(turbo() if sys.argv[1] == "turbo" else ep(sys.argv[2])))
+        print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))

@@ -21,6 +21,14 @@ linksim.cli.main(sys.argv[1:])
 print(next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line))"""
 
 
+def peak_megabytes(flags: list[str]) -> int:
+    """Of `linksim run` with these flags. It needs Linux."""
+    words = [sys.executable, "-c", _PEAK, "run", "--min-errors=1e9", *flags]
+    with tempfile.TemporaryDirectory() as folder:
+        done = subprocess.run(words, cwd=folder, capture_output=True, check=True)
+    return round(int(done.stdout.split()[-1]) * 1024 / 1e6)
+
+
 def memory() -> None:
     if not Path("/proc/self/status").exists():
         print("\nSkipped memory: it needs Linux.")
@@ -32,17 +40,10 @@ def memory() -> None:
         "--detector ep --rounds 24 --depth 8 --snr 6.2",
         "--scheme isi --nt 4 --taps 48 --block 512 --code none --snr 10",
     ):
-        peaks = []
-        for bits in ("5e6", "5e7"):
-            words = ["run", *flags.split(), "--workers=2", "--min-errors=1e9", f"--max-bits={bits}"]
-            with tempfile.TemporaryDirectory() as folder:
-                done = subprocess.run(
-                    [sys.executable, "-c", _PEAK, *words],
-                    cwd=folder,
-                    capture_output=True,
-                    check=True,
-                )
-            peaks.append(round(int(done.stdout.split()[-1]) * 1024 / 1e6))
+        peaks = (
+            peak_megabytes([*flags.split(), "--workers=2", f"--max-bits={bits}"])
+            for bits in ("5e6", "5e7")
+        )
         row(f"`{flags}`", *peaks)
 
 
