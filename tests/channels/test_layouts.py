@@ -95,6 +95,12 @@ WRITERS = {
     "spaced.CSV": text(spelled("I", " "), ", ", ",".join(NAMES), "\r\n", "utf-8-sig"),
     "excel.txt": text(spelled("i"), "\t", end="\t\r\n", encoding="utf-16"),
     "german.csv": text([[c.replace(".", ",") for c in row] for row in spelled()], ";", "sep=;"),
+    "by_column.csv": lambda p: pd.DataFrame(HALVES)[sorted(HALVES, key=lambda n: n[::-1])].to_csv(
+        p
+    ),
+    "titled.csv": text(
+        [[*row, "ok"] for row in spelled()], first=f"Site 7\n{','.join(NAMES)},note"
+    ),
     "pairs.csv": text(ROWS.view(np.float32).astype(str), first=",".join(["re", "im"] * 12)),
 }
 
@@ -247,6 +253,9 @@ def test_a_recording_is_estimated_nearly_as_well_as_its_model(tmp_path, rng, as_
         ("a.csv", text([["1", "2"], ["3", "oops"]]), {}, "row 2 .*'oops'"),
         ("a.csv", text([["1", "2"], ["3"]]), {}, "length of row 2 is 1"),
         ("a.csv", text([["1", "nan"], ["3", "4"]]), {}, "nan"),
+        ("a.csv", text([["1", "2"], ["3", "(4)"]]), {}, r"row 2 .*'\(4\)'"),
+        ("a.csv", text([["#DIV/0!", "2"], ["3", "4"]]), {}, "row 1 .*#div"),
+        ("a.csv", text([["1", "2", "3"]], first="a_re,a_im,b_re"), {}, "column is 'b_re'"),
         ("a.csv", text([]), {}, "no numbers"),
         ("a.csv", text([["0", "0", "1"], ["1", "1", "2"]], first="rx,tx,h"), {}, "rows is 2; .* 4"),
         ("a.csv", lambda p: np.savetxt(p, ROWS.view("f4")), {"nr": 4, "nt": 3}, "axes"),
