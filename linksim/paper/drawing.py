@@ -77,7 +77,7 @@ def operations(data: Data) -> "Figure":
     for index, (name, family) in enumerate(_families(data, "nt").items()):
         for kind, line in (("total", "-"), ("search", "--")):
             counted = [operations_at(curve, kind).value for _, curve in family]
-            look = plots.style(index) | {"ls": line}
+            look: dict[str, Any] = plots.style(index) | {"ls": line}
             entries.append(
                 (axes.plot([nt for nt, _ in family], counted, **look)[0], f"{name}, {kind}")
             )

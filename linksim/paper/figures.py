@@ -26,13 +26,14 @@ class Figure:
 
 def _uncoded(full: bool, **options: Any) -> Scenario:
     budget = {"min_errors": 2000, "max_bits": 1e7} if full else {"min_errors": 200, "max_bits": 5e5}
-    return Scenario(**{"scheme": "vblast", "code": "none"} | budget | options)
+    common: dict[str, Any] = {"scheme": "vblast", "code": "none"}
+    return Scenario(**{**common, **budget, **options})
 
 
 def _coded(full: bool, snr: str, **options: Any) -> Scenario:
     budget = {"min_errors": 100, "max_bits": 5e7} if full else {"min_errors": 30, "max_bits": 1e7}
-    common = {"llr": "hard", "snr": f"{snr}:{0.2 if full else 0.4}"}
-    return Scenario(**common | budget | options)
+    common: dict[str, Any] = {"llr": "hard", "snr": f"{snr}:{0.2 if full else 0.4}"}
+    return Scenario(**{**common, **budget, **options})
 
 
 def _capacity(_: Data | None = None) -> Estimate:
