@@ -67,12 +67,18 @@ def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
         nearest = pilots[np.clip([after - 1, after], 0, len(pilots) - 1)]
         age = float(abs(nearest - blocks).min(axis=0).max())
         angle = 2 * np.pi * statistics.doppler * age
-        follows = receiver.rounds > 1 and receiver.estimator_iterations
-        if angle > (2.0 if follows and getattr(receiver.tracker, "moves", False) else 0.7):
+        aided = receiver.rounds > 1 and receiver.estimator_iterations
+        follows = aided and getattr(receiver.tracker, "moves", False)
+        if angle > (2.0 if follows else 0.7):
+            ways = ["Lower nd"] + ["track with rounds"] * (not follows)
+            if getattr(waveform, "pilot_symbols", None):
+                ways.append("add pilot symbols")
+            elif form.pilot_position == "start":
+                ways.append("put the pilots in the middle")
             yield (
                 f"the pilots cannot serve a doppler of {statistics.doppler:.3g}: a block lies "
                 f"{age:.0f} channel uses from the nearest, where their correlation has fallen to "
-                f"{j0(min(angle, 2.4)):.2f}. Lower nd, put pilots in the middle, or use rounds"
+                f"{j0(min(angle, 2.4)):.2f}. {', or '.join(ways)}"
             )
     if waveform.bins > 1:
         # A comb tells apart only as many of the profile's resolvable delays as it has teeth.
