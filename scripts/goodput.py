@@ -5,12 +5,13 @@ efficiency times the share of the codewords that arrive.
 """
 
 import argparse
+import warnings
 
 import linksim as ls
 from linksim import plots
 
-SPEEDS, CARRIER, SYMBOL_RATE = (30, 120, 300), 5e9, 5e5  # km/h, Hz, channel uses a second
-ND, SNR_DB, OUT = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96), 9, "results/goodput"
+SPEEDS, CARRIER, SYMBOL_RATE = (75, 150, 300), 5e9, 5e5  # km/h, Hz, channel uses a second
+ND, SNR_DB, OUT = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96), 10, "results/goodput"
 
 
 def goodput(speed: float, nd: int, estimated: bool, max_bits: float) -> float:
@@ -33,21 +34,24 @@ def main() -> None:
     parser.add_argument("--max-bits", type=float, default=2e6, help="at each point")
     parser.add_argument("--nd", type=int, nargs="+", default=ND, help="the frame lengths")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "the pilots cannot serve")  # which the picture is to show
     axes, entries, lengths = plots.new_axes(), [], arguments.nd
     for index, speed in enumerate(SPEEDS):
         for estimated in (False, True):
             values = [goodput(speed, nd, estimated, arguments.max_bits) for nd in lengths]
-            look = plots.style(index) | (
-                {} if estimated else {"ls": "--", "mfc": "none", "ms": 11 - 3 * index}
-            )
+            look = plots.style(index)
+            if not estimated:
+                look.update(ls="--", mfc="none", ms=11 - 3 * index)
             name = f"{speed} km/h, {'estimated' if estimated else 'perfect'} CSIR"
             entries.append((axes.plot(lengths, values, **look)[0], name))
         best, nd = max(zip(values, lengths, strict=True))
+        arrow = {"arrowstyle": "->", "color": look["color"]}
         axes.annotate(
-            f"best Nd = {nd}",
+            f"best: {nd}",
             (nd, best),
-            (0, 7),
+            (-10, -45),
             textcoords="offset points",
+            arrowprops=arrow,
             ha="center",
             color=look["color"],
         )

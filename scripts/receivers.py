@@ -12,6 +12,7 @@ import linksim as ls
 
 TARGET, BITS, OUT = 1e-4, 2e7, "results/receivers"
 BEST: dict[str, Any] = {"detector": ls.EP(), "rounds": 24, "depth": 8}
+MOVING: dict[str, Any] = BEST | {"channel": ls.Fading(doppler=1e-3), "nd": 20}
 ESTIMATOR, GESBERT = ls.MMSEEstimator(), ls.Gesbert()
 INFORMED = ls.MMSEEstimator(correlation=GESBERT.correlation(12, 12))
 OTHERS: list[dict[str, Any]] = [
@@ -50,6 +51,12 @@ LADDERS = {
         ls.Link(channel=GESBERT, **BEST),
         ls.Link(channel=GESBERT, **BEST, estimator=ESTIMATOR),
         ls.Link(channel=GESBERT, **BEST, estimator=INFORMED),
+    ],
+    "moving": [
+        ls.Link(**MOVING),
+        ls.Link(**MOVING, estimator=ESTIMATOR, pilot_position="middle"),
+        ls.Link(**MOVING, estimator=ESTIMATOR),
+        ls.Link(**MOVING, estimator=ls.MMSEEstimator(tracking=False), pilot_position="middle"),
     ],
     "others": [ls.Link(detector=ls.EP(), rounds=n, **each) for each in OTHERS for n in (1, 12)],
 }

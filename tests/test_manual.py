@@ -44,7 +44,7 @@ def test_study_scripts(name, tmp_path):
 def test_the_goodput_script(tmp_path):
     words = [sys.executable, ROOT / "scripts" / "goodput.py", "--max-bits=1", "--nd", "1", "24"]
     said = subprocess.run(words, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
-    assert "30 km/h: the best Nd is 24," in said and "300 km/h: the best Nd is 1," in said
+    assert "75 km/h: the best Nd is 24," in said and "300 km/h: the best Nd is 1," in said
     assert (tmp_path / "results" / "goodput" / "goodput.png").exists()
 
 

@@ -84,7 +84,7 @@ def speeds(python: str, path: Path) -> None:
 
 def receivers(sionna_python: str | None) -> None:
     """All see the same channels, so their differences are finer than their intervals."""
-    table("Receiver, each with EP and 8 rounds", "SNR for a FER of 0.1 (dB)", "Loss (dB)")
+    table("Receiver, each with EP and 24 rounds", "SNR for a FER of 0.1 (dB)", "Loss (dB)")
     kinds: dict[str, dict[str, Any]] = {
         "Perfect CSIR": {},
         "Code-aided": {},
@@ -95,10 +95,10 @@ def receivers(sionna_python: str | None) -> None:
     }
     perfect = None
     for name, changes in kinds.items():
-        each = link(detector="ep", rounds=8, **changes)
+        each = link(detector="ep", rounds=24, **changes)
         if perfect is None:
             each = dataclasses.replace(each, estimator=None)
-        curve = [run(each, 6 if "estimator" in changes else 2.5, 6e6, workers=None)]
+        curve = [run(each, 6 if "estimator" in changes else 3, 6e6, workers=None)]
         while curve[-1].fer > 0.1:
             curve.append(run(each, curve[-1].snr_db + 0.5, 6e6, workers=None))
         snr = ls.crossing(curve, 0.1, "fer").value
