@@ -39,8 +39,8 @@ cdef class KBest(Tree):
     cdef double* imaginary  # [path]: the second of those, for the paths that survive the first
     cdef double* amplitudes  # [axis]: of one path
 
-    def __init__(self, Py_ssize_t n, int bits, Py_ssize_t size):
-        self.allocate(n, bits, 0)
+    def __init__(self, Py_ssize_t n, int bits, bint real, Py_ssize_t size):
+        self.allocate(n, bits, real, 0)
         self.size = size
         self.branches = <Branch*>self.scratch.take(sizeof(Branch) * size * self.pam.levels)
         self.cost = <double*>self.scratch.take(8 * size)
@@ -88,7 +88,7 @@ cdef class KBest(Tree):
                 self.estimate(axis >> 1, self.amplitudes, self.centres + 2 * path)
                 centre = self.centres[2 * path]
             nearest = INFINITY
-            for level in range(self.pam.levels):
+            for level in range(self.real and axis & 1, self.pam.levels):
                 error = self.pam.amplitude[level] - centre
                 cost = self.cost[path] + self.weight[axis >> 1] * error * error
                 branches[total] = Branch(cost, path, level)

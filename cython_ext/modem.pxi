@@ -5,8 +5,8 @@
 # A row of precisions repeats along its block; a row of priors holds LLRs, bit after bit.
 
 cdef enum:
-    MAX_LEVELS = 16
-    MAX_BITS = 4
+    MAX_LEVELS = 32
+    MAX_BITS = 5
 
 
 cdef struct Pam:

@@ -2,6 +2,7 @@
  *
  * +, -, *, /, &, |, ^ and shifts are the compiler's own vector operators. Each primitive gives
  * the same bits on both paths. A mask is a `vi` whose lanes are all ones or all zeros.
+ * Primitives that start with b take a `vs` as 32 bytes.
  */
 #ifndef LINKSIM_SIMD_H
 #define LINKSIM_SIMD_H
@@ -26,6 +27,18 @@ PRIMITIVE vf to_float(vi x) { return __builtin_convertvector(x, vf); }
 PRIMITIVE vi truncate_int(vf x) { return __builtin_convertvector(x, vi); }
 PRIMITIVE vf fload(const float *p) { vf x; memcpy(&x, p, sizeof x); return x; }
 PRIMITIVE void fstore(float *p, vf x) { memcpy(p, &x, sizeof x); }
+PRIMITIVE vs sload(const void *p) { vs x; memcpy(&x, p, sizeof x); return x; }
+PRIMITIVE void sstore(void *p, vs x) { memcpy(p, &x, sizeof x); }
+PRIMITIVE void store_shorts(int16_t *p, vi x) {
+    typedef int16_t shorts __attribute__((vector_size(16)));
+    shorts narrow = __builtin_convertvector(x, shorts);
+    memcpy(p, &narrow, sizeof narrow);
+}
+PRIMITIVE vs bsplat(int8_t x) { return ssplat((uint8_t)x * 0x101); }
+PRIMITIVE vs first_bytes(int count) {
+    static const int64_t half[8] = {-1, -1, -1, -1};
+    return sload((const char *)half + 32 - count);
+}
 PRIMITIVE float flane(vf x, int lane) { return x[lane]; }
 PRIMITIVE int32_t ilane(vi x, int lane) { return x[lane]; }
 PRIMITIVE int lowest_bit(uint32_t x) { return __builtin_ctz(x); }
@@ -90,10 +103,26 @@ PRIMITIVE void transpose8(vf *r) {
 
 PRIMITIVE vs smax16(vs a, vs b) { return (vs)_mm256_max_epi16(RAW(a), RAW(b)); }
 PRIMITIVE vs smin16(vs a, vs b) { return (vs)_mm256_min_epi16(RAW(a), RAW(b)); }
+PRIMITIVE vs sabs(vs a) { return (vs)_mm256_abs_epi16(RAW(a)); }
+/* max(a - b, 0), for a and b from 0 up. */
+PRIMITIVE vs sexcess(vs a, vs b) { return (vs)_mm256_subs_epu16(RAW(a), RAW(b)); }
+/* a, negated where `sign` is negative. */
+PRIMITIVE vs with_sign(vs a, vs sign) { return (vs)_mm256_sign_epi16(RAW(a), RAW(sign | 1)); }
 /* Rounded a * b / 32768. */
 PRIMITIVE vs sscale(vs a, vs b) { return (vs)_mm256_mulhrs_epi16(RAW(a), RAW(b)); }
 /* Bit 2i + 1 is the sign of lane i; the even bits mean nothing. */
 PRIMITIVE uint32_t sign_bits(vs a) { return _mm256_movemask_epi8(RAW(a)); }
+
+/* Signed bytes, which saturate. */
+PRIMITIVE vs badd(vs a, vs b) { return (vs)_mm256_adds_epi8(RAW(a), RAW(b)); }
+PRIMITIVE vs bsub(vs a, vs b) { return (vs)_mm256_subs_epi8(RAW(a), RAW(b)); }
+PRIMITIVE vs bwith_sign(vs a, vs sign) { return (vs)_mm256_sign_epi8(RAW(a), RAW(sign | 0x101)); }
+PRIMITIVE uint32_t byte_signs(vs a) { return _mm256_movemask_epi8(RAW(a)); }
+/* Unsigned ones. */
+PRIMITIVE vs babs(vs a) { return (vs)_mm256_abs_epi8(RAW(a)); }
+PRIMITIVE vs bmin(vs a, vs b) { return (vs)_mm256_min_epu8(RAW(a), RAW(b)); }
+PRIMITIVE vs bmax(vs a, vs b) { return (vs)_mm256_max_epu8(RAW(a), RAW(b)); }
+PRIMITIVE vs bexcess(vs a, vs b) { return (vs)_mm256_subs_epu8(RAW(a), RAW(b)); }
 
 #else
 #include <math.h>
@@ -141,11 +170,50 @@ static inline void transpose8(vf *r) {
 
 PRIMITIVE vs smax16(vs a, vs b) { EACH(vs, 16, a[i] > b[i] ? a[i] : b[i]); }
 PRIMITIVE vs smin16(vs a, vs b) { EACH(vs, 16, a[i] < b[i] ? a[i] : b[i]); }
+PRIMITIVE vs with_sign(vs a, vs sign) { return (a ^ (sign >> 15)) - (sign >> 15); }
+PRIMITIVE vs sabs(vs a) { return with_sign(a, a); }
+PRIMITIVE vs sexcess(vs a, vs b) { return (a - b) & ~((a - b) >> 15); }
 PRIMITIVE vs sscale(vs a, vs b) { EACH(vs, 16, (int16_t)((a[i] * b[i] + 0x4000) >> 15)); }
 
 PRIMITIVE uint32_t sign_bits(vs a) {
     uint32_t bits = 0;
     for (int i = 0; i < 16; i++) bits |= (uint32_t)(a[i] < 0) << (2 * i + 1);
+    return bits;
+}
+
+typedef uint8_t hu __attribute__((vector_size(16)));
+typedef int8_t hb __attribute__((vector_size(16)));
+typedef union { vs s; hu hu[2]; hb hb[2]; } byte_halves;
+
+#define BY_HALVES(name, half) PRIMITIVE vs name(vs a, vs b) { \
+    byte_halves x = {.s = a}, y = {.s = b}; \
+    return (byte_halves){.hu = {half(x.hu[0], y.hu[0]), half(x.hu[1], y.hu[1])}}.s; }
+
+PRIMITIVE hu hnegative(hu a) { return (hu)((hb)a < 0); }
+PRIMITIVE hu hselect(hu mask, hu yes, hu no) { return (mask & yes) | (~mask & no); }
+/* A result has wrapped where `wrapped` is negative; the true one then has the sign of a. */
+PRIMITIVE hu hsaturate(hu a, hu result, hu wrapped) {
+    return hselect(hnegative(wrapped), hnegative(a) ^ 127, result);
+}
+PRIMITIVE hu hadd(hu a, hu b) { return hsaturate(a, a + b, ~(a ^ b) & (a ^ (a + b))); }
+PRIMITIVE hu hsub(hu a, hu b) { return hsaturate(a, a - b, (a ^ b) & (a ^ (a - b))); }
+PRIMITIVE hu hwith_sign(hu a, hu sign) { return (a ^ hnegative(sign)) - hnegative(sign); }
+PRIMITIVE hu hmin(hu a, hu b) { return hselect((hu)(a < b), a, b); }
+PRIMITIVE hu hmax(hu a, hu b) { return hselect((hu)(a < b), b, a); }
+PRIMITIVE hu hexcess(hu a, hu b) { return a - hmin(a, b); }
+
+BY_HALVES(badd, hadd)
+BY_HALVES(bsub, hsub)
+BY_HALVES(bwith_sign, hwith_sign)
+BY_HALVES(bmin, hmin)
+BY_HALVES(bmax, hmax)
+BY_HALVES(bexcess, hexcess)
+PRIMITIVE vs babs(vs a) { return bwith_sign(a, a); }
+
+PRIMITIVE uint32_t byte_signs(vs a) {
+    byte_halves x = {.s = a};
+    uint32_t bits = 0;
+    for (int i = 0; i < 32; i++) bits |= (uint32_t)(x.hb[i >> 4][i & 15] < 0) << i;
     return bits;
 }
 

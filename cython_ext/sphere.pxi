@@ -18,11 +18,11 @@ cdef class Sphere(Tree):
     cdef int32_t* below  # [axis]: the next untried levels, on each side
     cdef int32_t* above
 
-    def __init__(self, Py_ssize_t n, int bits, int expanded, int64_t budget):
+    def __init__(self, Py_ssize_t n, int bits, bint real, int expanded, int64_t budget):
         """With `expanded` >= 0, try every value of that many symbols and only the nearest of the
         rest. With -1 the search is exact, within `budget` nodes for each block.
         """
-        self.allocate(n, bits, max(expanded, 0))
+        self.allocate(n, bits, real, max(expanded, 0))
         self.exact = expanded < 0
         self.budget = budget if self.exact else INT64_MAX
         self.top = 2 * (n if self.exact else expanded) - 1
@@ -54,7 +54,7 @@ cdef class Sphere(Tree):
         cdef Py_ssize_t axis
         for axis in range(2 * self.n):
             work.operations += 0 if axis & 1 else 4 * axis * paths
-            paths *= self.pam.levels if axis <= self.top else 1
+            paths *= self.pam.levels if axis <= self.top and not (self.real and axis & 1) else 1
             work.nodes += paths
         work.operations += 6 * work.nodes
         return work
@@ -68,6 +68,8 @@ cdef class Sphere(Tree):
         position = self.centre[axis] * 0.5 / self.pam.unit + 0.5 * (self.pam.levels + 1)
         self.above[axis] = <int>min(position, self.pam.levels) if position > 0 else 0
         self.below[axis], self.cost[axis] = self.above[axis] - 1, cost
+        if self.real and axis & 1:
+            self.below[axis], self.above[axis] = -1, 1
 
     cdef inline int advance(self, Py_ssize_t axis, double* cost, Work* work) except -1 nogil:
         """Take the nearest level not yet tried, and set its `cost`. Return whether there is one."""

@@ -18,6 +18,7 @@ cdef class Tree:
     cdef Pacer pacer
     cdef Pam pam
     cdef Py_ssize_t n
+    cdef bint real  # BPSK: each imaginary axis is known to be at its upper level
     cdef int weakest  # how many of the weakest streams come first
     cdef int32_t* order  # [depth]: the symbol fixed there
     cdef double* weight  # [depth]: D
@@ -25,8 +26,8 @@ cdef class Tree:
     cdef double complex* target  # [depth]: c
     cdef uint8_t* best  # [axis]: the levels of the answer
 
-    cdef int allocate(self, Py_ssize_t n, int bits, int weakest) except -1:
-        self.n, self.pam, self.weakest = n, make_pam(bits), weakest
+    cdef int allocate(self, Py_ssize_t n, int bits, bint real, int weakest) except -1:
+        self.n, self.pam, self.real, self.weakest = n, make_pam(bits), real, weakest
         self.scratch, self.rivals = Scratch(), Rivals(2 * n, bits)
         self.order = <int32_t*>self.scratch.take(4 * n)
         self.weight = <double*>self.scratch.take(8 * n)

@@ -2,7 +2,8 @@
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 from posix.stdlib cimport posix_memalign
@@ -24,6 +25,11 @@ cdef extern from "simd.h" nogil:
     vi truncate_int(vf x)
     vf fload(const float* p)
     void fstore(float* p, vf x)
+    vs sload(const void* p)
+    void sstore(void* p, vs x)
+    void store_shorts(int16_t* p, vi x)
+    vs bsplat(int8_t x)
+    vs first_bytes(int count)
     float flane(vf x, int lane)
     int32_t ilane(vi x, int lane)
     int lowest_bit(uint32_t x)
@@ -43,8 +49,19 @@ cdef extern from "simd.h" nogil:
     void transpose8(vf* rows)
     vs smax16(vs a, vs b)
     vs smin16(vs a, vs b)
+    vs sabs(vs a)
+    vs sexcess(vs a, vs b)
+    vs with_sign(vs a, vs sign)
     vs sscale(vs a, vs b)
     uint32_t sign_bits(vs a)
+    vs badd(vs a, vs b)
+    vs bsub(vs a, vs b)
+    vs bwith_sign(vs a, vs b)
+    vs bmin(vs a, vs b)
+    vs bmax(vs a, vs b)
+    vs bexcess(vs a, vs b)
+    vs babs(vs a)
+    uint32_t byte_signs(vs a)
 
 
 def cpu_has_avx2():
@@ -141,3 +158,13 @@ cdef inline vf logarithm(vf x) noexcept nogil:
     cdef vf q = s * s
     cdef vf p = fsplat(2.0 / 3) + q * (fsplat(2.0 / 5) + q * fsplat(2.0 / 7))
     return to_float(shifted >> 23) * fsplat(0.6931471805599453) + s * (fsplat(2) + q * p)
+
+
+cdef inline vs log1p_exp(vs x, int16_t reach, int16_t gain) noexcept nogil:
+    """ln(1 + exp(-x)) for x >= 0 in fixed point, as (gain * max(reach - x, 0))^4 / 2^45.
+
+    With `reach` at an x of 5 to 6, that is within 0.03 before rounding.
+    """
+    cdef vs root = sexcess(ssplat(reach), x) * ssplat(gain)
+    root = sscale(root, root)
+    return sscale(root, root)

@@ -25,7 +25,16 @@ from .channels import (
     doppler_at,
     load_channel,
 )
-from .coding import BitInterleaver, SoftDecoding, TurboCode
+from .coding import (
+    BitInterleaver,
+    LDPCCode,
+    LTETurboCode,
+    NRLDPCCode,
+    SoftDecoding,
+    TurboCode,
+    load_code,
+    save_code,
+)
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
 from .isi import ISI
@@ -80,9 +89,12 @@ __all__ = [
     "Gesbert",
     "KBest",
     "Kronecker",
+    "LDPCCode",
     "LSEstimator",
+    "LTETurboCode",
     "Link",
     "MMSEEstimator",
+    "NRLDPCCode",
     "Observation",
     "Paths",
     "Point",
@@ -113,9 +125,11 @@ __all__ = [
     "kernel_path",
     "load",
     "load_channel",
+    "load_code",
     "paper",
     "plot",
     "protocols",
     "save",
+    "save_code",
     "simulate",
 ]

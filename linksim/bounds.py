@@ -21,7 +21,7 @@ def _linear(name: str, decibels: ArrayLike) -> np.ndarray:
 
 
 def awgn_ber(snr_db: ArrayLike, order: int = 4, nr: int = 1) -> np.ndarray:
-    """The exact BER of Gray QAM, one stream, in AWGN on `nr` antennas (SISO, or SIMO).
+    """The exact BER of Gray QAM or BPSK, one stream, in AWGN on `nr` antennas (SISO, or SIMO).
 
     `snr_db` is per antenna. For 4-QAM this is Q(√(nr·γ)) = Q(√(2·nr·Eb/N0)).
 
@@ -31,6 +31,8 @@ def awgn_ber(snr_db: ArrayLike, order: int = 4, nr: int = 1) -> np.ndarray:
     qam = QAM(order)
     levels = 1 << qam.bits_per_axis
     gain = _linear("snr_db", snr_db) * _checks.integer("nr", nr, 1, 1 << 20)
+    if qam.order == 2:
+        return erfc(np.sqrt(gain)) / 2
     half_gap = np.sqrt(1.5 * gain / (qam.order - 1))
     labels = np.arange(levels) ^ (np.arange(levels) >> 1)
     total = np.zeros_like(half_gap)

@@ -29,7 +29,7 @@ def group_bits(bits: ArrayLike, per_symbol: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class QAM:
-    """Square QAM of unit mean energy: 4, 16, 64 or 256 points.
+    """Square QAM of unit mean energy: 4, 16, 64, 256 or 1024 points; or BPSK, ±1, with 2.
 
     The first half of a symbol's bits sets the real axis and the second half the imaginary axis.
     Each axis is Gray labelled, and a leading 0 is positive.
@@ -42,7 +42,7 @@ class QAM:
     order: int = 4
 
     def __post_init__(self) -> None:
-        _checks.settle(self, order=_checks.choice("order", self.order, (4, 16, 64, 256)))
+        _checks.settle(self, order=_checks.choice("order", self.order, (2, 4, 16, 64, 256, 1024)))
 
     @property
     def bits_per_symbol(self) -> int:
@@ -51,8 +51,13 @@ class QAM:
 
     @property
     def bits_per_axis(self) -> int:
-        """Half of `bits_per_symbol`."""
-        return self.bits_per_symbol // 2
+        """Half of `bits_per_symbol`; 1 for BPSK."""
+        return -(-self.bits_per_symbol // 2)
+
+    @property
+    def name(self) -> str:
+        """Such as "16-QAM" or "BPSK"."""
+        return "BPSK" if self.order == 2 else f"{self.order}-QAM"
 
     @property
     def constellation(self) -> np.ndarray:
@@ -62,6 +67,8 @@ class QAM:
     def modulate(self, bits: ArrayLike) -> np.ndarray:
         """Bits (..., n * bits_per_symbol) to symbols (..., n)."""
         labels = group_bits(bits, self.bits_per_symbol)
+        if self.order == 2:
+            return certain(labels[..., 0], 1).astype(np.complex64)
         out = np.empty(labels.shape[:-1], np.complex64)
         if out.size:
             _native.kernels.pam_map(labels.reshape(-1), self.bits_per_axis, floats(out).reshape(-1))
@@ -70,11 +77,15 @@ class QAM:
     def nearest(self, y: ArrayLike) -> np.ndarray:
         """The nearest point to each sample."""
         samples = self._check(y)
+        if self.order == 2:
+            return self.modulate(self.decide(samples))
         return nearest_points(self, samples) if samples.size else samples
 
     def decide(self, y: ArrayLike) -> np.ndarray:
         """Samples (..., n) to the bits (..., n * bits_per_symbol) of the nearest points."""
         samples = self._check(y)
+        if self.order == 2:
+            return (samples.real < 0).view(np.uint8)
         out = np.empty(self._bit_shape(samples), np.uint8)
         if out.size:
             _native.kernels.pam_labels(
@@ -101,6 +112,9 @@ class QAM:
         known = None if prior is None else _checks.priors(prior, shape).reshape(1, -1)
         if not samples.size:
             return np.empty(shape, np.float32)
+        if self.order == 2:
+            llr = 4 * samples.real / np.maximum(variance, _LEAST_VARIANCE)
+            return llr.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
         each = variance.repeat(2) if any(variance.strides) else variance.flat[:1]
         precision = (1 / np.maximum(each, _LEAST_VARIANCE)).astype(np.float32)
         return bit_llrs(self, samples.reshape(1, -1), precision[None], known, exact).reshape(shape)
@@ -114,7 +128,10 @@ class QAM:
         rows = _checks.priors(values, values.shape).reshape(-1, values.shape[-1])
         mean = np.zeros((len(rows), rows.shape[1] // self.bits_per_symbol), np.complex64)
         variance = np.zeros(len(rows), np.float32)
-        if mean.size:
+        if self.order == 2:
+            mean.real = np.tanh(rows / 2)
+            variance = 1 - np.mean(mean.real**2, axis=1)
+        elif mean.size:
             mean, variance = symbol_moments(self, mean, variance[:, None], rows)
         return mean.reshape(*values.shape[:-1], mean.shape[1]), variance.reshape(values.shape[:-1])
 

@@ -12,7 +12,7 @@ from .waveforms import Grid
 
 
 class Code(Protocol):
-    """A block code."""
+    """A block code. It may have `hard_llr`, the size of the LLRs that stand for decisions (3)."""
 
     @property
     def k(self) -> int:

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 from hypothesis import strategies as st
 
 import linksim as ls
@@ -11,7 +12,7 @@ DATA = Path(__file__).parent / "data"
 COMMAND = [sys.executable, "-m", "linksim"]
 
 seeds = st.integers(0, 2**32 - 1)
-orders = st.sampled_from([4, 16, 64, 256])
+orders = st.sampled_from([4, 16, 64, 256, 1024])
 schemes = st.one_of(
     st.builds(ls.VBLAST, st.integers(1, 11)),
     st.builds(ls.CDA, st.integers(1, 5), st.sampled_from(["fd-ill", "ill"])),
@@ -21,6 +22,21 @@ schemes = st.one_of(
 
 def normal(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
+
+
+def noisy(rng, code, count, deviation):
+    """Messages, and the LLRs of their codewords as BPSK in real noise."""
+    bits = rng.integers(0, 2, (count, code.k))
+    y = 1.0 - 2.0 * code.encode(bits) + deviation * rng.normal(size=(count, code.n))
+    return bits, (2 * y / deviation**2).astype(np.float32)
+
+
+def from_hex(text, count):
+    return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8), count=count)
+
+
+def awgn_link(code, **changes):
+    return ls.Link(scheme=ls.VBLAST(1), channel=ls.AWGN(), code=code, detector=ls.MMSE(), **changes)
 
 
 def taps(scheme):

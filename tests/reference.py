@@ -1,6 +1,7 @@
 """The mathematics of docs/model.md, stated plainly in NumPy and double precision."""
 
 import itertools
+from functools import reduce
 
 import numpy as np
 
@@ -43,19 +44,19 @@ _TO, _CHECK = np.array([_STATES.index(s) for s, _ in _STEPS]), np.array([p for _
 _INTO = np.argsort(_TO, kind="stable")
 
 
-def max_log_map(inputs, checks):
+def bcjr(inputs, checks, join):
     """Extrinsic LLRs of the inputs and the parities; arrays are (steps, codewords), with tail."""
     gamma = inputs[:, None] * (1 - _BIT)[:, None] + checks[:, None] * (1 - _CHECK)[:, None]
     steps, count = inputs.shape
     alpha, beta = np.full((2, steps + 1, 8, count), -np.inf, inputs.dtype)
     alpha[0, 0] = beta[steps, 0] = 0
     for i in range(steps):
-        alpha[i + 1] = (alpha[i][_FROM] + gamma[i])[_INTO].reshape(8, 2, count).max(axis=1)
+        alpha[i + 1] = join.reduce((alpha[i][_FROM] + gamma[i])[_INTO].reshape(8, 2, count), 1)
         j = steps - 1 - i
-        beta[j] = (beta[j + 1][_TO] + gamma[j]).reshape(8, 2, count).max(axis=1)
+        beta[j] = join.reduce((beta[j + 1][_TO] + gamma[j]).reshape(8, 2, count), 1)
     paths = (alpha[:-1, _FROM] + gamma + beta[1:, _TO])[:-3]
     return [
-        paths[:, label == 0].max(axis=1) - paths[:, label == 1].max(axis=1) - own[:-3]
+        join.reduce(paths[:, label == 0], 1) - join.reduce(paths[:, label == 1], 1) - own[:-3]
         for label, own in ((_BIT, inputs), (_CHECK, checks))
     ]
 
@@ -76,12 +77,71 @@ def turbo_decode(code, llr, iterations, fixed_point=False):
         order = code.permutation if half else np.arange(k)
         tail, parity = mother[3 * k + 6 * half :][:6], slice((1 + half) * k, (2 + half) * k)
         inputs = (mother[:k] + extrinsic[1 - half])[order]
-        bits, checks = max_log_map(
-            np.concatenate([inputs, tail[::2]]), np.concatenate([mother[parity], tail[1::2]])
+        bits, checks = bcjr(
+            np.concatenate([inputs, tail[::2]]),
+            np.concatenate([mother[parity], tail[1::2]]),
+            np.logaddexp if code.decoder == "log-map" else np.maximum,
         )
         extrinsic[half][order], out[parity] = scaled(bits), scaled(checks)
     out[:k] = extrinsic.sum(axis=0)
     return ((inputs + bits) < 0)[np.argsort(order)].T, out[kept(code)].T / unit
+
+
+def _log1p_exp(x):
+    """ln(1 + exp(-x)) as the kernel has it, in steps of 1/32."""
+    x = 32 * np.maximum(165 - x, 0)
+    for _ in range(2):
+        x = (x * x + 0x4000) >> 15
+    return x
+
+
+def _box_plus(a, b):
+    return np.maximum(np.minimum(a, b) + _log1p_exp(a + b) - _log1p_exp(abs(a - b)), 0)
+
+
+def ldpc_fixed(checks, inputs, iterations, decoder, limit):
+    """The posteriors after serial passes over `checks`, lists of columns, in whole numbers.
+
+    Those of min-sum saturate as bytes do. Those of sum-product have no bound.
+    """
+    posterior, messages = inputs.T.astype(int), [0] * len(checks)
+    bounds = (-128, 127) if decoder == "min-sum" else (-(10**9), 10**9)
+    for i, columns in [*enumerate(checks)] * iterations:
+        given = np.clip(posterior[columns] - messages[i], *bounds)
+        sizes, out = np.minimum(abs(given), limit), []
+        for e in range(len(columns)):
+            if decoder == "min-sum":
+                out.append(np.maximum(np.delete(sizes, e, 0).min(axis=0, initial=limit) - 3, 0))
+                continue
+            sides = [reduce(_box_plus, s) for s in (sizes[:e], sizes[:e:-1]) if len(s)]
+            out.append(reduce(_box_plus, sides) if sides else limit + 0 * sizes[0])
+        signs = np.where(given < 0, -1, 1)
+        posterior[columns] = np.clip(given + np.array(out) * signs * signs.prod(axis=0), *bounds)
+        messages[i] = posterior[columns] - given
+    return posterior.T
+
+
+def sum_product(layers, llr, iterations):
+    """Layered belief propagation in floating point. A layer is an array (checks, columns)."""
+    posterior, messages = llr.T.astype(float), [0] * len(layers)
+    for i, columns in [*enumerate(layers)] * iterations:
+        given = posterior[columns] - messages[i]
+        halves = np.tanh(given / 2)
+        halves[halves == 0] = 1e-30
+        others = halves.prod(axis=1, keepdims=True) / halves
+        messages[i] = 2 * np.arctanh(others.clip(-1 + 1e-15, 1 - 1e-15))
+        posterior[columns] = given + messages[i]
+    return posterior.T
+
+
+def rank(matrix):
+    """Over GF(2)."""
+    rows, found = np.array(matrix, bool), 0
+    for column in range(rows.shape[1]):
+        if (ones := np.flatnonzero(rows[:, column])).size:
+            rows[ones] ^= rows[ones[0]].copy()
+            found += 1
+    return found
 
 
 def pam(order):

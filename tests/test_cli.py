@@ -106,10 +106,10 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("run --qam 8", "qam is 8; it must be one of 4, 16, 64, 256"),
+        ("run --qam 8", "qam is 8; it must be one of 2, 4, 16, 64, 256"),
         ("run --nt four", "nt is 'four'"),
         ("run --nt 100000", "nt is 100000; it must be a whole number from 1 to 64"),
-        ("run --rate 7/8", "rate is '7/8'"),
+        ("run --rate 9/8", "rate is '9/8'"),
         ("run --rate 000,110,011", "a pattern that can be decoded"),
         ("run --decoder-iterations 0", "decoder_iterations is 0"),
         ("run --channel rice", "iid, gesbert"),

@@ -18,8 +18,33 @@ def turbo_decode(
     gain: _A,
     orders: _A,
     kept: _A,
+    exact: bool,
     iterations: int,
     scale: float,
+    stop_early: bool,
+    beat: _Beat,
+    bits: _A,
+    settled: _A,
+    state: _A | None = None,
+    extrinsic: _A | None = None,
+) -> None: ...
+def xor_encode(
+    bits: _A, message_at: _A, targets: _A, starts: _A, sources: _A, size: int, sent_at: _A, out: _A
+) -> None: ...
+def ldpc_decode(
+    llr: _A,
+    degrees: _A,
+    places: _A,
+    probes: _A,
+    lifting: int,
+    edges: int,
+    limit: int,
+    steps: float,
+    input_limit: int,
+    known: _A,
+    sent: _A,
+    message: _A,
+    iterations: int,
     stop_early: bool,
     beat: _Beat,
     bits: _A,
@@ -92,7 +117,7 @@ class Tree:
     ) -> dict[str, int]: ...
 
 class Sphere(Tree):
-    def __init__(self, n: int, bits: int, expanded: int, budget: int) -> None: ...
+    def __init__(self, n: int, bits: int, real: bool, expanded: int, budget: int) -> None: ...
 
 class KBest(Tree):
-    def __init__(self, n: int, bits: int, size: int) -> None: ...
+    def __init__(self, n: int, bits: int, real: bool, size: int) -> None: ...

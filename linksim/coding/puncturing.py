@@ -20,12 +20,11 @@ _FREE_RUNNING = "1110010"  # the parity bits of an encoder whose input has falle
 _PROBES, _PROBE_MARGIN_DB = 16, 5
 
 
-def check_form(rate: str) -> None:
-    """Refuse what is neither a named rate nor a pattern."""
-    pattern = PATTERNS.get(rate, rate)
+def check_form(pattern: str) -> None:
+    """Refuse what is no pattern."""
     if not re.fullmatch(r"[01]+,[01]+,[01]+", pattern) or len({*map(len, pattern.split(","))}) > 1:
-        allowed = f"one of {', '.join(PATTERNS)}, or three equally long rows such as 11,10,01"
-        _checks.refuse("rate", rate, allowed)
+        allowed = "a rate such as 3/4 or 0.6, or three equally long rows such as 11,10,01"
+        _checks.refuse("rate", pattern, allowed)
 
 
 @lru_cache(maxsize=16)

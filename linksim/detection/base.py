@@ -18,6 +18,7 @@ from ..schemes import VBLAST, Scheme, Spreading
 from .model import Model
 
 PRIOR_TAKERS = "rts, ep, ep-rts and mmse"
+_KNOWN_LLR = 1e4
 _CHUNK = 1 << 19  # complex values handled at once, to stay in cache
 
 
@@ -58,8 +59,13 @@ class Detector(ABC):
 
     @property
     def qam(self) -> QAM:
-        """The alphabet: `modem`, or 4-QAM."""
-        return self.modem or QAM(4)
+        """The alphabet that it searches: `modem`, or 4-QAM if that is None or BPSK."""
+        return QAM(4) if self.modem is None or self.binary else self.modem
+
+    @property
+    def binary(self) -> bool:
+        """Whether the modem is BPSK."""
+        return self.modem is not None and self.modem.order == 2
 
     def detect(
         self,
@@ -78,7 +84,7 @@ class Detector(ABC):
         detector = self.resolve(batch.scheme, batch.nr)
         out = np.empty((batch.size, batch.scheme.symbols), np.complex64)
         for blocks, model in batch.models(self.needs_precision):
-            out[blocks] = detector.run(model).symbols
+            out[blocks] = detector.apply(model, False)[0].symbols
         return out.reshape(*batch.shape, batch.scheme.symbols)
 
     def llr(
@@ -93,7 +99,7 @@ class Detector(ABC):
         """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
         batch = _Batch(y, h, noise_var, scheme)
         detector = self.resolve(batch.scheme, batch.nr)
-        width = batch.scheme.symbols * self.qam.bits_per_symbol
+        width = batch.scheme.symbols * (self.modem or self.qam).bits_per_symbol
         known = None
         if prior is not None:
             if not self.takes_priors:
@@ -102,7 +108,7 @@ class Detector(ABC):
         out = np.empty((batch.size, width), np.float32)
         for blocks, model in batch.models(self.needs_precision):
             part = None if known is None else known[blocks]
-            out[blocks] = detector.run_soft(model, part)[1]
+            out[blocks] = detector.apply(model, True, part)[1]
         return out.reshape(*batch.shape, width)
 
     def resolve(self, scheme: Spreading, nr: int, rounds: int = 1) -> Self:
@@ -122,6 +128,31 @@ class Detector(ABC):
                 _checks.settle(self, **{name: _checks.integer(name, value, low, high)})
             elif value is not None:
                 _checks.settle(self, **{name: _checks.number(name, value, low, high)})
+
+    def apply(
+        self,
+        model: Model,
+        soft: bool,
+        prior: np.ndarray | None = None,
+        previous: Detection | None = None,
+    ) -> tuple[Detection, np.ndarray | None]:
+        """`run`, or `run_soft` if `soft`, on the modem's symbols.
+
+        BPSK is detected as 4-QAM whose imaginary bits are known.
+        """
+        if self.binary:
+            both = np.full((len(model), 2 * model.scheme.symbols), _KNOWN_LLR, np.float32)
+            both[:, ::2] = 0 if prior is None else prior
+            model, prior = model.widened(), both
+        found, llr = (
+            self.run_soft(model, prior, previous)
+            if soft
+            else (self.run(model, prior, previous), None)
+        )
+        if not self.binary:
+            return found, llr
+        found.symbols = np.sign(found.symbols.real).astype(np.complex64)
+        return found, None if llr is None else llr[:, ::2].copy()
 
     @abstractmethod
     def run(

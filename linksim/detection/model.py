@@ -62,6 +62,13 @@ class Model:
         other.y, other.matched = self.y * factor, self.matched * factor
         return other
 
+    def widened(self) -> "Model":
+        """From a model of BPSK symbols b, that of the 4-QAM symbols (b + j)/√2."""
+        offset = self.scheme.spread(np.full((len(self), self.scheme.symbols), 1j, np.complex64))
+        y = (self.y + _linalg.multiply(self.h, offset, self._pick)) * np.float32(0.5**0.5)
+        precise = self.gram.dtype != np.complex64
+        return Model(self.scheme, y, self.h, self.frames, self.noise_var / 2, precise)
+
     def _bins_of(self, index: np.ndarray) -> np.ndarray:
         bins = self.scheme.bins
         if bins == 1:

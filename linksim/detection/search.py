@@ -170,7 +170,7 @@ class RTS(LocalSearch):
             max_rep=count,
             min_iter=count,
             max_iter=count,
-            neighbours=(1, 15 if self.modem is None else (1 << self.qam.bits_per_axis) - 1),
+            neighbours=(1, 31 if self.modem is None else (1 << self.qam.bits_per_axis) - 1),
         )
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:

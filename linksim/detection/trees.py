@@ -70,7 +70,7 @@ class TreeSearch(SearchDetector):
         sign = 1 - 2 * self.qam.decide(found.symbols).astype(np.float32)
         llr = sign * np.minimum(sign * llr, sign * flips)
         if self.blend:
-            linear = self.linear(model, None, None)
+            linear = self.linear(model, prior, None)  # only BPSK has priors here
             found.centre, found.precision = linear.centre, linear.precision
             found.work["setup_operations"] += model.operations(1) - model.operations(0)
         return Findings(found, llr, self._paths, found.precision)
@@ -142,11 +142,12 @@ class SphereDecoder(TreeSearch):
         _checks.settle(self, max_nodes=_checks.integer("max_nodes", self.max_nodes, 1, 10**12))
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
-        bits = scheme.symbols * self.qam.bits_per_symbol
+        modem = self.modem or self.qam
+        bits = scheme.symbols * modem.bits_per_symbol
         if bits > MAX_EXACT_BITS:
             raise ValueError(
                 f"detector sd would search {bits} bits in a block ({scheme.symbols} symbols of "
-                f"{self.qam.order}-QAM), and its work grows exponentially; the limit is "
+                f"{modem.name}), and its work grows exponentially; the limit is "
                 f"{MAX_EXACT_BITS}. Use rts or ep-rts, or fewer antennas"
             )
         return super()._defaults(scheme, nr, rounds)
@@ -156,7 +157,7 @@ class SphereDecoder(TreeSearch):
         return self.qam.order == 4  # all its vectors have one norm, so the ridge only prunes
 
     def _tree(self, n: int) -> "Tree":
-        return _native.kernels.Sphere(n, self.qam.bits_per_axis, -1, self.max_nodes)
+        return _native.kernels.Sphere(n, self.qam.bits_per_axis, self.binary, -1, self.max_nodes)
 
 
 @dataclass(frozen=True)
@@ -176,7 +177,7 @@ class FSD(TreeSearch):
         self._check_optional(levels=(0, MAX_FSD_SYMBOLS))
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
-        n, order = scheme.symbols, self.qam.order
+        n, order = scheme.symbols, (self.modem or self.qam).order
         levels = math.ceil(n**0.5 - 1) if self.levels is None else self.levels
         if order**levels > MAX_PATHS or n > MAX_FSD_SYMBOLS:
             raise ValueError(
@@ -189,11 +190,11 @@ class FSD(TreeSearch):
 
     @property
     def _paths(self) -> float:
-        return self.qam.order ** (self.levels or 0)
+        return (self.modem or self.qam).order ** (self.levels or 0)
 
     def _tree(self, n: int) -> "Tree":
         assert self.levels is not None
-        return _native.kernels.Sphere(n, self.qam.bits_per_axis, self.levels, 0)
+        return _native.kernels.Sphere(n, self.qam.bits_per_axis, self.binary, self.levels, 0)
 
 
 @dataclass(frozen=True)
@@ -233,4 +234,4 @@ class KBest(TreeSearch):
         return True
 
     def _tree(self, n: int) -> "Tree":
-        return _native.kernels.KBest(n, self.qam.bits_per_axis, self.list_size)
+        return _native.kernels.KBest(n, self.qam.bits_per_axis, self.binary, self.list_size)

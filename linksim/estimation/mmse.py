@@ -1,6 +1,7 @@
 """MMSE channel estimation from pilots, decisions and soft symbols."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from ..waveforms import Grid
 from .basis import exponential_profile
 from .constant import Constant
 from .tracking import BasisTracker
+
+_VARIANCE_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,9 @@ class MMSEEstimator:
         doppler: The Doppler shift to assume, in place of the channel's.
         delay_spread: Assume an exponential delay profile of this RMS spread, in seconds, in place
             of the channel's.
+        variance_share: How much of the soft symbols' variance is added to X Xᴴ. Their means have
+            seen their own noise, so 0 inflates the estimate; 1 holds it near the last one. It is
+            0.5 by default, but 0 on block fading with a code whose `feedback` is scaled.
 
     >>> h, error = MMSEEstimator().estimate(y=[[3.0]], x=[[1.0]], noise_var=0.5)
     >>> round(float(h[0, 0].real), 3), round(float(error), 3)
@@ -46,11 +52,15 @@ class MMSEEstimator:
     tracking: bool = _identity.optional(True)
     doppler: float | None = _identity.optional(None)
     delay_spread: float | None = _identity.optional(None)
+    variance_share: float | None = _identity.optional(None)
 
     def __post_init__(self) -> None:
         _checks.settle(self, tracking=_checks.choice("tracking", self.tracking, (True, False)))
         if self.doppler is not None:
             _checks.settle(self, doppler=check_doppler(self.doppler))
+        if self.variance_share is not None:
+            share = _checks.number("variance_share", self.variance_share, 0, 1)
+            _checks.settle(self, variance_share=share)
         if self.delay_spread is not None:
             _checks.settle(self, delay_spread=check_spread(self.delay_spread))
         _checks.settle(self, iterations=_checks.integer("iterations", self.iterations, 0, 100))
@@ -71,11 +81,17 @@ class MMSEEstimator:
         (_, bins, nt), known = grid.pilots.shape, grid.statistics
         self.check(grid.nr, nt)
         doppler = self.tracking * (known.doppler if self.doppler is None else self.doppler)
-        if not assumes_unit_gain(self) or (bins == 1 and not doppler and known.power == 1):
-            return Constant(self, grid, self.refine)
+        constant = not assumes_unit_gain(self) or (bins == 1 and not doppler and known.power == 1)
+        share = self.variance_share
+        if share is None:
+            share = _VARIANCE_SHARE * (grid.calibrated or not constant)
+        if constant:
+            return Constant(self, grid, partial(self.refine, share=share))
         if self.delay_spread is not None:
             known = exponential_profile(known, self.delay_spread, grid)
-        return BasisTracker(grid, Statistics(doppler, known.delays, known.powers), self.correlation)
+        return BasisTracker(
+            grid, Statistics(doppler, known.delays, known.powers), self.correlation, share
+        )
 
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float
@@ -110,6 +126,7 @@ class MMSEEstimator:
         variance: np.ndarray,
         noise_var: float,
         wanted: np.ndarray | slice = slice(None),
+        share: float = 0.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
@@ -121,7 +138,9 @@ class MMSEEstimator:
         weight = (floor / (floor + nt * variance)).astype(np.float32)[:, None, None]
         known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
         others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
-        for pilot_sum, block_sum in zip(known, _sums(mean, y), strict=True):
+        blocks = _sums(mean, y)
+        np.einsum("bii->bi", blocks[0])[...] += (share * mean.shape[2] * variance)[:, None]
+        for pilot_sum, block_sum in zip(known, blocks, strict=True):
             block_sum *= weight
             total = pilot_sum + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
             others.append(total[owner] - block_sum[wanted])

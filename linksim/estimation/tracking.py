@@ -19,9 +19,6 @@ from ..waveforms import Grid
 from . import basis
 
 _HIGHEST_SNR = 1e5  # that it assumes, so that single precision holds
-# Posterior means x̄ have seen their own noise, so Σ x̄ x̄ᴴ alone inflates the estimate, while adding
-# all of their variance holds it near the last one. Half did best on every link that was tried.
-_VARIANCE_SHARE = 0.5
 _CHUNK = 1 << 21  # values handled at once
 
 
@@ -52,8 +49,13 @@ class BasisTracker:
     """`MMSEEstimator` where the channel moves or spreads, under the statistics that it assumes."""
 
     def __init__(
-        self, grid: Grid, statistics: Statistics, correlation: tuple[np.ndarray, np.ndarray] | None
+        self,
+        grid: Grid,
+        statistics: Statistics,
+        correlation: tuple[np.ndarray, np.ndarray] | None,
+        variance_share: float,
     ) -> None:
+        self.variance_share = variance_share
         self.slots, self.bins, self.nt = grid.pilots.shape
         self.power, self.moves = statistics.power, statistics.doppler > 0
         self.time = basis.time_modes(grid, statistics.doppler)
@@ -206,7 +208,9 @@ class _Fit:
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += (_VARIANCE_SHARE * x.shape[-1] * variance[..., None, None] * root**2) * tracker.tx
+        xx += (
+            tracker.variance_share * x.shape[-1] * variance[..., None, None] * root**2
+        ) * tracker.tx
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(x, y, times)
         channels, error = [], np.full((), self.left_out, np.float32)

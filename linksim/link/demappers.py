@@ -80,10 +80,8 @@ class Demapper:
             model = model.turned(self.turn.conjugate())
         if prior is not None and self._places is not None:
             prior = (prior.reshape(-1, len(self._places)) @ self._places).reshape(prior.shape)
-        if soft and (isinstance(self.mapper, QAM) or self.relabels):
-            detection, llr = self.detector.run_soft(model, prior, previous)
-        else:
-            detection, llr = self.detector.run(model, prior, previous), None
+        own_llrs = soft and (isinstance(self.mapper, QAM) or self.relabels)
+        detection, llr = self.detector.apply(model, own_llrs, prior, previous)
         if isinstance(self.mapper, QAM):
             return detection, llr
         if not self.on_grid:

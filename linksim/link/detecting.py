@@ -10,8 +10,6 @@ from ..detection.model import Model
 from ..modulation import certain
 from .demappers import Demapper, UserDemapper
 
-HARD_LLR = 3.0  # the decoder's decisions do not depend on it, only how soon it stops
-
 
 class Detecting:
     """It keeps the detector's last result, to go on from, and adds up its work.
@@ -20,13 +18,19 @@ class Detecting:
         soft: Whether the link uses LLRs.
         coded: Whether a decoder reads them.
         with_llr: Whether anything else does.
+        hard_llr: What a decision counts for, if the link is not soft.
     """
 
     def __init__(
-        self, demapper: Demapper | UserDemapper, soft: bool, coded: bool, with_llr: bool
+        self,
+        demapper: Demapper | UserDemapper,
+        soft: bool,
+        coded: bool,
+        with_llr: bool,
+        hard_llr: float,
     ) -> None:
         self.demapper, self.soft, self.coded, self.with_llr = demapper, soft, coded, with_llr
-        self.work = Counter[str]()
+        self.hard_llr, self.work = hard_llr, Counter[str]()
         self._last: tuple[Detection, np.ndarray]  # and the blocks that it is of
 
     def guess(self, model: Model, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
@@ -66,5 +70,5 @@ class Detecting:
         detection, llr = self.demapper.run(model, soft, prior, previous)
         self.work += detection.work
         if llr is None:
-            llr = certain(self.demapper.mapper.decide(detection.symbols), HARD_LLR)
+            llr = certain(self.demapper.mapper.decide(detection.symbols), self.hard_llr)
         return detection, llr

@@ -6,7 +6,7 @@ from typing import Any
 from .. import _identity
 from .._settings import settings
 from ..channels import AWGN, CDL, TDL, Fading, Rayleigh, Recorded, RecordedPaths, Rician
-from ..coding import TurboCode
+from ..coding import LDPCCode, LTETurboCode, NRLDPCCode, TurboCode
 from ..estimation import LSEstimator, MMSEEstimator
 from ..isi import ISI
 from ..modulation import QAM
@@ -28,12 +28,8 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     if not isinstance(scheme, ISI) and not isinstance(form.waveform, Flat):
         parts.append(f"{form.waveform.name} K={form.waveform.bins}")
         parts += _changes(form.waveform, "subcarriers", "block", "pilot_symbols")
-    parts.append(f"{form.modem.order}-QAM" if type(form.modem) is QAM else _name(form.modem))
-    if type(code) is TurboCode:
-        parts += [f"turbo {code.rate}", *_changes(code, "rate")]
-    else:
-        parts.append("uncoded" if code is None else _name(code))
-
+    parts.append(form.modem.name if type(form.modem) is QAM else _name(form.modem))
+    parts += _code(code)
     parts += _channel(channel)
 
     detector = receiver.demapper.detector
@@ -60,6 +56,9 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
         parts += [f"{estimator.iterations} re-estimates"] * (estimator.iterations != 2)
         parts += ["correlated prior"] * (estimator.correlation is not None)
         parts += ["no tracking"] * (not estimator.tracking)
+        parts += [f"variance_share={estimator.variance_share}"] * (
+            estimator.variance_share is not None
+        )
         assumed = {"doppler": estimator.doppler, "delay_spread": estimator.delay_spread}
         parts += [
             f"assumed {name}={value:g}" for name, value in assumed.items() if value is not None
@@ -74,6 +73,26 @@ def describe_briefly(receiver: Receiver, channel: Any) -> str:
     if form.has_pilots and getattr(form.waveform, "pilot_symbols", None):
         parts.append("pilots on " + _listed(form.pilot_slots.ravel().tolist()))
     return ", ".join(parts)
+
+
+def _code(code: Any) -> list[str]:
+    kind = type(code)
+    if kind is TurboCode:
+        plain = TurboCode(decoder=code.decoder)
+        parts = [f"turbo {code.rate}", *_identity.changes(code, plain, ("rate",))]
+    elif kind is LTETurboCode:
+        plain = kind(code.k, code.n, decoder=code.decoder)
+        parts = [f"LTE turbo {code.k}/{code.n}", *_identity.changes(code, plain)]
+    elif kind is NRLDPCCode:
+        plain = kind(code.k, code.n, graph=None if code.k <= 3840 else 1)
+        parts = [f"5G LDPC {code.k}/{code.n}", *_identity.changes(code, plain, ("decoder",))]
+    elif kind is LDPCCode:
+        parts = [f"{code.name} {code.k}/{code.n}"]
+        parts += [f"iterations={code.iterations}"] * (code.iterations != kind.iterations)
+        parts += ["early_stop=False"] * (not code.early_stop)
+    else:
+        return ["uncoded" if code is None else _name(code)]
+    return parts + [code.decoder] * (code.decoder != kind.decoder)
 
 
 def _listed(values: Any) -> str:

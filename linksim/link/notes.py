@@ -1,12 +1,17 @@
 """Where a link asks more of the model, or of its pilots, than they can give."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import j0
 
-from .._identity import is_users
+from .. import _random
+from .._identity import is_ours, is_users
 from ..channels import Fading, Recorded
+from ..coding.ldpc.base import LDPC
+from ..coding.turbo_base import Turbo
+from ..modulation import certain
 from ..propagation import Medium
 from ..waveforms import OFDM, Flat
 from .receiver import Receiver
@@ -54,8 +59,20 @@ def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
             "use shorter blocks"
         )
+    code = form.code  # a pattern has been tried already
+    if is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
+        yield (
+            "this code cannot be decoded from its sent bits alone, even without noise. Use "
+            "redundancy version 0, a lower rate or less puncturing"
+        )
     if form.has_pilots:
         yield from _on_pilots(receiver, medium)
+
+
+@lru_cache(maxsize=16)
+def _fails_without_noise(code: Turbo | LDPC) -> bool:
+    bits = _random.random_bits(_random.stream(0, _random.Stream.BITS), code.k)
+    return not np.array_equal(code.decode(certain(code.encode(bits), 16)), bits)
 
 
 def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:

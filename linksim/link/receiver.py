@@ -92,6 +92,7 @@ class Receiver:
         if self.rounds > 1:
             self._check_rounds()
         self.schedule = Schedule.of(code, self.rounds, self.demapper.costly)
+        self.hard_llr = _checks.number("code.hard_llr", getattr(code, "hard_llr", 3), 1e-3, 1e3)
         if code is not None:
             self._check_users_llrs(llr)
 
@@ -103,7 +104,11 @@ class Receiver:
     def _grid(self) -> Grid:
         form = self.format
         pilots, spacing = form.pilot_cells / form.data_amplitude, form.waveform.bin_spacing
-        return Grid(self.nr, pilots, form.pilot_times, form.block_times, spacing, self.statistics)
+        times, calibrated = (
+            (form.pilot_times, form.block_times),
+            getattr(form.code, "feedback", 1) == 1,
+        )
+        return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated)
 
     def _check_users_llrs(self, wanted: str) -> None:
         form = self.format
@@ -223,15 +228,21 @@ class Receiver:
 
         Without `with_llr`, an uncoded link spares itself the soft output that nothing would read.
         """
-        form, unit, frames = self.format, gain**0.5, len(y)
-        if (scale := form.data_amplitude * unit) != 1:
-            y, known, noise_var = y / scale, known / scale, noise_var / scale**2
-        csir = self._csir(y, noise_var, known)
-        detecting = Detecting(self.demapper, self.soft, form.code is not None, with_llr)
-        decoding = Decoding(form, self.schedule, codewords)
-        symbols = run_rounds(csir, detecting, decoding).reshape(frames, *form.frame_shape, -1)
-        h = None if csir.estimate is None else self._as_given(csir.estimate * unit)
+        csir, detecting = self.roles(y, noise_var, known, gain, with_llr)
+        form, decoding = self.format, Decoding(self.format, self.schedule, codewords)
+        symbols = run_rounds(csir, detecting, decoding).reshape(len(y), *form.frame_shape, -1)
+        h = None if csir.estimate is None else self._as_given(csir.estimate * gain**0.5)
         return Reception(decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work)
+
+    def roles(
+        self, y: np.ndarray, noise_var: float, known: np.ndarray, gain: float, with_llr: bool = True
+    ) -> tuple[Csir, Detecting]:
+        """The estimator's and the detector's parts in `run`."""
+        if (scale := self.format.data_amplitude * gain**0.5) != 1:
+            y, known, noise_var = y / scale, known / scale, noise_var / scale**2
+        coded = self.format.code is not None
+        detecting = Detecting(self.demapper, self.soft, coded, with_llr, self.hard_llr)
+        return self._csir(y, noise_var, known), detecting
 
     def _as_given(self, cells: np.ndarray) -> np.ndarray:
         """An estimate in the shape that the true channel has."""

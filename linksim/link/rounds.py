@@ -16,11 +16,16 @@ def run_rounds(csir: Csir, detecting: Detecting, decoding: Decoding) -> np.ndarr
             ▲                 ▲                 │
             └──soft symbols───┴─────priors──────┘
     """
-    for _ in range(csir.passes):
-        csir.learn(*detecting.guess(csir.model, csir.hard))
-    symbols, llr = detecting.first(csir.model)
+    symbols, llr = first_round(csir, detecting)
     while decoding.step(llr, symbols):
         prior, blocks = decoding.priors()
         model = csir.refine(prior, llr, blocks)
         llr[blocks] = detecting.again(model, prior[blocks], blocks)
     return symbols
+
+
+def first_round(csir: Csir, detecting: Detecting) -> tuple[np.ndarray, np.ndarray]:
+    """Decisions and LLRs before any decoding."""
+    for _ in range(csir.passes):
+        csir.learn(*detecting.guess(csir.model, csir.hard))
+    return detecting.first(csir.model)

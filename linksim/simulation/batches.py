@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _linalg, _native, _pulse, _random
+from ..coding.ldpc.base import LDPC
 from ..link import Link, Observation, Reception
 from .counts import Counts
 
-_CODED_BITS = 16 * 6144  # sixteen codewords fill the decoder's lanes
+_CODED_BITS = 16 * 6144
 _UNCODED_BITS = 1 << 16
 _CODED_FOOTPRINT = 1 << 21
 _UNCODED_FOOTPRINT = 1 << 19
@@ -35,7 +36,8 @@ def batch_codewords(link: Link) -> int:
     if link.code is None:
         wanted, footprint = -(-_UNCODED_BITS // form.k), _UNCODED_FOOTPRINT
     else:
-        wanted, footprint = max(16, _CODED_BITS // form.k), _CODED_FOOTPRINT
+        least = 4 if isinstance(link.code, LDPC) else 16  # which fill a turbo decoder's lanes
+        wanted, footprint = max(least, _CODED_BITS // form.k), _CODED_FOOTPRINT
     wanted = -(-wanted // form.depth) * form.depth
     frames = min(form.frames_for(wanted), footprint // link.frame_footprint)
     return form.codewords_in(max(frames, form.frames_for(form.depth)))

@@ -17,3 +17,4 @@ class Grid:
     block_times: np.ndarray  #: (nd, uses) the same for each row of data blocks
     bin_spacing: float | None  #: in Hz; None on a flat channel, or if there is no symbol rate
     statistics: Statistics
+    calibrated: bool = False  #: whether the decoder's LLRs come back as they are, unscaled

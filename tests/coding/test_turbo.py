@@ -9,7 +9,7 @@ import linksim as ls
 from linksim.coding.puncturing import PATTERNS
 
 import reference
-from helpers import DATA, point, seeds
+from helpers import DATA, awgn_link, noisy, point, seeds
 
 VECTORS = json.loads((DATA / "lte_turbo_vectors.json").read_text())["vectors"]
 codes = st.builds(
@@ -18,12 +18,6 @@ codes = st.builds(
     rate=st.sampled_from([*PATTERNS, "10,11,01"]),
     scale=st.sampled_from([0.75, 1.0]),
 )
-
-
-def noisy(rng, code, count, deviation):
-    bits = rng.integers(0, 2, (count, code.k))
-    y = 1.0 - 2.0 * code.encode(bits) + deviation * rng.normal(size=(count, code.n))
-    return bits, (2 * y / deviation**2).astype(np.float32)
 
 
 @pytest.mark.parametrize("vector", VECTORS, ids=lambda vector: vector["K"])
@@ -201,12 +195,30 @@ def test_fixed_point_is_within_005_db_of_floating_point(rng, rate, deviation):
     assert errors(code.decode, 0.05) < floating < errors(code.decode, -0.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("ebn0", "fer"), [(0.5, 0.22), (0.6, 3.8e-2), (0.7, 3.9e-3)])
 def test_awgn_curve_is_within_003_db_of_aff3ct(ebn0, fer):
     """AFF3CT's published curve falls by at least 0.76 decades in 0.1 dB: 1.7 times in 0.03 dB."""
     code = ls.TurboCode(rate="1/3", iterations=6)
-    link = ls.Link(scheme=ls.VBLAST(1), channel=ls.AWGN(), code=code, detector=ls.MMSE())
+    link = awgn_link(code)
     assert fer / 1.7 < point(link, link.snr_db(ebn0), bits=6e7, errors=300).fer < fer * 1.7
+
+
+@pytest.mark.parametrize("deviation", [0.1, 0.7, 1.5])
+def test_log_map_follows_the_exact_one(kernels, rng, deviation):
+    code = ls.TurboCode(136, "1/2", decoder="log-map")
+    llr = noisy(rng, code, 19, deviation)[1].clip(-31, 31)
+    exact = reference.turbo_decode(code, llr, 1)[1]
+    found, sure = code.decode_soft(llr, iterations=1).extrinsic, abs(exact) > 30
+    assert np.array_equal(np.sign(found[sure]), np.sign(exact[sure]))
+    assert abs(found - exact)[~sure].mean() < 0.08
+
+
+def test_log_map_beats_max_log(rng):
+    plain, exact = (ls.TurboCode(1024, "1/3", decoder=name) for name in ("max-log", "log-map"))
+    bits, llr = noisy(rng, plain, 400, 1.15)
+    lost = [(code.decode(llr) != bits).any(axis=1).sum() for code in (plain, exact)]
+    assert 0.2 * lost[0] < lost[1] < 0.7 * lost[0]
 
 
 def test_shapes():
@@ -223,7 +235,11 @@ def test_shapes():
     [
         (lambda: ls.TurboCode(39), "k is 39; .* 40 to 65536"),
         (lambda: ls.TurboCode(10**12), "k is"),
-        (lambda: ls.TurboCode(rate="7/8"), "rate is '7/8'; .*3/4"),
+        (lambda: ls.TurboCode(rate="31/32"), "rate is '31/32'; .*nearest is 0.95"),
+        (lambda: ls.TurboCode(rate=0.1), "rate is 0.1; .*nearest is 1/5"),
+        (lambda: ls.TurboCode(rate="half"), "rate is 'half'; .*3/5 or 0.6, or a pattern"),
+        (lambda: ls.TurboCode(rate="1/0"), "rate is '1/0'"),
+        (lambda: ls.TurboCode(decoder="min-sum"), "decoder is 'min-sum'; .*max-log, log-map"),
         (lambda: ls.TurboCode(rate="11,1,0"), "equally long"),
         (lambda: ls.TurboCode(rate="10,00,00"), "at least one bit in three"),
         (lambda: ls.TurboCode(rate="000,110,011"), "can be decoded.* BER of 0.5 without any noise"),

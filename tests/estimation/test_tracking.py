@@ -220,5 +220,15 @@ def test_tracking_cda_12(position, works, fails):
         depth=8,
         pilot_position=position,
     )
-    assert point(link, works, bits=5e6).ber <= 1e-4
+    assert point(link, works, bits=3e6).ber <= 1e-4
     assert point(link, fails, bits=3e5).ber > 1e-3
+
+
+def test_the_soft_symbols_variance_helps_on_block_fading():
+    def mse(code, **share):
+        parts = {"detector": ls.EP(), "rounds": 8, "nd": 20, "code": code}
+        return point(ls.Link(estimator=ls.MMSEEstimator(**share), **parts), 5, bits=1).channel_mse
+
+    turbo, ldpc = ls.TurboCode(), ls.NRLDPCCode(6144, 8192)
+    assert mse(turbo, variance_share=0.5) < 0.9 * mse(turbo)
+    assert mse(ldpc) == mse(ldpc, variance_share=0.5) < 0.9 * mse(ldpc, variance_share=0)

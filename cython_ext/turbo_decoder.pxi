@@ -1,4 +1,4 @@
-# The LTE turbo decoder: scaled max-log-MAP, with a codeword in each int16 lane.
+# The LTE turbo decoder: scaled max-log-MAP or log-MAP, with a codeword in each int16 lane.
 #
 # Positions are those of the encoder's mother codeword.
 # A state is 4 s1 + 2 s2 + s3, with s1 the newest register.
@@ -6,7 +6,7 @@
 # No sum can wrap. Channel values saturate at 511 and extrinsic ones at 1023, so a branch metric
 # spans at most 2045. Any state reaches any other in 3 steps, so state metrics differ by at most
 # 6135, and they are re-centred every 4 steps: |metric| <= 6135 + 4 * 2045 = 14315. The largest
-# sum, forward + backward + one input, is 30164.
+# sum, forward + backward + one input, is 30164. Log-MAP adds at most 11 in each of those steps.
 
 cdef enum:
     CODEWORD_LANES = 16
@@ -16,6 +16,28 @@ cdef enum:
     UNREACHABLE = -8000
     LLR_UNIT = 16
     SETTLED = 2 * LLR_UNIT
+
+
+cdef struct MaxLog:  # these two only choose, at compile time, how paths are joined
+    char unused
+
+
+cdef struct LogMap:
+    char unused
+
+
+ctypedef fused Rule:
+    MaxLog
+    LogMap
+
+
+cdef inline vs join(Rule* rule, vs a, vs b) noexcept nogil:
+    """max(a, b), or ln(exp(a) + exp(b))."""
+    cdef vs larger = smax16(a, b)
+    if Rule is MaxLog:
+        return larger
+    else:
+        return larger + log1p_exp(larger - smax16(smin16(a, b), larger - ssplat(94)), 94, 47)
 
 
 cdef inline void copy_metrics(vs* target, const vs* source) noexcept nogil:
@@ -31,32 +53,33 @@ cdef inline void recentre(vs* metric) noexcept nogil:
         metric[s] = metric[s] - origin
 
 
-cdef inline void butterfly(vs x, vs y, vs straight, vs crossed, vs* first,
+cdef inline void butterfly(Rule* rule, vs x, vs y, vs straight, vs crossed, vs* first,
                            vs* second) noexcept nogil:
     """States 2j and 2j + 1 lead to j and j + 4. A branch earns the LLR of each bit that is 0."""
-    first[0], second[0] = smax16(x + straight, y + crossed), smax16(x + crossed, y + straight)
+    first[0] = join(rule, x + straight, y + crossed)
+    second[0] = join(rule, x + crossed, y + straight)
 
 
-cdef inline void step_back(vs* beta, vs bit, vs parity) noexcept nogil:
+cdef inline void step_back(Rule* rule, vs* beta, vs bit, vs parity) noexcept nogil:
     cdef vs old[8]
     copy_metrics(old, beta)
-    butterfly(old[0], old[4], bit + parity, ssplat(0), &beta[0], &beta[1])
-    butterfly(old[1], old[5], parity, bit, &beta[2], &beta[3])
-    butterfly(old[2], old[6], bit, parity, &beta[4], &beta[5])
-    butterfly(old[3], old[7], ssplat(0), bit + parity, &beta[6], &beta[7])
+    butterfly(rule, old[0], old[4], bit + parity, ssplat(0), &beta[0], &beta[1])
+    butterfly(rule, old[1], old[5], parity, bit, &beta[2], &beta[3])
+    butterfly(rule, old[2], old[6], bit, parity, &beta[4], &beta[5])
+    butterfly(rule, old[3], old[7], ssplat(0), bit + parity, &beta[6], &beta[7])
 
 
-cdef inline void step_forward(vs* alpha, vs bit, vs parity) noexcept nogil:
+cdef inline void step_forward(Rule* rule, vs* alpha, vs bit, vs parity) noexcept nogil:
     cdef vs old[8]
     copy_metrics(old, alpha)
-    butterfly(old[0], old[1], bit + parity, ssplat(0), &alpha[0], &alpha[4])
-    butterfly(old[2], old[3], parity, bit, &alpha[1], &alpha[5])
-    butterfly(old[4], old[5], bit, parity, &alpha[2], &alpha[6])
-    butterfly(old[6], old[7], ssplat(0), bit + parity, &alpha[3], &alpha[7])
+    butterfly(rule, old[0], old[1], bit + parity, ssplat(0), &alpha[0], &alpha[4])
+    butterfly(rule, old[2], old[3], parity, bit, &alpha[1], &alpha[5])
+    butterfly(rule, old[4], old[5], bit, parity, &alpha[2], &alpha[6])
+    butterfly(rule, old[6], old[7], ssplat(0), bit + parity, &alpha[3], &alpha[7])
 
 
-cdef inline vs best_of(vs a, vs b, vs c, vs d) noexcept nogil:
-    return smax16(smax16(a, b), smax16(c, d))
+cdef inline vs best_of(Rule* rule, vs a, vs b, vs c, vs d) noexcept nogil:
+    return join(rule, join(rule, a, b), join(rule, c, d))
 
 
 cdef inline vs saturate(vs x, int16_t limit) noexcept nogil:
@@ -78,7 +101,7 @@ cdef inline Py_ssize_t slot(Py_ssize_t position, Py_ssize_t k) noexcept nogil:
     return position + min(position, k)
 
 
-cdef void mark_windows(const Decoder* d, const int32_t* order, const vs* parity,
+cdef void mark_windows(Rule* rule, const Decoder* d, const int32_t* order, const vs* parity,
                        const vs* tail) noexcept nogil:
     """Run the backward recursion over the whole block, keeping it at each window's end."""
     cdef vs beta[8]
@@ -89,20 +112,20 @@ cdef void mark_windows(const Decoder* d, const int32_t* order, const vs* parity,
     for s in range(8):
         beta[s] = ssplat(UNREACHABLE if s else 0)
     for i in range(2, -1, -1):
-        step_back(beta, tail[2 * i], tail[2 * i + 1])
+        step_back(rule, beta, tail[2 * i], tail[2 * i + 1])
     recentre(beta)
     for w in range((k - 1) // WINDOW, 0, -1):
         copy_metrics(d.marks + 8 * w, beta)
         for i in range(min(k, (w + 1) * WINDOW) - 1, w * WINDOW - 1, -1):
             prefetch(values + 2 * order[i - 24])
             pair = values + 2 * order[i]
-            step_back(beta, pair[0] + pair[1], parity[i])
+            step_back(rule, beta, pair[0] + pair[1], parity[i])
             if i & 3 == 0:
                 recentre(beta)
     copy_metrics(d.marks, beta)
 
 
-cdef inline void recall_window(const Decoder* d, const int32_t* order, const vs* parity,
+cdef inline void recall_window(Rule* rule, const Decoder* d, const int32_t* order, const vs* parity,
                                const vs* mark, Py_ssize_t count) noexcept nogil:
     cdef vs beta[8]
     cdef vs* betas = d.betas
@@ -115,12 +138,12 @@ cdef inline void recall_window(const Decoder* d, const int32_t* order, const vs*
         copy_metrics(betas + 8 * i, beta)
         bit = values[2 * order[i]] + values[2 * order[i] + 1]
         inputs[i] = bit
-        step_back(beta, bit, parity[i])
+        step_back(rule, beta, bit, parity[i])
         if i & 3 == 0:
             recentre(beta)
 
 
-cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
+cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32_t* order,
                              bint emit) noexcept nogil:
     """Run one constituent decoder. Return, as sign_bits, the lanes that have not settled.
 
@@ -140,22 +163,22 @@ cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
     cdef uint32_t decided, changed = 0
     cdef int s
 
-    mark_windows(d, order, parity, values + 4 * k + 6 * half)
+    mark_windows(rule, d, order, parity, values + 4 * k + 6 * half)
     for s in range(8):
         a[s] = ssplat(UNREACHABLE if s else 0)
     for w in range((k + WINDOW - 1) // WINDOW):
         start = w * WINDOW
         count = min(WINDOW, k - start)
-        recall_window(d, order + start, parity + start, d.marks + 8 * w, count)
+        recall_window(rule, d, order + start, parity + start, d.marks + 8 * w, count)
         for i in range(count):
             prefetch(values + 2 * order[min(start + i + WINDOW, k - 1)])
             at, bit, check, b = order[start + i], inputs[i], parity[start + i], betas + 8 * i
             # The best path through a branch with each (input, parity), without the branch.
-            m00 = best_of(a[0] + b[0], a[1] + b[4], a[6] + b[7], a[7] + b[3])
-            m11 = best_of(a[0] + b[4], a[1] + b[0], a[6] + b[3], a[7] + b[7])
-            m01 = best_of(a[2] + b[5], a[3] + b[1], a[4] + b[2], a[5] + b[6])
-            m10 = best_of(a[2] + b[1], a[3] + b[5], a[4] + b[6], a[5] + b[2])
-            extrinsic = smax16(m00 + check, m01) - smax16(m10 + check, m11)
+            m00 = best_of(rule, a[0] + b[0], a[1] + b[4], a[6] + b[7], a[7] + b[3])
+            m11 = best_of(rule, a[0] + b[4], a[1] + b[0], a[6] + b[3], a[7] + b[7])
+            m01 = best_of(rule, a[2] + b[5], a[3] + b[1], a[4] + b[2], a[5] + b[6])
+            m10 = best_of(rule, a[2] + b[1], a[3] + b[5], a[4] + b[6], a[5] + b[2])
+            extrinsic = join(rule, m00 + check, m01) - join(rule, m10 + check, m11)
 
             posterior = bit + extrinsic
             weakest = smin16(weakest, smax16(posterior, -posterior))
@@ -165,12 +188,12 @@ cdef uint32_t half_iteration(const Decoder* d, int half, const int32_t* order,
 
             extrinsic = saturate(sscale(extrinsic, scale), EXTRINSIC_LIMIT)
             if emit:
-                parity[start + i] = saturate(
-                    sscale(smax16(m00 + bit, m10) - smax16(m01 + bit, m11), scale), EXTRINSIC_LIMIT)
+                posterior = join(rule, m00 + bit, m10) - join(rule, m01 + bit, m11)
+                parity[start + i] = saturate(sscale(posterior, scale), EXTRINSIC_LIMIT)
                 if half:
                     values[2 * at] = values[2 * at + 1] + extrinsic
             values[2 * at + 1] = extrinsic
-            step_forward(a, bit, check)
+            step_forward(rule, a, bit, check)
             if i & 3 == 3:
                 recentre(a)
     return (changed | sign_bits(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
@@ -239,10 +262,10 @@ cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexc
 
 
 def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:, ::1] orders,
-                 const int32_t[::1] kept, int iterations, float scale, bint stop_early, beat,
-                 uint8_t[:, ::1] bits, uint8_t[::1] settled, float[:, ::1] state=None,
+                 const int32_t[::1] kept, bint exact, int iterations, float scale, bint stop_early,
+                 beat, uint8_t[:, ::1] bits, uint8_t[::1] settled, float[:, ::1] state=None,
                  float[:, ::1] extrinsic=None):
-    """Decode each row of `llr`, quantised at its `gain`, to a row of `bits`.
+    """Decode each row of `llr`, quantised at its `gain`, to a row of `bits`; by log-MAP if `exact`.
 
     `orders` holds the reading order of each constituent decoder. `state`, which needs a gain of
     LLR_UNIT, carries the second decoder's extrinsic LLRs from one call to the next. `extrinsic`,
@@ -253,7 +276,8 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
     cdef Scratch scratch = Scratch()
     cdef Decoder d
     cdef float gains[CODEWORD_LANES]
-    cdef bint resumed = state is not None, emit = extrinsic is not None
+    cdef bint resumed = state is not None, emit = extrinsic is not None, now
+    cdef const int32_t* order
     cdef uint32_t running, unsettled, done
     cdef int lane, lanes, step, last = 2 * iterations - 1
     d.k = k
@@ -279,8 +303,11 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
             pacer.share = <double>first / llr.shape[0]
             for step in range(last + 1):
                 pacer.spend(64 * k)
-                unsettled = half_iteration(&d, step & 1, &orders[step & 1, 0],
-                                           emit and step >= last - 1)
+                order, now = &orders[step & 1, 0], emit and step >= last - 1
+                if exact:
+                    unsettled = half_iteration(<LogMap*>NULL, &d, step & 1, order, now)
+                else:
+                    unsettled = half_iteration(<MaxLog*>NULL, &d, step & 1, order, now)
                 done = running & ~unsettled if stop_early and step else 0
                 if step == last:
                     done = running

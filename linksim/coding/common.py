@@ -1,0 +1,67 @@
+"""What the codes share: the form of their soft output, and how a rate is written."""
+
+import re
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+
+LOWEST_RATE, HIGHEST_RATE = Fraction(1, 5), Fraction(19, 20)
+MAX_LENGTH = 1 << 19  # of a codeword after rate matching
+
+
+class SoftDecoding(NamedTuple):
+    """What `decode_soft` returns, over the leading axes of its input."""
+
+    bits: np.ndarray  #: (..., k) decisions
+    extrinsic: np.ndarray  #: (..., n) what the code adds to each input LLR
+    state: np.ndarray  #: pass it to the next call, to go on from here
+    settled: np.ndarray  #: (...) whether the code's stopping rule holds
+
+
+def read_rate(value: Any, lowest: Fraction = LOWEST_RATE, otherwise: str = "") -> Fraction:
+    """A rate from a number, or from text such as "3/5" or "0.6"."""
+    text = "".join(str(value).split())
+    allowed = f"a fraction or a decimal from {lowest} to {float(HIGHEST_RATE)}"
+    rate = None
+    if re.fullmatch(r"[\d./]{1,40}", text):
+        with suppress(ValueError, ZeroDivisionError):
+            rate = Fraction(text).limit_denominator(MAX_LENGTH)
+    if rate is None:
+        _checks.refuse("rate", value, f"{allowed}, such as 3/5 or 0.6{otherwise}")
+    if not lowest <= rate <= HIGHEST_RATE:
+        nearest = lowest if rate < lowest else float(HIGHEST_RATE)
+        _checks.refuse("rate", value, f"{allowed}; the nearest is {nearest}")
+    return rate
+
+
+def shortest(k: int) -> int:
+    """The fewest coded bits for k information bits."""
+    return -(-k // HIGHEST_RATE)
+
+
+def length_at(k: int, rate: Fraction) -> int:
+    """The coded bits that come nearest to a rate."""
+    return max(round(k / rate), shortest(k))
+
+
+def check_length(n: Any, k: int, multiple: int = 1) -> int:
+    """The length of a rate-matched codeword."""
+    n = _checks.integer("n", n, 1, MAX_LENGTH)
+    nearest = max(round(n / multiple), -(-shortest(k) // multiple)) * multiple
+    if n != nearest:
+        allowed = f"a multiple of bits_per_symbol, {multiple}, and " * (multiple > 1)
+        allowed += f"at least k over {float(HIGHEST_RATE)}; the nearest is {nearest}"
+        _checks.refuse("n", n, allowed)
+    return n
+
+
+def hard_llr(k: int, n: int) -> float:
+    """The LLR of a hard decision at the error rate where a good code of this rate gives out."""
+    errors = np.geomspace(0.49, 1e-4, 200)
+    capacity = 1 + errors * np.log2(errors) + (1 - errors) * np.log2(1 - errors)
+    needed = (k / n) ** 0.82
+    return round(float(np.interp(needed, capacity, np.log(1 / errors - 1))), 1)

@@ -1,0 +1,141 @@
+"""Encoding and decoding, for any LDPC code."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ... import _checks, _native, _pulse
+from ..common import SoftDecoding, hard_llr
+from . import encoding, layers
+
+DECODERS = tuple(layers.RULES)
+MAX_ITERATIONS = 1000
+
+
+class Tables:
+    """All that the kernels need of a code.
+
+    Args:
+        cyclic: The base matrix and the lifting of `matrix`, if it has them.
+        sent: The column of each coded bit. Columns may be missing, and may repeat.
+        zeros: The columns that are known to be 0.
+    """
+
+    def __init__(
+        self,
+        matrix: sparse.csr_array,
+        cyclic: tuple[np.ndarray, int] | None,
+        sent: np.ndarray,
+        zeros: np.ndarray,
+        decoder: str,
+    ) -> None:
+        self.rule = rule = layers.RULES[decoder]
+        self.layers = layers.cyclic(*cyclic, rule) if cyclic else layers.scattered(matrix, rule)
+        columns, home = np.setdiff1d(np.arange(matrix.shape[1]), zeros), self.layers.home
+        self.plan = encoding.plan(matrix[:, columns])
+        self.message = columns[self.plan.message_at]
+        if not len(self.message):
+            raise ValueError(
+                f"the matrix has rank {len(columns)}, as many as its columns, so k would be 0; "
+                "its rows must be the checks"
+            )
+        self.sent_at = np.searchsorted(columns, sent).astype(np.int32)
+        self.known: np.ndarray = np.zeros(self.layers.size, rule.dtype)
+        self.known[home[zeros]] = rule.input_limit
+        self.runs = layers.runs(home[sent]), layers.runs(home[self.message])
+
+
+class LDPC:
+    """The base of the LDPC codes."""
+
+    k: int
+    n: int
+    decoder: str
+    iterations: int
+    early_stop: bool
+
+    round_iterations: ClassVar[tuple[int, int]] = (6, 10)
+
+    @property
+    def _tables(self) -> Tables:
+        raise NotImplementedError
+
+    @property
+    def hard_llr(self) -> float:
+        """What a hard decision should count for."""
+        return hard_llr(self.k, self.n)
+
+    def _check_decoder(self) -> None:
+        _checks.settle(
+            self,
+            decoder=_checks.choice("decoder", self.decoder, DECODERS),
+            iterations=_checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS),
+            early_stop=_checks.choice("early_stop", self.early_stop, (True, False)),
+        )
+
+    def _interleave(self, rows: np.ndarray, inverse: bool = False) -> np.ndarray:
+        """From the order of `Tables` to that of the codeword."""
+        return rows
+
+    def encode(self, bits: ArrayLike) -> np.ndarray:
+        """Messages (..., k) to codewords (..., n)."""
+        messages = _checks.bits("bits", bits)
+        _checks.shape("bits", messages, self.k)
+        rows, tables = messages.reshape(-1, self.k), self._tables
+        out = np.empty((len(rows), self.n), np.uint8)
+        if len(rows):
+            _native.kernels.xor_encode(rows, *tables.plan, tables.sent_at, out)
+        return self._interleave(out).reshape(*messages.shape[:-1], self.n)
+
+    def decode(self, llr: ArrayLike) -> np.ndarray:
+        """LLRs (..., n), ln P(0)/P(1), to messages (..., k).
+
+        They must be in their natural scale: they count in steps of 1/32 up to ±24, or for min-sum
+        in steps of 1/6 up to ±9.
+        """
+        return self._decode(self._check(llr), self.iterations)[0]
+
+    def decode_soft(
+        self, llr: ArrayLike, state: ArrayLike | None = None, iterations: int | None = None
+    ) -> SoftDecoding:
+        """Soft in, soft out, from the `state` of an earlier call. Settled means all checks hold."""
+        values = self._check(llr)
+        count = self.iterations if iterations is None else iterations
+        count = _checks.integer("iterations", count, 1, MAX_ITERATIONS)
+        shape = (*values.shape[:-1], 16 * self._tables.layers.edges)
+        kept = np.zeros(shape, np.int16) if state is None else np.array(state, order="C")
+        if kept.dtype != np.int16:
+            _checks.refuse("the type of state", str(kept.dtype), "int16, as decode_soft returns it")
+        _checks.shape("state", kept, *shape, leading=False)
+        extrinsic = np.empty((values.size // self.n, self.n), np.float32)
+        bits, settled = self._decode(values, count, kept.reshape(-1, shape[-1]), extrinsic)
+        return SoftDecoding(bits, self._interleave(extrinsic).reshape(values.shape), kept, settled)
+
+    def _check(self, llr: ArrayLike) -> np.ndarray:
+        values = _checks.llrs("llr", llr)
+        _checks.shape("llr", values, self.n)
+        return values
+
+    def _decode(
+        self, llr: np.ndarray, iterations: int, *soft: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        bits = np.empty((*llr.shape[:-1], self.k), np.uint8)
+        settled, tables = np.empty(llr.shape[:-1], bool), self._tables
+        if bits.size:
+            _native.kernels.ldpc_decode(
+                self._interleave(llr.reshape(-1, self.n), inverse=True),
+                *tables.layers[:6],
+                tables.rule.steps,
+                tables.rule.input_limit,
+                tables.known,
+                *tables.runs,
+                iterations,
+                self.early_stop,
+                _pulse.beat,
+                bits.reshape(-1, self.k),
+                settled.reshape(-1).view(np.uint8),
+                *soft,
+            )
+        return bits, settled

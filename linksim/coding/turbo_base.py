@@ -1,0 +1,164 @@
+"""Encoding and decoding of LTE's mother turbo code, whichever of its bits are sent."""
+
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _native, _pulse
+from . import quantiser
+from .common import SoftDecoding, hard_llr
+from .interleavers import turbo_order
+from .puncturing import TAIL
+
+DECODERS = {"max-log": 0.75, "log-map": 1.0}  # and the factor on each one's extrinsic LLRs
+
+
+@lru_cache(maxsize=16)
+def _orders(k: int, seed: int) -> np.ndarray:
+    return np.stack([np.arange(k, dtype=np.int32), turbo_order(k, seed)])
+
+
+class Turbo:
+    """The base of the turbo codes."""
+
+    k: int
+    n: int
+    iterations: int
+    scale: float | None
+    early_stop: bool
+    decoder: str
+    interleaver_seed: int = 0
+
+    round_iterations: ClassVar[tuple[int, int]] = (3, 4)
+
+    @property
+    def _kept(self) -> np.ndarray:
+        """The sent positions of [systematic | parity 1 | parity 2 | tail]."""
+        raise NotImplementedError
+
+    @property
+    def feedback(self) -> float:
+        """The factor on its LLRs in rounds. Those of max-log stay overconfident over many."""
+        return 0.7 if self.decoder == "max-log" else 1.0
+
+    @property
+    def hard_llr(self) -> float:
+        """What a hard decision should count for. To max-log it only says how soon to stop."""
+        return 3.0 if self.decoder == "max-log" else hard_llr(self.k, self.n)
+
+    def _check_decoder(self) -> None:
+        decoder = _checks.choice("decoder", self.decoder, DECODERS)
+        scale = DECODERS[decoder] if self.scale is None else self.scale
+        _checks.settle(
+            self,
+            decoder=decoder,
+            iterations=_checks.integer("iterations", self.iterations, 1, 100),
+            scale=_checks.number("scale", scale, 0.1, 1),
+            early_stop=_checks.choice("early_stop", self.early_stop, (True, False)),
+        )
+
+    @property
+    def permutation(self) -> np.ndarray:
+        """The second encoder's input i is message bit `permutation[i]`."""
+        return _orders(self.k, self.interleaver_seed)[1].copy()
+
+    def encode(self, bits: ArrayLike) -> np.ndarray:
+        """Messages (..., k) to codewords (..., n)."""
+        messages = _checks.bits("bits", bits)
+        _checks.shape("bits", messages, self.k)
+        out = np.empty((*messages.shape[:-1], self.n), np.uint8)
+        if out.size:
+            _native.kernels.turbo_encode(
+                messages.reshape(-1, self.k),
+                _orders(self.k, self.interleaver_seed)[1],
+                self._kept,
+                out.reshape(-1, self.n),
+            )
+        return out
+
+    def decode(self, llr: ArrayLike) -> np.ndarray:
+        """LLRs (..., n), ln P(0)/P(1), to messages (..., k). Max-log takes them in any scale."""
+        values = self._fold(self._check(llr))
+        rows = values.reshape(-1, values.shape[-1])
+        bits = np.empty((len(rows), self.k), np.uint8)
+        if self.decoder == "log-map":
+            bits = self._decode(rows, 0, self.iterations, self.early_stop)[0]
+        elif len(rows):
+            first, *others = quantiser.scales(rows, self.k)
+            bits, settled = self._decode(rows, first, self.iterations, self.early_stop)
+            for scale in others:
+                again = np.flatnonzero(~settled & (scale != first))
+                found, settled[again] = self._decode(
+                    rows[again], scale[again], self.iterations, self.early_stop
+                )
+                bits[again[settled[again]]] = found[settled[again]]
+        return bits.reshape(*values.shape[:-1], self.k)
+
+    def decode_soft(
+        self, llr: ArrayLike, state: ArrayLike | None = None, iterations: int | None = None
+    ) -> SoftDecoding:
+        """Soft in, soft out: run all of `iterations`, from the `state` of an earlier call.
+
+        The LLRs must be in their natural scale: they count in steps of 1/16, up to ±32. Settled
+        means that the decisions repeated, and that every posterior |LLR| exceeded 2.
+        """
+        values = self._check(llr)
+        count = _checks.integer(
+            "iterations", self.iterations if iterations is None else iterations, 1, 100
+        )
+        shape = (*values.shape[:-1], self.k)
+        kept = np.zeros(shape, np.float32) if state is None else _checks.llrs("state", state).copy()
+        _checks.shape("state", kept, *shape, leading=False)
+        folded = self._fold(values)
+        extrinsic, size = np.empty_like(folded), folded.shape[-1]
+        bits, settled = self._decode(
+            folded, 0, count, False, kept.reshape(-1, self.k), extrinsic.reshape(-1, size)
+        )
+        if size < self.n:  # a bit also learns from its other copies
+            own = _checks.priors(values, values.shape)
+            extrinsic = (extrinsic + self._fold(own)).take(np.arange(self.n) % size, axis=-1) - own
+        return SoftDecoding(bits, extrinsic, kept, settled)
+
+    def _check(self, llr: ArrayLike) -> np.ndarray:
+        values = _checks.llrs("llr", llr)
+        _checks.shape("llr", values, self.n)
+        return values
+
+    def _fold(self, llr: np.ndarray) -> np.ndarray:
+        """Add up the LLRs of the bits that were sent more than once."""
+        size = 3 * self.k + TAIL
+        if self.n <= size:
+            return llr
+        finite, total = llr.clip(-1e30, 1e30), np.zeros((*llr.shape[:-1], size), np.float32)
+        for start in range(0, self.n, size):
+            total[..., : self.n - start] += finite[..., start : start + size]
+        return total
+
+    def _decode(
+        self,
+        llr: np.ndarray,
+        exponents: np.ndarray | int,
+        iterations: int,
+        stop_early: bool,
+        *soft: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        bits = np.empty((*llr.shape[:-1], self.k), np.uint8)
+        settled = np.empty(llr.shape[:-1], bool)
+        if bits.size:
+            _native.kernels.turbo_decode(
+                llr.reshape(-1, llr.shape[-1]),
+                quantiser.gains(np.broadcast_to(exponents, settled.size)),
+                _orders(self.k, self.interleaver_seed),
+                self._kept,
+                self.decoder == "log-map",
+                iterations,
+                self.scale or 1,
+                stop_early,
+                _pulse.beat,
+                bits.reshape(-1, self.k),
+                settled.reshape(-1).view(np.uint8),
+                *soft,
+            )
+        return bits, settled
