@@ -35,6 +35,7 @@ from .coding import (
     load_code,
     save_code,
 )
+from .design import TransferChart, matched_code, transfer_chart
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
 from .isi import ISI
@@ -112,6 +113,7 @@ __all__ = [
     "Statistics",
     "Threshold",
     "Trace",
+    "TransferChart",
     "TurboCode",
     "__version__",
     "awgn_ber",
@@ -126,10 +128,12 @@ __all__ = [
     "load",
     "load_channel",
     "load_code",
+    "matched_code",
     "paper",
     "plot",
     "protocols",
     "save",
     "save_code",
     "simulate",
+    "transfer_chart",
 ]

@@ -18,6 +18,7 @@ class Stream(IntEnum):
     PILOT_NOISE = 4
     INTERLEAVER = 5
     CAPACITY = 6
+    DESIGN = 7
 
 
 def check_seed(seed: object, name: str = "seed") -> int:

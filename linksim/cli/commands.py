@@ -11,12 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from .. import _files, plots, simulation
 from .. import paper as the_paper
-from .. import plots, simulation
 from ..scenario import Scenario
 from ..scenario.options import OPTIONS
 from ..simulation import Results
-from ..simulation.store import Store
+from ..simulation.store import CODES_FOLDER, Store
 from ..simulation.threshold import with_perfect_csir
 
 
@@ -80,7 +80,8 @@ def _show(results: Results, as_json: bool) -> None:
 def _plot(folder: Path, results: Results, **style: Any) -> None:
     if results:
         plots.plot(results, folder / "ber.png", **style)
-        _tell(f"\nSaved in {folder}: ber.png, results.json, results.csv")
+        codes = f", {CODES_FOLDER}/" * (folder / CODES_FOLDER).is_dir()
+        _tell(f"\nSaved in {folder}: ber.png, results.json, results.csv{codes}")
 
 
 def run(arguments: Namespace) -> bool:
@@ -121,6 +122,22 @@ def threshold(arguments: Namespace) -> bool:
     return results.interrupted
 
 
+def chart(arguments: Namespace) -> bool:
+    """Draw transfer charts, and predict thresholds."""
+    with _study(arguments) as (scenario, store):
+        charts = scenario.charts()
+    records = json.dumps([each.record() for each in charts], indent=1)
+    print(records if arguments.json else "\n\n".join(map(str, charts)), flush=True)
+    names = (
+        ["chart.png"] if len(charts) == 1 else [f"chart-{i + 1}.png" for i in range(len(charts))]
+    )
+    for each, name in zip(charts, names, strict=True):
+        each.plot(store.folder / name)
+    _files.write_whole(store.folder / "charts.json", records.encode())
+    _tell(f"\nSaved in {store.folder}: {', '.join(names)}, charts.json")
+    return False
+
+
 def paper(arguments: Namespace) -> bool:
     """Rebuild the figures and the table of the RTS paper; flags change their parameters."""
     flags = _flags(arguments)
@@ -155,6 +172,9 @@ def plot(arguments: Namespace) -> bool:
 def merge(arguments: Namespace) -> bool:
     """Add up stored results, counting no batch twice."""
     results = simulation.save(simulation.load(*arguments.results), arguments.out)
+    for source in arguments.results:
+        for code in Path(source, CODES_FOLDER).glob("[!.]*"):
+            _files.write_whole(Path(arguments.out, CODES_FOLDER, code.name), code.read_bytes())
     _show(results, as_json=False)
     _plot(Path(arguments.out), results)
     return False

@@ -18,7 +18,7 @@ _TITLES = {
     "run": "the run",
     "scheme": "scheme details",
     "waveform": "waveform details",
-    "code": "turbo code",
+    "code": "code details",
     "channel": "channel details",
     "estimator": "channel estimation",
     "detector": "detector details (the search's defaults are the paper's)",
@@ -32,11 +32,16 @@ _RUN_EXAMPLES = """examples:
   linksim run --channel gesbert --nr 12,14 --llr hard --snr 8:11:0.5
   linksim run --scheme vblast --nt 32 --code none --detector rts,las,mmse --snr 0:12:2
   linksim run --detector ep --rounds 24 --depth 8 --snr 5:6:0.1 --out ep    run again to resume
+  linksim run --detector ep --rounds 60 --code turbo,ldpc,matched --snr 5:6.5:0.25
   linksim run study.toml --max-bits 1e9 --scheduler tcp://127.0.0.1:8786"""
 
 _THRESHOLD_EXAMPLES = """examples:
   linksim threshold --ber 1e-3                 the cost of estimated CSIR on the headline link
   linksim threshold --detector rts,ep --fer 0.01"""
+
+_CHART_EXAMPLES = """examples:
+  linksim chart --detector ep --rounds 60 --code ldpc,matched    each at its predicted threshold
+  linksim chart --csir estimated --nd 20 --detector ep --snr 6"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -99,6 +104,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     sweep = ("snr", "ebn0", "stop_at_zero")
     _add_options(add_study(commands.threshold, _THRESHOLD_EXAMPLES), without=sweep)
+
+    budget = ("min_errors", "max_bits", "stop_at_zero", "workers", "scheduler")
+    _add_options(add_study(commands.chart, _CHART_EXAMPLES), without=(*_TARGET, *budget))
 
     paper = add(commands.paper, "[NAME ...] [--full] [flags]")
     paper.add_argument("names", nargs="*", help=f"{', '.join(FIGURES)} (all)")

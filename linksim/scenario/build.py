@@ -24,7 +24,8 @@ from ..estimation import MMSEEstimator
 from ..link import Link
 from ..modulation import QAM
 from ..waveforms import OFDM, SingleCarrier, Waveform
-from .options import CHANNELS, CODES, DETECTORS, ESTIMATORS, SCHEMES, WAVEFORMS
+from . import codes
+from .options import CHANNELS, DETECTORS, ESTIMATORS, SCHEMES, WAVEFORMS
 from .values import Values, named
 
 
@@ -56,12 +57,12 @@ class Builder:
         channel = _with_motion(channel, values, waveform)
         with named({"order": "qam"}):
             modem = QAM(get("qam", 4))
-        code, estimated = CODES[get("code", "turbo")], get("csir", "perfect") == "estimated"
+        code, estimated = codes.build(values), get("csir", "perfect") == "estimated"
         with named({"pilot_boost_db": "pilot_boost"}):
-            return Link(
+            link = Link(
                 scheme=scheme,
                 modem=modem,
-                code=code and values.block(code, "code"),
+                code=code,
                 waveform=waveform,
                 channel=channel,
                 estimator=_estimator(values, channel, nr, scheme) if estimated else None,
@@ -75,6 +76,7 @@ class Builder:
                 pilot_position=get("pilot_position", "start") if estimated else "start",
                 label=label,
             )
+        return codes.matched(link, values) if get("code") == "matched" else link
 
     def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Recorded | RecordedPaths:
         names = values.names({"variable", "draws_axis", "normalize", "axes", "moves"}, "channel")

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from .. import _checks, _files
-from .options import CHANNELS, read_options
+from .options import FILE_OPTIONS, read_options
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
@@ -65,10 +65,9 @@ def _anchored(options: Options, folder: Path) -> Options:
         return str((folder / Path(name).expanduser()).absolute())
 
     moved = dict(options)
-    if "channel" in options:
-        moved["channel"] = [
-            name if name in CHANNELS else anchor(name) for name in options["channel"]
-        ]
+    for key, names in FILE_OPTIONS.items():
+        if key in options:
+            moved[key] = [name if name in names else anchor(name) for name in options[key]]
     if "out" in options:
         moved["out"] = anchor(options["out"])
     return moved

@@ -7,13 +7,16 @@ import warnings
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
 from ..channels import AWGN, CDL, TDL, Gesbert, Kronecker, Rayleigh, Rician
 from ..channels.tdl import LTE_MODELS
-from ..coding import TurboCode
+from ..coding import LTETurboCode, NRLDPCCode, TurboCode
+from ..coding.ldpc.base import DECODERS as LDPC_DECODERS
+from ..coding.turbo_base import DECODERS as TURBO_DECODERS
 from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from ..estimation import LSEstimator, MMSEEstimator
 from ..isi import ISI
@@ -28,11 +31,13 @@ WAVEFORMS = {"flat": Flat, "ofdm": OFDM, "single-carrier": SingleCarrier}
 CHANNELS: dict[str, Any] = {"iid": Rayleigh, "gesbert": Gesbert, "kronecker": Kronecker}
 CHANNELS |= {"awgn": AWGN, "rician": Rician} | {f"tdl-{model}": TDL for model in "abcde"}
 CHANNELS |= {f"cdl-{model}": CDL for model in "abcde"} | dict.fromkeys(LTE_MODELS, TDL)
-CODES = {"turbo": TurboCode, "none": None}
+CODES: dict[str, Any] = {"turbo": TurboCode, "lte": LTETurboCode, "ldpc": NRLDPCCode}
+CODES |= {"matched": None, "none": None}
 ESTIMATORS = {"mmse": MMSEEstimator, "ls": LSEstimator}
 DETECTORS = {"rts": RTS, "las": LAS, "mmse": MMSE, "zf": ZF, "sd": SphereDecoder, "fsd": FSD}
 DETECTORS |= {"kbest": KBest, "ep": EP, "ep-rts": EPRTS}
 
+FILE_OPTIONS = {"channel": CHANNELS, "code": CODES}  # a value that is none of these is a path
 ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"), ("doppler", "speed"), ("profile", "profile_db"))
 
 Reader = Callable[[str, Any], Any]
@@ -74,13 +79,28 @@ def _one_of(allowed: Collection[str]) -> Reader:
     return lambda name, value: _checks.choice(name, value, allowed)
 
 
-def _channel(name: str, value: Any) -> str:
-    text = _text(name, value).strip()
-    if (plain := re.sub("^([tc]dl)[_ ]?(?=.$)", r"\1-", text.lower())) in CHANNELS:
-        return plain
-    if not (Path(text).suffix or Path(text).is_file()):
-        _checks.refuse(name, text, f"one of {', '.join(CHANNELS)}, or a file")
-    return text
+def _name_or_file(names: Collection[str]) -> Reader:
+    def read(name: str, value: Any) -> str:
+        text = _text(name, value).strip()
+        if (plain := re.sub("^([tc]dl)[_ ]?(?=.$)", r"\1-", text.lower())) in names:
+            return plain
+        if not (Path(text).suffix or Path(text).is_file()):
+            _checks.refuse(name, text, f"one of {', '.join(names)}, or a file")
+        return text
+
+    return read
+
+
+def _rate(name: str, value: Any) -> str:
+    return (
+        value
+        if isinstance(value, str)
+        else str(value if isinstance(value, Fraction) else _number(name, value))
+    )
+
+
+def _order(name: str, value: Any) -> int | float:
+    return 2 if str(value).strip().lower() == "bpsk" else _number(name, value)
 
 
 def _items(value: Any) -> list[Any]:
@@ -158,14 +178,15 @@ class Option:
         items = _items(value)
         if isinstance(value, str) and self.name == "rate":  # a pattern has commas of its own
             items = re.findall(r"[01]+,[01]+,[01]+(?=,|$)|[^,]+", "".join(value.split()))
-        if isinstance(value, str) and self.name == "channel" and Path(value).is_file():
+        if isinstance(value, str) and self.name in FILE_OPTIONS and Path(value).is_file():
             items = [value]
         if not items:
             _checks.refuse(self.name, value, "at least one value")
         return [self.read_one(self.name, item) for item in items]
 
 
-_RTS, _ISI, _TURBO = "detector rts or ep-rts", "scheme isi", "code turbo"
+_RTS, _ISI, _CODED = "detector rts or ep-rts", "scheme isi", "a code"
+_SIZED, _STANDARD = "code turbo, lte, ldpc or matched", "code lte or ldpc"
 _GESBERT, _FILE, _ESTIMATED = "channel gesbert", "a channel file", "csir estimated"
 _OFDM, _CDL, _MMSE = "waveform ofdm", "a cdl channel", "csir estimated and estimator mmse"
 _PROFILED, _CORRELATED = "scheme isi or a flat channel", "channel kronecker, rician or tdl"
@@ -176,14 +197,16 @@ OPTIONS = {option.name: option for option in (
     Option("scheme", "link", _one_of(SCHEMES), "cda (default), vblast or isi"),
     Option("nt", "link", _number, "transmit antennas (12)"),
     Option("nr", "link", _number, "receive antennas (Nt)"),
-    Option("qam", "link", _number, "4 (default), 16, 64 or 256", "order"),
-    Option("channel", "link", _channel,
+    Option("qam", "link", _order, "4 (default), 16, 64, 256, 1024, or 2 for BPSK", "order"),
+    Option("channel", "link", _name_or_file(CHANNELS),
            "iid (default), gesbert, kronecker, rician, awgn, tdl-a to tdl-e, cdl-a to cdl-e, epa, "
            "eva, etu, or a file"),
     Option("waveform", "link", _one_of(WAVEFORMS),
            "flat, ofdm or single-carrier (flat, or ofdm if the channel has paths)"),
-    Option("code", "link", _one_of(CODES), "turbo (default) or none"),
-    Option("depth", "link", _number, "codewords interleaved together (1)", needs=_TURBO),
+    Option("code", "link", _name_or_file(CODES),
+           "turbo (default), lte, ldpc (5G), matched (designed for this link), none, or a file "
+           "with a parity-check matrix"),
+    Option("depth", "link", _number, "codewords interleaved together (1)", needs=_CODED),
     Option("csir", "link", _one_of(("perfect", "estimated")),
            "perfect (default) or estimated; both if no link flag is given"),
     Option("nd", "link", _number, "data blocks in a frame (1, or 8 if any curve is estimated)"),
@@ -210,13 +233,21 @@ OPTIONS = {option.name: option for option in (
            "the OFDM symbols with pilots, from 0, such as 2,11 (the first)", needs=_OFDM),
     Option("comb", "waveform", _number, "antennas that share a pilot symbol (Nt)", needs=_OFDM),
 
-    Option("rate", "code", _text,
-           "1/3, 1/2, 2/3, 3/4 (default), 5/6, or a pattern such as 11,10,01", needs=_TURBO),
-    Option("k", "code", _number, "information bits in a codeword (6144)", needs=_TURBO),
-    Option("decoder_iterations", "code", _number, "the most iterations (8)", "iterations", _TURBO),
-    Option("extrinsic_scale", "code", _number, "on the decoder's LLRs (0.75)", "scale", _TURBO),
-    Option("early_stop", "code", _switch, "stop decoding a settled codeword (yes)", needs=_TURBO),
-    Option("interleaver_seed", "code", _number, "for a k that LTE lacks (0)", needs=_TURBO),
+    Option("rate", "code", _rate,
+           "from 1/5 to 0.95 (3/4); for turbo also a pattern such as 11,10,01", needs=_SIZED),
+    Option("k", "code", _number, "information bits in a codeword (6144)", needs=_SIZED),
+    Option("decoder", "code", _one_of((*TURBO_DECODERS, *LDPC_DECODERS)),
+           "max-log (default) or log-map; for LDPC sum-product (default) or min-sum", needs=_CODED),
+    Option("decoder_iterations", "code", _number,
+           "the most iterations (8; 50 for LDPC)", "iterations", _CODED),
+    Option("extrinsic_scale", "code", _number,
+           "on a turbo decoder's LLRs (0.75; 1 with log-map)", "scale", "code turbo or lte"),
+    Option("early_stop", "code", _switch, "stop decoding a settled codeword (yes)", needs=_CODED),
+    Option("interleaver_seed", "code", _number, "for a k that LTE lacks (0)", needs="code turbo"),
+    Option("rv", "code", _number, "the redundancy version, 0 (default) to 3", needs=_STANDARD),
+    Option("graph", "code", _number, "5G's base graph, 1 or 2 (the standard's)", needs="code ldpc"),
+    Option("lifting", "code", _number, "Z, for a base matrix that lacks it", needs="a code file"),
+    Option("design_seed", "code", _number, "of a matched code (0)", "seed", "code matched"),
 
     Option("doppler", "channel", _number,
            "the largest Doppler shift times the length of a channel use (0)"),
@@ -268,6 +299,9 @@ OPTIONS = {option.name: option for option in (
     Option("estimator_delay_spread", "estimator", _number,
            "assume an exponential profile of this spread (the channel's own profile)",
            "delay_spread", _MMSE),
+    Option("estimator_variance_share", "estimator", _number,
+           "of the soft symbols' variance to allow for (0.5; 0 for turbo on block fading)",
+           "variance_share", _MMSE),
     Option("pilot_position", "estimator", _one_of(PILOT_POSITIONS),
            "start (default) or middle of the frame", needs=_ESTIMATED),
     Option("estimator_iterations", "estimator", _number,

@@ -3,13 +3,14 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
+from ..design import TransferChart, transfer_chart
 from ..link import Link
 from ..simulation import Results, Threshold
 from ..simulation.session import Budget, Session
@@ -20,6 +21,7 @@ from .files import Options, read_scenario, write_scenario
 from .options import ALTERNATIVES, OPTIONS, read_options
 from .values import named
 
+MAX_CHARTS = 100
 MAX_CURVES = 1000
 DEFAULT_SNR = OPTIONS["snr"].read("6:12:0.5")
 
@@ -142,6 +144,21 @@ class Scenario:
             for link, search in searches:
                 search.run(session, link)
         return [search.conclude(session, link) for link, search in searches]
+
+    def charts(self) -> list[TransferChart]:
+        """`transfer_chart` for every curve: at each of its SNRs, or else at its threshold."""
+        seed, charts = self.options.get("seed", 0), list[tuple[Link, float | None]]()
+        for curve in self.curves:
+            given = curve.options.keys() & {"snr", "ebn0"}
+            if not (given or curve.link.code):
+                raise ValueError("an uncoded link has no threshold to draw its chart at; give snr")
+            points: Sequence[float | None] = _grid(curve) if given else [None]
+            if len(charts) + len(points) > MAX_CHARTS:
+                _checks.refuse(
+                    "the number of charts", len(charts) + len(points), f"at most {MAX_CHARTS}"
+                )
+            charts += [(curve.link, snr_db) for snr_db in points]
+        return [transfer_chart(*each, seed=seed) for each in charts]
 
     def _record(self, session: Session, defaults: Options) -> None:
         """Write the scenario beside the results, with the main defaults spelled out."""

@@ -11,6 +11,7 @@ from .._settings import settings
 from ..bounds import least_snr
 from ..channels import Recorded
 from ..channels.recorded import Replay
+from ..coding import LDPCCode
 from ..isi import ISI
 from ..link import Link
 from ..link.revisions import has_search_llrs, is_earlier_form
@@ -67,6 +68,8 @@ class Roster:
             if self.store:
                 self._adopt(self.store, link.former_identity(), blank)
                 self._advise(self.store, link, parameters)
+                if isinstance(link.code, LDPCCode):
+                    self.store.keep_code(link.code)
             for point in self._stored.get(blank.link_id, {}).values():
                 if point.relabelled and link.label is None:
                     blank = dataclasses.replace(blank, label=point.label, relabelled=True)

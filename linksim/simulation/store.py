@@ -16,10 +16,13 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from .. import _files
+from ..coding import LDPCCode, save_code
+from ..coding.ldpc.files import best_suffix
 from . import formats
 from .export import export
 from .results import Point, Results
 
+CODES_FOLDER = "codes"
 _LOCK_SECONDS = 60
 
 
@@ -65,6 +68,11 @@ class Store:
             raise OSError(error.errno, f"cannot write in {self.folder}: {error.strerror}") from None
         with held:
             yield
+
+    def keep_code(self, code: LDPCCode) -> None:
+        """Save a parity-check matrix under its digest, which its points' parameters name."""
+        if suffix := best_suffix(code):
+            save_code(code, self.folder / CODES_FOLDER / f"{code.digest}{suffix}")
 
     def open(self) -> Results:
         """Make sure that the folder can be written to, and return what it holds.

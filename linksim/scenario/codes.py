@@ -1,0 +1,44 @@
+"""From the options to a link's code."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+from .. import _checks
+from ..coding import NRLDPCCode, TurboCode, load_code
+from ..coding.common import LOWEST_RATE, length_at, read_rate
+from ..design.matched import Brief, known_designs, matched_code
+from ..link import Link
+from .options import CODES
+from .values import Values, named
+
+_DECODING = ("decoder", "iterations", "early_stop")
+
+
+def build(values: Values) -> Any:
+    """The code. For a matched one, a stand-in until `matched` can see the link."""
+    name = values.get("code", "turbo")
+    if name not in CODES:
+        names = values.names({*_DECODING, "lifting"}, "code")
+        return load_code(name, **{field: values.get(option) for field, option in names.items()})
+    kind = CODES[name]
+    if kind is None:
+        return None if name == "none" else TurboCode(40)
+    if kind is TurboCode:
+        return values.block(kind, "code")
+    k = _checks.integer("k", values.get("k", TurboCode.k), 1, 1 << 30)
+    lowest = LOWEST_RATE / 10 if kind is NRLDPCCode else LOWEST_RATE
+    return values.block(
+        kind, "code", k=k, n=length_at(k, read_rate(values.get("rate", "3/4"), lowest))
+    )
+
+
+def matched(link: Link, values: Values) -> Link:
+    """The link with a code designed for it."""
+    names = values.names({*_DECODING, "k", "rate", "seed"}, "code")
+    given: dict[str, Any] = {"k": TurboCode.k, "rate": TurboCode.rate, "seed": 0}
+    given |= {field: values.get(option) for field, option in names.items()}
+    with named(names):
+        if Brief.of(link, **given).key not in known_designs():
+            warnings.warn("designing a matched code, which takes up to a minute", stacklevel=1)
+        return dataclasses.replace(link, code=matched_code(link, **given))

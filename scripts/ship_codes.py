@@ -1,0 +1,32 @@
+"""Design the matched codes that come with linksim, into linksim/design/shipped.json."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Any
+
+import linksim as ls
+from linksim.design import matched
+
+LINKS: list[dict[str, Any]] = [
+    {"rounds": 24},
+    {"rounds": 60},
+    {"rounds": 60, "estimator": ls.MMSEEstimator(), "nd": 20},
+    {"rounds": 60, "modem": ls.QAM(16)},
+    {"rounds": 60, "channel": ls.Gesbert()},
+]
+
+
+def main() -> None:
+    lines = []
+    for parts, k in itertools.product(LINKS, (6144, 49152)):
+        link = ls.Link(detector=ls.EP(), **parts)
+        brief, about = matched.Brief.of(link, k, "3/4", 0), link.name.replace("turbo", f"k={k},")
+        print(about, flush=True)
+        entry = {"about": about} | matched.design(brief)._asdict()
+        lines.append(f'"{brief.key}":{json.dumps(entry, separators=(",", ":"))}')
+    Path(matched.__file__).with_name("shipped.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()
