@@ -60,6 +60,7 @@ def test_bursts_widen_the_interval():
     assert widths[1] > 20 * widths[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("link", "snr", "errors"),
     [
