@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, grid, peers, studies
+from bench import chain, codes, grid, peers, studies
 
 
 def processor() -> str:
@@ -27,6 +27,7 @@ def main() -> None:
         "stages": chain.stages,
         "growth": chain.growth,
         "peers": peers.compare,
+        "codes": codes.decoders,
         "grid": grid.receivers,
         "tracking": grid.tracking,
         "memory": studies.memory,
@@ -35,16 +36,19 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"{', '.join(sections)} (all)")
-    parser.add_argument("--aff3ct", metavar="BINARY", help="AFF3CT 3.0, with 16-bit precision")
+    parser.add_argument(
+        "--aff3ct", metavar="BINARY", help="AFF3CT 3.0, with 8- and 16-bit precision"
+    )
     parser.add_argument("--sionna-python", metavar="PYTHON", help="that of a venv with Sionna 2")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
     print(f"linksim {ls.__version__}, {ls.kernel_path()} kernels, {processor()}")
+    aff3ct, python = arguments.aff3ct, arguments.sionna_python
+    paths = {"peers": (aff3ct, python), "codes": (aff3ct,), "grid": (python,)}
     with threadpool_limits(1):
         for name in arguments.sections or sections:
-            paths = {"peers": (arguments.aff3ct, arguments.sionna_python)}
-            sections[name](*(paths | {"grid": (arguments.sionna_python,)}).get(name, ()))
+            sections[name](*paths.get(name, ()))
 
 
 if __name__ == "__main__":

@@ -5,11 +5,14 @@ with the same transmitter and channel see the same bits, fading and noise.
 """
 
 import argparse
+import dataclasses
 import math
+import warnings
 from typing import Any
 
 import linksim as ls
 
+warnings.filterwarnings("ignore", "the pilots cannot serve")  # which one row is to show
 TARGET, BITS, OUT = 1e-4, 2e7, "results/receivers"
 BEST: dict[str, Any] = {"detector": ls.EP(), "rounds": 24, "depth": 8}
 MOVING: dict[str, Any] = BEST | {"channel": ls.Fading(doppler=1e-3), "nd": 20}
@@ -20,6 +23,15 @@ OTHERS: list[dict[str, Any]] = [
     {"scheme": ls.VBLAST(12)},
     {"scheme": ls.ISI(4, 6, 64)},
 ]
+
+EP_60: dict[str, Any] = {"detector": ls.EP(), "rounds": 60}
+FIVE_G = ls.NRLDPCCode(8448, 11264)
+
+
+def matched(k: int, **parts: Any) -> ls.Link:
+    link = ls.Link(**EP_60, **parts)
+    return dataclasses.replace(link, code=ls.matched_code(link, k))
+
 
 LADDERS = {
     "perfect": [
@@ -58,6 +70,16 @@ LADDERS = {
         ls.Link(**MOVING, estimator=ESTIMATOR),
         ls.Link(**MOVING, estimator=ls.MMSEEstimator(tracking=False), pilot_position="middle"),
     ],
+    "codes": [
+        ls.Link(code=FIVE_G, detector=ls.EP()),
+        ls.Link(code=FIVE_G, **EP_60),
+        matched(6144),
+        matched(49152),
+        matched(49152, estimator=ESTIMATOR, nd=20),
+        matched(49152, modem=ls.QAM(16)),
+        matched(49152, channel=GESBERT),
+        ls.Link(nd=20, **BEST, estimator=ls.MMSEEstimator(variance_share=0.5)),
+    ],
     "others": [ls.Link(detector=ls.EP(), rounds=n, **each) for each in OTHERS for n in (1, 12)],
 }
 
@@ -88,15 +110,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("ladders", nargs="*", default=list(LADDERS), help=", ".join(LADDERS))
     for name in parser.parse_args().ladders:
-        print(f"\n{name}\n\n| Link | SNR (dB) | BER | From capacity (dB) | Rounds | Mbit/s |")
-        print("|---|---|---|---|---|---|")
+        print(f"\n{name}\n\n| Link | SNR (dB) | BER | FER | From capacity (dB) | Rounds | Mbit/s |")
+        print("|---" * 7 + "|")
         for link in LADDERS[name]:
             point = lowest_snr(link)
             [timed] = ls.simulate(link, point.snr_db, max_bits=1e6, workers=1, on_interrupt="raise")
             limit = point.capacity_snr_db
             gap = "" if limit is None else f"{point.snr_db - limit:.1f}"
             print(
-                f"| {link.name} | {point.snr_db:.1f} | {point.ber:.1e} | {gap} | "
+                f"| {link.name} | {point.snr_db:.1f} | {point.ber:.1e} | {point.fer:.1e} | {gap} | "
                 f"{point.mean_rounds:.1f} | {timed.bits / timed.seconds / 1e6:.1f} |",
                 flush=True,
             )

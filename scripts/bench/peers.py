@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,12 +27,19 @@ def _bpsk_llr(rng: np.random.Generator, words: np.ndarray, k: int, ebn0_db: floa
 
 
 def _our_decoder(k: int, ebn0_db: float, count: int, metric: str) -> Callable[[], Score]:
-    """Rate 1/3, 6 full iterations, from float LLRs to bits."""
-    code, rng = ls.TurboCode(k, "1/3", iterations=6, early_stop=False), np.random.default_rng(0)
-    bits = rng.integers(0, 2, (count, k), np.uint8)
-    llr = np.concatenate(
-        [_bpsk_llr(rng, code.encode(part), k, ebn0_db) for part in np.split(bits, 16)]
-    )
+    """Rate 1/3, 6 full iterations."""
+    code = ls.TurboCode(k, "1/3", iterations=6, early_stop=False)
+    return decoder_score(code, ebn0_db, count, metric)
+
+
+def decoder_score(
+    code: Any, ebn0_db: float, count: int, metric: str = "FER"
+) -> Callable[[], Score]:
+    """From float LLRs to bits."""
+    rng = np.random.default_rng(0)
+    bits = rng.integers(0, 2, (count, code.k), np.uint8)
+    parts = np.array_split(bits, 16)
+    llr = np.concatenate([_bpsk_llr(rng, code.encode(part), code.k, ebn0_db) for part in parts])
     wrong = code.decode(llr) != bits
     rate = float(wrong.mean() if metric == "BER" else wrong.any(axis=1).mean())
     return lambda: (bits.size / seconds(lambda: code.decode(llr), 2) / 1e6, rate)
@@ -43,13 +51,17 @@ def _our_chain() -> Score:
 
 
 def _aff3ct(binary: str) -> Score:
-    flags = """-C TURBO -K 6144 -m 0.6 -M 0.6 -i 6 -t 1 -F 16 -p 16 -e 1000000 --sim-max-fra 3200
-    --dec-type TURBO --dec-implem FAST --dec-sub-simd INTER --dec-sub-implem VERY_FAST
-    --dec-sf-type LTE_VEC --itl-type LTE --chn-implem FAST --src-implem FAST --sim-stats
-    --ter-freq 0 --sim-no-colors"""
-    text = subprocess.run(
-        [binary, *flags.split()], capture_output=True, text=True, check=True
-    ).stdout
+    flags = """-C TURBO -K 6144 -m 0.6 -M 0.6 -i 6 -F 16 -p 16 --dec-type TURBO --dec-implem FAST
+    --dec-sub-simd INTER --dec-sub-implem VERY_FAST --dec-sf-type LTE_VEC --itl-type LTE
+    --src-implem FAST"""
+    return aff3ct_score(binary, flags.split())
+
+
+def aff3ct_score(binary: str, words: list[str]) -> Score:
+    """The speed of its decoder alone, and its FER."""
+    common = """-t 1 -e 1000000 --sim-max-fra 3200 --chn-implem FAST --sim-stats --ter-freq 0
+    --sim-no-colors"""
+    text = subprocess.check_output([binary, *words, *common.split()], text=True)
     lines = [re.split(r"\s*\|+\s*", line) for line in text.splitlines() if "|" in line]
     speed = next(float(cells[6]) for cells in lines if "decode_siho" in cells)
     return speed, next(float(cells[6]) for cells in lines if not cells[0].startswith("#"))
@@ -92,7 +104,7 @@ def _our_detector(scheme: ls.CDA | ls.VBLAST, count: int, path: Path) -> Callabl
     return lambda: (count / seconds(detect), float(np.mean(qam.decide(detect()) != bits)))
 
 
-def _versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[], Score]) -> None:
+def versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[], Score]) -> None:
     pairs = [(ours(), theirs()) for _ in range(3)]
     ratios = [mine[0] / other[0] for mine, other in pairs]
     mine, other = pairs[ratios.index(statistics.median(ratios))]
@@ -108,25 +120,29 @@ def _versus(work: str, peer: str, ours: Callable[[], Score], theirs: Callable[[]
     )
 
 
-def compare(aff3ct: str | None, sionna_python: str | None) -> None:
+def versus_table() -> None:
     table("Work", "Peer", "linksim", "Peer", "Ratio (3 pairs)", "Errors: linksim", "Errors: peer")
+
+
+def compare(aff3ct: str | None, sionna_python: str | None) -> None:
+    versus_table()
     skipped = []
     if aff3ct:
         ours = _our_decoder(6144, 0.6, 3200, "FER")
-        _versus(
+        versus(
             "Turbo, K = 6144, 0.6 dB: Mbit/s, FER", "AFF3CT int16", ours, lambda: _aff3ct(aff3ct)
         )
     else:
         skipped.append("AFF3CT (give --aff3ct)")
     if find_spec("commpy") and hasattr(__import__("commpy"), "TurboCode"):
         ours = _our_decoder(1024, 0.5, 1024, "BER")
-        _versus("Turbo, K = 1024, 0.5 dB: Mbit/s, BER", "commpy", ours, _commpy)
-        _versus("The whole chain, 9 dB: Mbit/s, BER", "commpy's decoder alone", _our_chain, _commpy)
+        versus("Turbo, K = 1024, 0.5 dB: Mbit/s, BER", "commpy", ours, _commpy)
+        versus("The whole chain, 9 dB: Mbit/s, BER", "commpy's decoder alone", _our_chain, _commpy)
     else:
         skipped.append("commpy 1.2 (install the extra)")
     if sionna_python:
         ours = _our_decoder(6144, 0.6, 1024, "BER")
-        _versus(
+        versus(
             "Turbo, K = 6144, 0.6 dB: Mbit/s, BER",
             "Sionna",
             ours,
@@ -138,7 +154,7 @@ def compare(aff3ct: str | None, sionna_python: str | None) -> None:
             for name, scheme, count in cases:
                 ours = _our_detector(scheme, count, path)
                 work = f"{name}, 9 dB: blocks/s, BER"
-                _versus(work, "Sionna EP", ours, lambda: sionna(sionna_python, "ep", path))
+                versus(work, "Sionna EP", ours, lambda: sionna(sionna_python, "ep", path))
     else:
         skipped.append("Sionna (give --sionna-python)")
     if skipped:
