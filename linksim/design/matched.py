@@ -87,7 +87,7 @@ def design(brief: Brief) -> Design:
     demands = Demands(
         rate=k / n,
         checks=n - k,
-        top_degree=max(4, min(rows // 3, int(n**0.5 / 7))),
+        top_degree=max(4, 2 * (n - k) // k, min(rows // 3, int(n**0.5 / 7))),
         top_load=k // lifting * 3 // 4,
         lag=0.8 / max(rounds - 1, 1),
         margin=max(2 / iterations, min(3.5 / n**0.5, 0.08)),  # short codes stray further

@@ -96,6 +96,14 @@ def test_bad_input(arguments, message):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("k", "rate", "n"), [(40, "1/5", 200), (304, 0.95, 320)])
+def test_the_smallest_designs(k, rate, n):
+    link = with_code(ls.Link(scheme=ls.CDA(2), detector=ls.MMSE()), k, rate)
+    assert (link.code.k, link.code.n) == (k, n)
+    assert point(link, -8, bits=1).fer > 0.5 > 0.1 > point(link, 30, bits=1).fer
+
+
+@pytest.mark.long
 def test_a_shipped_design_is_made_again_on_either_path(kernels):
     brief = matched.Brief.of(BEST, 6144, "3/4", 0)
     assert matched.design(brief) == matched.known_designs()[brief.key]
