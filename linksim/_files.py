@@ -8,7 +8,8 @@ import stat
 import time
 import uuid
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _MARKS = (
@@ -47,6 +48,19 @@ def read_text(path: Path, limit: int, lenient: bool = False) -> str:
             stacklevel=1,
         )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Make any failure a ValueError that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"{name}: {error.strerror or error}") from None
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    except Exception as error:  # each reader has exceptions of its own for a damaged file
+        raise ValueError(f"{name} is damaged: {error!r}") from None
 
 
 def write_whole(path: Path, data: bytes) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import _checks
+from ... import _checks, _files
 from ..recorded import Recorded, RecordedPaths
 from . import axes as readings
 from .readers import list_arrays
@@ -55,44 +55,37 @@ def load_channel(
         None if size is None else _checks.integer(name, size, 1, _checks.MAX_ANTENNAS)
         for name, size in (("nr", nr), ("nt", nt))
     )
-    try:
-        with ExitStack() as stack:
-            arrays = list_arrays(file, stack)
-            name, stored = _choose(arrays, variable)
-            delays = _delays(arrays, name)
-            roles = stored.axes if axes is None else readings.check_roles(axes)
-            if roles:
-                reading = readings.named(stored.shape, roles, stored.real, nr, nt)
-            else:
-                hint = draws_axis or (stored.draws_axis if len(stored.shape) == 3 else None)
-                if _leaf(name) == "coeff" and delays:  # QuaDRiGa's start with nr and nt
-                    hint = "last"
-                reading = readings.infer(stored.shape, stored.real, nr, nt, hint)
-                if delays and (len(stored.shape) > 3 or _leaf(name) in _PATH_GAINS):
-                    reading = readings.with_paths(reading, delays.shape)
-                if "path" not in reading.roles:
-                    reading = readings.with_frequency(reading, subcarriers)
-            h = reading.arrange(stored.read().reshape(reading.shape))
-            said = f"The axes of {name} were read as {reading}; --channel-axes can name others. "
-            channel: Recorded | RecordedPaths
-            if "path" in reading.roles:
-                late = _arrange_delays(reading, delays, h) if delays else None
-                said += (
-                    "Delays count from each draw's first path. "
-                    if delays
-                    else "Paths are one sample apart. "
-                )
-                channel = RecordedPaths(h, late, normalize, file.name, moves, said)
-            else:
-                flat, grid = h.reshape(-1, *h.shape[3:]), (h.shape[1], h.shape[2])
-                moves = moves if grid[0] > 1 else None
-                channel = Recorded(flat, normalize, file.name, said, grid=grid, moves=moves)
-    except OSError as error:
-        raise ValueError(f"channel file {file}: {error.strerror or error}") from None
-    except ValueError as error:
-        raise ValueError(f"channel file {file}: {error}") from None
-    except Exception as error:  # each reader has exceptions of its own for a damaged file
-        raise ValueError(f"channel file {file} is damaged: {error!r}") from None
+    with _files.reading(f"channel file {file}"), ExitStack() as stack:
+        arrays = list_arrays(file, stack)
+        name, stored = _choose(arrays, variable)
+        delays = _delays(arrays, name)
+        roles = stored.axes if axes is None else readings.check_roles(axes)
+        if roles:
+            reading = readings.named(stored.shape, roles, stored.real, nr, nt)
+        else:
+            hint = draws_axis or (stored.draws_axis if len(stored.shape) == 3 else None)
+            if _leaf(name) == "coeff" and delays:  # QuaDRiGa's start with nr and nt
+                hint = "last"
+            reading = readings.infer(stored.shape, stored.real, nr, nt, hint)
+            if delays and (len(stored.shape) > 3 or _leaf(name) in _PATH_GAINS):
+                reading = readings.with_paths(reading, delays.shape)
+            if "path" not in reading.roles:
+                reading = readings.with_frequency(reading, subcarriers)
+        h = reading.arrange(stored.read().reshape(reading.shape))
+        said = f"The axes of {name} were read as {reading}; --channel-axes can name others. "
+        channel: Recorded | RecordedPaths
+        if "path" in reading.roles:
+            late = _arrange_delays(reading, delays, h) if delays else None
+            said += (
+                "Delays count from each draw's first path. "
+                if delays
+                else "Paths are one sample apart. "
+            )
+            channel = RecordedPaths(h, late, normalize, file.name, moves, said)
+        else:
+            flat, grid = h.reshape(-1, *h.shape[3:]), (h.shape[1], h.shape[2])
+            moves = moves if grid[0] > 1 else None
+            channel = Recorded(flat, normalize, file.name, said, grid=grid, moves=moves)
     if not h.imag.any():
         warnings.warn(
             f"channel file {file}: {name} is real-valued, and is used as it is. If an axis holds "

@@ -25,7 +25,7 @@ def load_code(path: str | PathLike[str], lifting: int | None = None, **options: 
     """
     file = Path(path)
     options = {"name": file.name} | options
-    try:
+    with _files.reading(f"code file {file}"):
         with file.open("rb") as handle:
             start = handle.read(6)
         if not start.startswith((b"PK", b"MATLAB")):
@@ -35,12 +35,6 @@ def load_code(path: str | PathLike[str], lifting: int | None = None, **options: 
         if lifting is None or sparse.issparse(matrix):
             return LDPCCode(matrix, **options)
         return LDPCCode.from_base(matrix, lifting, **options)
-    except OSError as error:
-        raise ValueError(f"code file {file}: {error.strerror or error}") from None
-    except ValueError as error:
-        raise ValueError(f"code file {file}: {error}") from None
-    except Exception as error:  # each reader has exceptions of its own for a damaged file
-        raise ValueError(f"code file {file} is damaged: {error!r}") from None
 
 
 def _from_scipy(file: Path) -> Any:
