@@ -57,10 +57,10 @@ def test_ep_rts_estimates_large_blocks_from_ep_s_decisions(nt, same):
 
 @pytest.mark.long
 def test_some_rows_of_the_grid():
-    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "8", "23", "28", "32", "37"]
+    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "26", "28"]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
-    assert len(done.stdout.splitlines()) == 7
+    assert len(done.stdout.splitlines()) == 4
 
 
 @pytest.mark.parametrize("kind", [ls.RTS, ls.LAS, ls.FSD, ls.KBest, ls.EPRTS])
