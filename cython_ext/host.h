@@ -17,6 +17,12 @@ PRIMITIVE int lowest_bit(uint32_t x) { return __builtin_ctz(x); }
 PRIMITIVE void prefetch(const void *p) { __builtin_prefetch(p); }
 #endif
 
+/* A kernel's `cdef inline` is an order: a call would put its vectors and constants in memory. */
+#if defined(CYTHON_INLINE) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline, unused))
+#endif
+
 static inline int cpu_supports_avx2(void) {
 #if defined(_MSC_VER) && defined(_M_X64)
     int features[4], more[4];

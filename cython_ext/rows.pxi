@@ -2,30 +2,55 @@
 #
 # For every scheme R is block-Toeplitz, with `steps` blocks of m x m. Symbol b m + u has the row
 # table[u, steps - 1 - b : 2 steps - 1 - b, :], one contiguous run of the m (2 steps - 1) m table.
+#
+# A search whose moves all have the size e takes the table as two planes, of its real and of its
+# imaginary parts, times 2 e^2: what a move adds to the price of another.
+
+cdef inline vf as_price(vf entry, vf e) noexcept nogil:
+    return (e + e) * (e * entry)
+
 
 cdef class Rows:
     """The table of one frame at a time. A subclass says how to fill it."""
 
     cdef readonly Py_ssize_t m, steps
     cdef Py_ssize_t size, loaded
+    cdef Py_ssize_t plane  # floats, with room for vectors to overrun
     cdef float* table
+    cdef float* diagonal  # [m]
     cdef Scratch scratch
 
     cdef int allocate(self, Py_ssize_t m, Py_ssize_t steps) except -1:
         self.m, self.steps, self.loaded = m, steps, -1
         self.size = 2 * m * m * (2 * steps - 1)
-        self.scratch = Scratch()
-        self.table = <float*>self.scratch.take(4 * (self.size + 8))  # vectors overrun a last row
-        memset(self.table + self.size, 0, 4 * 8)
+        self.plane, self.scratch = 8 * vectors_for(self.size // 2) + 8, Scratch()
+        self.diagonal = <float*>self.scratch.take(4 * m)
+        self.table = <float*>self.scratch.take(4 * (self.size + 16))  # vectors overrun the end
+        memset(self.table + self.size, 0, 4 * 16)
         return 0
 
     cdef void fill(self, Py_ssize_t frame) noexcept nogil:
         pass
 
+    cdef void fill_planes(self, Py_ssize_t frame, float e, float* planes) noexcept nogil:
+        """It also sets `diagonal`, but may leave `table` as it was."""
+        cdef const float* table = self.table
+        cdef Py_ssize_t i, plane = self.plane
+        cdef vf first, second
+        self.load(frame)
+        for i in range(0, plane - 8, 8):
+            first, second = fload(table + 2 * i), fload(table + 2 * i + 8)
+            fstore(planes + i, as_price(evens(first, second), fsplat(e)))
+            fstore(planes + plane + i, as_price(odds(first, second), fsplat(e)))
+
     @cython.final
     cdef inline void load(self, Py_ssize_t frame) noexcept nogil:
+        cdef Py_ssize_t u
         if frame != self.loaded:
             self.fill(frame)
+            for u in range(self.m):
+                self.diagonal[u] = self.table[2 * u * (2 * self.steps * self.m - self.m + 1)
+                                              + 2 * self.m * (self.steps - 1)]
             self.loaded = frame
 
     @cython.final
@@ -87,26 +112,35 @@ cdef class CdaRows(Rows):
     cdef const float[:, :, ::1] columns
     cdef const float[:, ::1] phases
     cdef float complex delta
-    cdef float* wide  # C[d, q] for q from -n to n - 1
+    cdef Py_ssize_t stride
+    cdef float* wide  # C[d, q] for q from -n to n - 1, in rows of `stride` floats
+    cdef float* split  # the same, with each row's real parts before its imaginary ones
 
     def __init__(self, const float[:, :, ::1] columns, const float[:, ::1] phases,
                  float complex delta):
         cdef Py_ssize_t n = columns.shape[1]
         self.columns, self.phases, self.delta = columns, phases, delta
         self.allocate(n, n)
-        self.wide = <float*>self.scratch.take(4 * n * (4 * n + 16))
-        memset(self.wide, 0, 4 * n * (4 * n + 16))
+        self.stride = 16 * vectors_for(2 * n) + 16
+        self.wide = <float*>self.scratch.take(8 * n * self.stride)
+        self.split = self.wide + n * self.stride
+        memset(self.wide, 0, 8 * n * self.stride)
 
-    cdef void fill(self, Py_ssize_t frame) noexcept nogil:
-        cdef Py_ssize_t n = self.m, stride = 4 * n + 16, u, j, d
+    cdef void widen(self, Py_ssize_t frame) noexcept nogil:
+        cdef Py_ssize_t n = self.m, stride = self.stride, d
         cdef float* wide = self.wide
-        cdef float* table = self.table
-        cdef const float* phase = &self.phases[0, 0]
         for d in range(n):
             memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)
             scale_complex(wide + d * stride + 2 * n, self.delta.real, self.delta.imag, 2 * n,
                           False, wide + d * stride)
             memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)  # overrun above
+
+    cdef void fill(self, Py_ssize_t frame) noexcept nogil:
+        cdef Py_ssize_t n = self.m, stride = self.stride, u, j, d
+        cdef const float* wide = self.wide
+        cdef const float* phase = &self.phases[0, 0]
+        cdef float* table = self.table
+        self.widen(frame)
         for u in range(n):
             for j in range(2 * n - 1):
                 d = j + 1 if j < n - 1 else j - n + 1
@@ -114,3 +148,28 @@ cdef class CdaRows(Rows):
                               table)
                 phase += 2
                 table += 2 * n
+
+    cdef void fill_planes(self, Py_ssize_t frame, float e, float* planes) noexcept nogil:
+        cdef Py_ssize_t n = self.m, stride = self.stride, plane = self.plane, u, j, i
+        cdef const float* phase = &self.phases[0, 0]
+        cdef const float* source
+        cdef float* split = self.split
+        cdef vf re, im, c, s
+        self.widen(frame)
+        for j in range(n):
+            source = self.wide + j * stride
+            for i in range(0, 2 * n, 8):
+                re, im = fload(source + 2 * i), fload(source + 2 * i + 8)
+                fstore(split + j * stride + i, evens(re, im))
+                fstore(split + j * stride + stride // 2 + i, -odds(re, im))
+        for u in range(n):
+            self.diagonal[u] = (split[n] * phase[2 * n - 2]
+                                + split[stride // 2 + n] * phase[2 * n - 1])
+            for j in range(1, 2 * n):
+                source = split + (j if j < n else j - n) * stride + n - u
+                c, s = fsplat(phase[0]), fsplat(phase[1])
+                for i in range(0, n, 8):
+                    re, im = fload(source + i), fload(source + stride // 2 + i)
+                    fstore(planes + i, as_price(re * c + im * s, fsplat(e)))
+                    fstore(planes + plane + i, as_price(im * c - re * s, fsplat(e)))
+                phase, planes = phase + 2, planes + n

@@ -15,23 +15,7 @@
 cdef enum:
     TAG_SPAN = 512
     PACED_ITERATIONS = 16
-
-
-cdef struct Rules:
-    bint tabu  # else stop at the first local minimum
-    int initial_period
-    float beta
-    float alpha1
-    float alpha2
-    int max_rep
-    int min_iter
-    int max_iter
-
-
-cdef struct Step:  # of the path
-    uint64_t key  # a hash of the vector that it reached
-    int64_t until  # when its tabu expires; never before that of an earlier step
-    int32_t axis
+    LAST_ORIGIN = 1 << 30
 
 
 cdef struct Choice:
@@ -64,21 +48,42 @@ cdef inline void reprice(const Moves* moves, Py_ssize_t i, bint soft, vf* least,
     allowed[0] = fmin8(price, allowed[0])
 
 
-cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
-    """The SplitMix64 finaliser."""
-    x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15
-    x = (x ^ (x >> 30)) * <uint64_t>0xBF58476D1CE4E5B9
-    x = (x ^ (x >> 27)) * <uint64_t>0x94D049BB133111EB
-    return x ^ (x >> 31)
+cdef inline vf fixed_part(vf diagonal, vf gap, vi upper, float unit) noexcept nogil:
+    """Of the price of a flip from the `upper` of two levels, or the lower: see `Search.fixed`."""
+    return fsplat(4 * unit * unit) * diagonal + fselect(upper, -gap, gap)
 
 
 @cython.final
+cdef class Blocks:
+    """Searches start from each x, given its f and |y - H x|^2, and leave the best x and its f.
+
+    x, f: (blocks, axes). frames, residual, noise_var, iterations, energy = |y|^2: (blocks).
+    prior: (blocks, axes bits) or None; it counts `noise_var` times in the cost.
+    llr: the same shape or None; it gets the extrinsic LLRs of the path, unclipped.
+    """
+
+    cdef const int32_t[::1] frames
+    cdef float[:, ::1] x, f, llr
+    cdef const float[::1] residual, energy, noise_var
+    cdef const float[:, ::1] prior
+    cdef int32_t[::1] iterations
+    cdef Py_ssize_t count
+    cdef bint informed, soft
+    cdef Pacer pacer
+
+    def __init__(self, frames, x, f, residual, energy, prior, noise_var, iterations, llr, beat):
+        self.frames, self.x, self.f, self.residual, self.energy = frames, x, f, residual, energy
+        self.prior, self.noise_var, self.iterations, self.llr = prior, noise_var, iterations, llr
+        self.count, self.informed, self.soft = len(x), prior is not None, llr is not None
+        self.pacer = Pacer(beat)
+
+
 cdef class Search:
     """The working memory of a search, used for one block after another."""
 
     cdef Scratch scratch
     cdef Rows rows
-    cdef Pacer pacer
+    cdef Blocks blocks
     cdef Rules rules
     cdef Pam pam
     cdef Py_ssize_t axes, width  # width: the axes, padded to whole vectors
@@ -104,15 +109,14 @@ cdef class Search:
     cdef float best  # the answer's cost
     cdef float* cheapest  # [level][axis]: the least cost of a vector with that level, before then
 
-    cdef Step* path  # [iteration]
+    cdef Memory memory  # as a walk starts with it
     cdef float* costs  # [iteration]: of the vector that it reached; then 8 that are infinite
-    cdef int32_t* visits  # a hash table of origin + iteration; smaller entries count as empty
-    cdef uint64_t visit_mask
-    cdef int32_t origin
 
-    def __init__(self, Rows rows, int bits, const uint8_t[:, ::1] neighbours, Rules rules):
+    def __init__(self, Blocks blocks, Rows rows, int bits, const uint8_t[:, ::1] neighbours,
+                 Rules rules):
         cdef Py_ssize_t u, width, moves, steps = rules.max_iter + 1 if rules.tabu else 1
         cdef int level, slot
+        self.blocks, self.soft = blocks, blocks.soft
         self.rows, self.rules, self.pam = rows, rules, make_pam(bits)
         self.axes, self.fanout = 2 * rows.m * rows.steps, neighbours.shape[1]
         self.width = width = 8 * vectors_for(self.axes)
@@ -124,8 +128,9 @@ cdef class Search:
                 self.slot_of[level][neighbours[level, slot]] = slot
         while self.tag_mask + 1 < min(width, TAG_SPAN):
             self.tag_mask = 2 * self.tag_mask + 1
-        while self.visit_mask < 4 * <uint64_t>steps:
-            self.visit_mask = 2 * self.visit_mask + 1
+        while self.memory.visit_mask < 4 * <uint64_t>steps:
+            self.memory.visit_mask = 2 * self.memory.visit_mask + 1
+        self.memory.period, self.memory.origin = rules.initial_period, LAST_ORIGIN
 
         self.scratch = Scratch()
         self.row_at = <int32_t*>self.scratch.take(4 * width)
@@ -141,78 +146,83 @@ cdef class Search:
         self.rival = <float*>self.scratch.take(4 * moves)
         self.arrival = <int32_t*>self.scratch.take(4 * width)
         self.cheapest = <float*>self.scratch.take(4 * width * self.pam.levels)
-        self.path = <Step*>self.scratch.take(sizeof(Step) * steps)
+        self.memory.path = <Step*>self.scratch.take(sizeof(Step) * steps)
         self.costs = <float*>self.scratch.take(4 * (steps + 8))
-        self.visits = <int32_t*>self.scratch.take(4 * (self.visit_mask + 1))
+        self.memory.visits = <int32_t*>self.scratch.take(4 * (self.memory.visit_mask + 1))
         memset(self.penalty, 0, 4 * width * self.pam.levels)
         memset(self.diagonal, 0, 4 * width)
         for u in range(width):
             self.row_at[u], self.keys[u] = rows.offset(min(u, self.axes - 1) >> 1), scramble(u)
 
-    def run(self, const int32_t[::1] frames, float[:, ::1] x, float[:, ::1] f,
-            const float[::1] residual, const float[::1] energy, const float[:, ::1] prior,
-            const float[::1] noise_var, int32_t[::1] iterations, float[:, ::1] llr, beat):
-        """Search from each x, given its f and |y - H x|^2; leave the best x found, and its f.
-
-        x, f: (blocks, axes). frames, residual, noise_var, iterations, energy = |y|^2: (blocks).
-        prior: (blocks, axes bits) or None; it counts `noise_var` times in the cost.
-        llr: the same shape or None; it gets the extrinsic LLRs of the path, unclipped.
-        """
-        cdef bint informed = prior is not None
+    def run(self):
+        cdef Blocks blocks = self.blocks
         cdef Py_ssize_t b
-        self.soft, self.pacer = llr is not None, Pacer(beat)
         with nogil:
-            for b in range(x.shape[0]):
-                self.pacer.share = <double>b / x.shape[0]
-                if b == 0 or self.origin > 1 << 30:
-                    memset(self.visits, -1, 4 * (self.visit_mask + 1))
-                    self.origin = 0
-                self.rows.load(frames[b])
-                if informed:
-                    self.set_penalties(&prior[b, 0], noise_var[b])
-                self.begin(&x[b, 0], &f[b, 0])
-                iterations[b] = self.walk(&x[b, 0], &f[b, 0], residual[b], energy[b])
-                self.origin += iterations[b] + 1
-                if self.soft:
-                    self.write_llrs(&x[b, 0], &f[b, 0], &prior[b, 0] if informed else NULL,
-                                    noise_var[b], &llr[b, 0])
+            for b in range(blocks.count):
+                blocks.pacer.share = <double>b / blocks.count
+                self.start(b)
+                self.finish(b, self.walk(&blocks.x[b, 0], &blocks.f[b, 0], blocks.residual[b],
+                                         blocks.energy[b]))
 
-    cdef void set_penalties(self, const float* prior, float noise_var) noexcept nogil:
+    cdef void start(self, Py_ssize_t b) noexcept nogil:
+        if self.memory.origin >= LAST_ORIGIN:
+            memset(self.memory.visits, -1, 4 * (self.memory.visit_mask + 1))
+            self.memory.origin = 0
+        self.load(self.blocks.frames[b])
+        self.set_penalties(b)
+        self.begin(&self.blocks.x[b, 0], &self.blocks.f[b, 0])
+
+    cdef void finish(self, Py_ssize_t b, int iterations) noexcept nogil:
+        self.blocks.iterations[b] = iterations
+        self.memory.origin += iterations + 1
+        if self.soft:
+            self.write_llrs(&self.blocks.x[b, 0], &self.blocks.f[b, 0],
+                            &self.blocks.prior[b, 0] if self.blocks.informed else NULL,
+                            self.blocks.noise_var[b], &self.blocks.llr[b, 0])
+
+    cdef void load(self, Py_ssize_t frame) noexcept nogil:
+        self.rows.load(frame)
+        self.copy_diagonal()
+
+    cdef void copy_diagonal(self) noexcept nogil:
+        cdef Py_ssize_t i, period = 2 * self.rows.m
+        for i in range(period):
+            self.diagonal[i] = self.rows.diagonal[i >> 1]
+        for i in range(1, self.rows.steps):
+            memcpy(self.diagonal + period * i, self.diagonal, 4 * period)
+
+    cdef void set_penalties(self, Py_ssize_t b) noexcept nogil:
         cdef vf cost[MAX_LEVELS]
         cdef vf priors[MAX_BITS]
+        cdef vf noise_var = fsplat(self.blocks.noise_var[b])
         cdef Py_ssize_t i
         cdef int level
-        for i in range(0, self.axes, 8):
-            level_costs(&self.pam, fsplat(0), fsplat(0), prior + i * self.pam.bits, self.axes - i,
-                        priors, cost)
+        for i in range(0, self.axes if self.blocks.informed else 0, 8):
+            level_costs(&self.pam, fsplat(0), fsplat(0), &self.blocks.prior[b, i * self.pam.bits],
+                        self.axes - i, priors, cost)
             for level in range(self.pam.levels):
-                fstore(self.penalty + level * self.width + i, cost[level] * fsplat(noise_var))
+                fstore(self.penalty + level * self.width + i, cost[level] * noise_var)
 
     cdef void begin(self, const float* x, const float* f) noexcept nogil:
-        cdef Py_ssize_t i, u, at, width = self.width, axes = self.axes, m = self.rows.m
+        cdef Py_ssize_t i, u, at, width = self.width, axes = self.axes
         cdef vf e, gap, fixed
-        cdef vi up
+        cdef vi upper
         cdef int slot
-        for u in range(0, 2 * m, 2):
-            self.diagonal[u] = self.diagonal[u + 1] = self.rows.table[self.row_at[u] + u]
-        for i in range(1, self.rows.steps):
-            memcpy(self.diagonal + 2 * m * i, self.diagonal, 8 * m)
-        memset(self.expiry, 0, 8 * width * self.pam.levels * self.fanout)
         for i in range(0, axes, 8):
             (<vi*>(self.level + i))[0] = nearest_level(&self.pam, load_some(x + i, axes - i))
         if self.pam.levels == 2:  # offer() for eight axes at once
             for i in range(0, axes, 8):
-                up = (<vi*>(self.level + i))[0] - isplat(1)
-                e = fselect(up, fsplat(2 * self.pam.unit), fsplat(-2 * self.pam.unit))
+                upper = -(<vi*>(self.level + i))[0]
+                e = fselect(upper, fsplat(-2 * self.pam.unit), fsplat(2 * self.pam.unit))
                 gap = fload(self.penalty + width + i) - fload(self.penalty + i)
-                fixed = e * e * fload(self.diagonal + i) + fselect(up, gap, -gap)
+                fixed = fixed_part(fload(self.diagonal + i), gap, upper, self.pam.unit)
                 fstore(self.slope + i, e + e)
                 fstore(self.fixed + i, fixed)
                 fstore(self.price + i, (e + e) * load_some(f + i, axes - i) + fixed)
                 (<vi*>(self.tag + i))[0] = (lane_numbers() + isplat(i)) & isplat(self.tag_mask)
         else:
             for u in range(axes):
-                self.offer(u, f[u], 0)
+                self.offer(u, f[u], INT64_MAX)
         for slot in range(self.fanout):
             for at in range(slot * width + axes, (slot + 1) * width):
                 self.slope[at], self.fixed[at], self.price[at], self.tag[at] = 1, 0, INFINITY, -1
@@ -223,6 +233,7 @@ cdef class Search:
             for i in range(0, width * self.pam.levels, 8):
                 fstore(self.cheapest + i, fsplat(INFINITY))
 
+    @cython.final
     cdef inline void offer(self, Py_ssize_t u, float f, int64_t now) noexcept nogil:
         """Set up the moves of axis u from its present level."""
         cdef Py_ssize_t width = self.width, at
@@ -236,16 +247,19 @@ cdef class Search:
             self.slope[at], self.fixed[at], self.price[at] = e + e, fixed, (e + e) * f + fixed
         self.retag(u, now)
 
+    @cython.final
     cdef inline int64_t* expiries(self, Py_ssize_t u, int level) noexcept nogil:
         return self.expiry + (u * self.pam.levels + level) * self.fanout
 
+    @cython.final
     cdef inline void retag(self, Py_ssize_t u, int64_t now) noexcept nogil:
         cdef const int64_t* expiry = self.expiries(u, self.level[u])
         cdef int slot
         for slot in range(self.fanout):
             self.tag[slot * self.width + u] = (u & self.tag_mask) | -<int>(expiry[slot] > now)
 
-    cdef inline Choice sweep(self, Py_ssize_t u, float e, float cost) noexcept nogil:
+    @cython.final
+    cdef Choice sweep(self, Py_ssize_t u, float e, float cost) noexcept nogil:
         """Update the prices for adding e to axis u, which leads to `cost`, and find the least."""
         cdef Moves moves
         cdef Py_ssize_t i, start, stop, width = self.width
@@ -296,6 +310,7 @@ cdef class Search:
                 return i + lowest_bit(~dearer)
         return -1
 
+    @cython.final
     cdef inline uint64_t key_after(self, uint64_t key, Py_ssize_t u, int slot) noexcept nogil:
         return key + self.keys[u] * <uint64_t>(self.neighbour[self.level[u]][slot] - self.level[u])
 
@@ -308,31 +323,21 @@ cdef class Search:
                 soonest = min(soonest, self.expiries(u, self.level[u])[slot])
         return soonest
 
+    @cython.final
     cdef inline int release(self, int oldest, int iteration, int64_t now) noexcept nogil:
         """Lift the tabus that have expired. Return the oldest step that still has one."""
-        while oldest <= iteration and self.path[oldest].until <= now:
-            self.retag(self.path[oldest].axis, now)
+        while oldest <= iteration and self.memory.path[oldest].until <= now:
+            self.retag(self.memory.path[oldest].axis, now)
             oldest += 1
         return oldest
 
+    @cython.final
     cdef inline void forbid(self, Py_ssize_t u, int here, int slot, int64_t until) noexcept nogil:
         """Set the tabu of a move, and of its reverse if there is one."""
         cdef int there = self.neighbour[here][slot]
         self.expiries(u, here)[slot] = until
         if self.slot_of[there][here] >= 0:
             self.expiries(u, there)[self.slot_of[there][here]] = until
-
-    cdef inline int revisit(self, uint64_t key, int iteration) noexcept nogil:
-        """Record a vector. Return the iterations since its last visit, or 0 if it is new."""
-        cdef uint64_t at = (key >> 32) & self.visit_mask
-        cdef int distance = 0
-        while self.visits[at] >= self.origin:
-            if self.path[self.visits[at] - self.origin].key == key:
-                distance = iteration - (self.visits[at] - self.origin)
-                break
-            at = (at + 1) & self.visit_mask
-        self.visits[at], self.path[iteration].key = self.origin + iteration, key
-        return distance
 
     cdef void keep(self, float* x, float* f) noexcept nogil:
         cdef Py_ssize_t i, axes = self.axes
@@ -349,6 +354,7 @@ cdef class Search:
             total += self.diagonal[u]
         return total * (1e-5 * self.pam.unit * self.pam.unit / self.rows.m)
 
+    @cython.final
     cdef int walk(self, float* x, float* f, float residual, float energy) except -1 nogil:
         """Steps 1 to 3 of the paper's section II, until a stopping rule holds.
 
@@ -356,16 +362,17 @@ cdef class Search:
         bookkeeping's unpredictable branches overlap the sweep's arithmetic.
         """
         cdef Rules rules = self.rules
+        cdef Memory memory = self.memory
         cdef double cost = residual, best = residual
         cdef float tolerance = self.tolerance(), e
         cdef uint64_t key = 0, best_key = 0
-        cdef int iteration = 0, period = rules.initial_period, period_set = 0
-        cdef int repeats = 0, oldest = 1, distance, slot, here
-        cdef int64_t now = 1, until, distances = 0  # waiting out tabus takes `now` up to 1e12
+        cdef int iteration = 0, oldest = 1, slot, here
+        cdef int64_t now = 1, until  # waiting out tabus takes `now` up to 1e12
         cdef bint improved, unkept = False
         cdef Py_ssize_t u, move, width = self.width
         cdef Choice choice = self.sweep(0, 0, cost)  # `now` is always the time of the next sweep
-        self.revisit(key, 0)
+        memset(self.expiry, 0, 8 * width * self.pam.levels * self.fanout)
+        revisit(&memory, key, 0)
         fstore(self.costs + 1, fsplat(INFINITY))
 
         while iteration < rules.max_iter:
@@ -390,7 +397,7 @@ cdef class Search:
             slot = 0 if self.fanout == 1 else <uint32_t>move // <uint32_t>width
             u = move - slot * width
             if iteration % PACED_ITERATIONS == 0:
-                self.pacer.spend(PACED_ITERATIONS * width * self.fanout)
+                self.blocks.pacer.spend(PACED_ITERATIONS * width * self.fanout)
             if self.soft:
                 self.leave(u, iteration, best)
             key = self.key_after(key, u, slot)
@@ -412,22 +419,14 @@ cdef class Search:
             if not rules.tabu:
                 continue
 
-            distance = self.revisit(key, iteration)
-            if distance:
-                repeats, distances = repeats + 1, distances + distance
-                period, period_set = period + 1, iteration
-            elif <int64_t>(iteration - period_set) * repeats > rules.beta * distances:
-                period, period_set = max(1, period - 1), iteration
-            until = 0 if improved else now + period
+            react(&memory, &rules, key, iteration)
+            until = 0 if improved else now + memory.period
             self.forbid(u, here, slot, until)
-            self.path[iteration].axis, self.path[iteration].until = u, until
+            memory.path[iteration].axis, memory.path[iteration].until = u, until
             self.costs[iteration], self.costs[iteration + 8] = cost, INFINITY
             now += 1
             oldest = self.release(oldest, iteration, now)
-
-            if repeats > rules.max_rep or (
-                    not improved and iteration >= rules.min_iter
-                    and abs(best) < max(rules.alpha1, iteration * rules.alpha2) * energy):
+            if stops(&memory, &rules, iteration, improved, best, energy):
                 break
 
         if unkept:
@@ -439,6 +438,7 @@ cdef class Search:
                     self.leave(u, iteration + 1, best)
         return iteration
 
+    @cython.final
     cdef inline void leave(self, Py_ssize_t u, int iteration, float best) noexcept nogil:
         """Axis u moves at `iteration`: put what was seen at its level into `cheapest`."""
         cdef Py_ssize_t width = self.width

@@ -57,11 +57,6 @@ cdef inline vi iselect(vi mask, vi yes, vi no) noexcept nogil:
     return bits_of(fselect(mask, from_bits(yes), from_bits(no)))
 
 
-cdef inline vf fixed_part(vf diagonal, vf gap, vi upper, float unit) noexcept nogil:
-    """Of a flip's price: `Search.fixed`."""
-    return fsplat(4 * unit * unit) * diagonal + fselect(upper, -gap, gap)
-
-
 @cython.final
 cdef class LaneSearch:
     """`Search` sets each block up and writes its LLRs; this walks."""
@@ -73,7 +68,8 @@ cdef class LaneSearch:
     cdef uint32_t spread, visit_mask
     cdef int shift  # a key's place in the table of visits is key * spread >> shift
 
-    def __init__(self, Search search):
+    def __init__(self, *arguments):
+        cdef Search search = Search(*arguments)
         cdef int bits = 1, lane
         while 1 << bits < 4 * (search.rules.max_iter + 1) and bits < search.axes:
             bits += 1
@@ -88,41 +84,30 @@ cdef class LaneSearch:
             self.lanes[lane].visits = <Visit*>self.scratch.take(sizeof(Visit) << bits)
             self.clear(self.lanes + lane)
 
-    def run(self, const int32_t[::1] frames, float[:, ::1] x, float[:, ::1] f,
-            const float[::1] residual, const float[::1] energy, const float[:, ::1] prior,
-            const float[::1] noise_var, int32_t[::1] iterations, float[:, ::1] llr, beat):
-        """As `Search.run`."""
+    def run(self):
         cdef Search search = self.search
-        cdef Pacer pacer = Pacer(beat)
+        cdef Blocks blocks = search.blocks
         cdef Walks* w = self.walks
-        cdef bint informed = prior is not None
         cdef Py_ssize_t b, started = 0
         cdef uint32_t free = 255
         cdef int lane
-        search.soft = llr is not None
         with nogil:
             while True:
                 while free:
                     lane, free = lowest_bit(free), free & (free - 1)
                     if ints(&w.active)[lane]:
                         b = self.lanes[lane].block
-                        iterations[b] = self.finish(lane, &x[b, 0], &f[b, 0])
-                        if search.soft and informed:
-                            search.set_penalties(&prior[b, 0], noise_var[b])
                         if search.soft:
-                            search.write_llrs(&x[b, 0], &f[b, 0],
-                                              &prior[b, 0] if informed else NULL, noise_var[b],
-                                              &llr[b, 0])
-                    if started < x.shape[0]:
-                        b, started, pacer.share = started, started + 1, <double>started / x.shape[0]
-                        search.rows.load(frames[b])
-                        if informed:
-                            search.set_penalties(&prior[b, 0], noise_var[b])
-                        search.begin(&x[b, 0], &f[b, 0])
-                        self.start(lane, b, residual[b], energy[b])
+                            search.set_penalties(b)
+                        search.finish(b, self.finish(lane, &blocks.x[b, 0], &blocks.f[b, 0]))
+                    if started < blocks.count:
+                        b, started = started, started + 1
+                        blocks.pacer.share = <double>b / blocks.count
+                        search.start(b)
+                        self.start(lane, b, blocks.residual[b], blocks.energy[b])
                 if not lane_bits(w.active):
                     break
-                pacer.spend(64 * search.axes)
+                blocks.pacer.spend(64 * search.axes)
                 free = self.step()
 
     cdef void clear(self, Lane* own) noexcept nogil:
@@ -149,7 +134,7 @@ cdef class LaneSearch:
             reals(w.rival + u)[lane] = self.search.price[u] + residual
             ints(w.expiry + u)[lane] = 0
             key |= <uint32_t>self.search.level[u] << u
-        if own.origin >= 1 << 30:
+        if own.origin >= LAST_ORIGIN:
             self.clear(own)
         own.block = block
         self.revisit(own, key, 0)
@@ -164,7 +149,7 @@ cdef class LaneSearch:
         ints(&w.period)[lane] = self.search.rules.initial_period
 
     cdef inline int revisit(self, const Lane* own, uint32_t key, int iteration) noexcept nogil:
-        """As `Search.revisit`."""
+        """As the function `revisit`."""
         cdef uint32_t at = (key * self.spread) >> self.shift
         cdef Visit* visits = own.visits
         cdef int32_t last, empty = own.origin - 1, when = own.origin + iteration

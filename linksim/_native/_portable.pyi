@@ -102,9 +102,8 @@ class CirculantRows(Rows):
 class CdaRows(Rows):
     def __init__(self, columns: _A, phases: _A, delta: complex) -> None: ...
 
-class Search:
-    def __init__(self, rows: Rows, bits: int, neighbours: _A, rules: dict[str, float]) -> None: ...
-    def run(
+class Blocks:
+    def __init__(
         self,
         frames: _A,
         x: _A,
@@ -118,8 +117,14 @@ class Search:
         beat: _Beat,
     ) -> None: ...
 
-class LaneSearch(Search):
-    def __init__(self, search: Search) -> None: ...
+class Search:
+    def __init__(
+        self, blocks: Blocks, rows: Rows, bits: int, neighbours: _A, rules: dict[str, float]
+    ) -> None: ...
+    def run(self) -> None: ...
+
+class FlipSearch(Search): ...
+class LaneSearch(Search): ...
 
 lane_limits: tuple[int, int]
 

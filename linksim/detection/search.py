@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,16 @@ def _neighbours(levels: int, count: int) -> np.ndarray:
     """Each level's nearest `count` others; at equal distance, the lower first."""
     distance = abs(np.arange(levels)[:, None] - np.arange(levels))
     return np.argsort(distance, axis=1, kind="stable")[:, 1 : count + 1].astype(np.uint8)
+
+
+def _kernel(axes: int, bits: int, rules: dict[str, float]) -> Any:
+    """The fastest of three that take the same steps."""
+    kernels = _native.kernels
+    if bits > 1 or not rules["tabu"] or not rules["max_iter"]:
+        return kernels.Search
+    most_axes, most_moves = kernels.lane_limits
+    small = axes <= most_axes and rules["max_iter"] <= most_moves
+    return kernels.LaneSearch if small else kernels.FlipSearch
 
 
 @dataclass(frozen=True)
@@ -97,17 +108,7 @@ class LocalSearch(SearchDetector):
         neighbours, rules = self._rules(prior is not None)
         f, residual = model.gradient(x)
         iterations, energy = np.empty(len(model), np.int32), _linalg.energies(model.y, len(model))
-        rows = model.scheme.rows(model.single_gram)
-        search = _native.kernels.Search(rows, bits, _neighbours(1 << bits, neighbours), rules)
-        axes, moves = _native.kernels.lane_limits
-        if (
-            bits == 1
-            and rules["tabu"]
-            and 2 * x.shape[1] <= axes
-            and 0 < rules["max_iter"] <= moves
-        ):
-            search = _native.kernels.LaneSearch(search)
-        search.run(
+        blocks = _native.kernels.Blocks(
             model.frames,
             floats(x),
             floats(f),
@@ -119,6 +120,9 @@ class LocalSearch(SearchDetector):
             llr,
             _pulse.beat,
         )
+        kernel = _kernel(2 * x.shape[1], bits, rules)
+        rows = model.scheme.rows(model.single_gram)
+        kernel(blocks, rows, bits, _neighbours(1 << bits, neighbours), rules).run()
         total, each_move = int(iterations.sum()), 3 if llr is None else 5
         setup = start.work["setup_operations"] or model.operations(solves=0)
         work = Counter(

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linksim as ls
+from linksim.detection import search
 from linksim.detection.model import Model
 
 import reference
@@ -98,27 +99,31 @@ def test_rts_walks_the_path_of_the_paper(kernels, scheme, alphabet, beta, inform
 
 
 @given(
-    schemes.filter(lambda scheme: scheme.symbols <= 16)
-    | st.sampled_from([ls.VBLAST(16), ls.CDA(4)]),
+    schemes | st.sampled_from([ls.VBLAST(16), ls.CDA(4), ls.VBLAST(21), ls.CDA(9), ls.CDA(17)]),
     st.sampled_from([0.1, 1.0, 1e6]),
     st.sampled_from([1, 7, 300]),
     st.sampled_from([1e-4, 1, 10]),
+    st.sampled_from([1, 2, 27]),
     st.booleans(),
     seeds,
 )
-def test_searches_in_lanes_have_the_bits_of_one_at_a_time(
-    kernels, monkeypatch, scheme, beta, max_iter, noise_var, informed, seed
+def test_every_kernel_for_4_qam_has_the_bits_of_the_general_one(
+    kernels, monkeypatch, scheme, beta, max_iter, noise_var, count, informed, seed
 ):
-    rng, count = np.random.default_rng(seed), 27
-    h = normal(rng, count, *taps(scheme), scheme.nt, scheme.nt) * (rng.random(scheme.nt) > 0.1)
+    rng, names = (
+        np.random.default_rng(seed),
+        ["FlipSearch"] + ["LaneSearch"] * (scheme.symbols <= 16),
+    )
+    frames = rng.choice([1, count])
+    h = normal(rng, frames, *taps(scheme), scheme.nt, scheme.nt) * (rng.random(scheme.nt) > 0.1)
     y = scheme.nt**0.5 * normal(rng, count, scheme.nt, scheme.uses)
     prior = 3 * rng.normal(size=(count, 2 * scheme.symbols)) if informed else None
     for options in ({"flip": True}, {"blend": False}):
         detector, found = ls.RTS(beta=beta, max_iter=max_iter, llr_clip=1e9, **options), []
-        for limits in ((32, 2048), (0, 0)):
-            monkeypatch.setattr(kernels, "lane_limits", limits)
+        for name in ["Search", *names]:
+            monkeypatch.setattr(search, "_kernel", lambda *_, name=name: getattr(kernels, name))
             found.append(detector.llr(y, h, noise_var, prior, scheme=scheme))
-        assert np.array_equal(*found)
+            assert np.array_equal(found[0], found[-1]), name
 
 
 def test_rts_waits_out_tabus_for_longer_than_32_bits_count(kernels):
