@@ -1,4 +1,4 @@
-# Moving and counting bits and LLRs.
+# Moving, counting and checking bits and numbers.
 
 ctypedef fused item:
     uint8_t
@@ -7,13 +7,17 @@ ctypedef fused item:
 
 def permute(const item[:, ::1] source, const int32_t[::1] order, item[:, ::1] out):
     """out[r, i] = source[r, order[i]]."""
-    cdef Py_ssize_t r, i, count = order.shape[0]
+    cdef Py_ssize_t r, i, count = order.shape[0], rows = source.shape[0], length = source.shape[1]
     cdef const int32_t* index = &order[0]
     cdef const item* row
     cdef item* target
     with nogil:
-        for r in range(source.shape[0]):
+        for r in range(0, rows - 1, 2):  # two share the loads of the order
             row, target = &source[r, 0], &out[r, 0]
+            for i in range(count):
+                target[i], target[count + i] = row[index[i]], row[length + index[i]]
+        if rows & 1:
+            row, target = &source[rows - 1, 0], &out[rows - 1, 0]
             for i in range(count):
                 target[i] = row[index[i]]
 
@@ -28,3 +32,14 @@ def count_differences(const uint8_t[:, ::1] a, const uint8_t[:, ::1] b, int64_t[
             for i in range(a.shape[1]):
                 total += a[r, i] ^ b[r, i]
             out[r] = total
+
+
+def exceeds(const float[::1] x, float limit):
+    """Whether any value is NaN, or larger in magnitude than the limit."""
+    cdef vi most = bits_of(fsplat(limit)), found = isplat(0)
+    cdef const float* values = &x[0]
+    cdef Py_ssize_t i, n = x.shape[0]
+    with nogil:
+        for i in range(0, n, 8):
+            found = found | iless(most, bits_of(load_some(values + i, n - i)) & isplat(0x7FFFFFFF))
+    return lane_bits(found) != 0

@@ -29,10 +29,19 @@ cdef inline void gather_lanes(vf* lanes, const float* rows, Py_ssize_t size, con
                               Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """Load rows first ... first + 7 of `count`. Spare lanes repeat the last one."""
     cdef vf low, high
-    if size > 2 or first + 8 > count or (index and lane_bits(
-            iequal(iload(index + first), isplat(index[first]) + lane_numbers())) != 255):
+    cdef vi picked
+    if size > 2 or first + 8 > count:
         gather_rows(lanes, rows, size, index, first, count)
         return
+    if index:
+        picked = iload(index + first) - isplat(index[first])
+        if lane_bits(iequal(picked, isplat(0))) == 255:
+            lanes[0] = fsplat(rows[size * index[first]])
+            lanes[size - 1] = fsplat(rows[size * index[first] + size - 1])
+            return
+        if lane_bits(iequal(picked, lane_numbers())) != 255:
+            gather_rows(lanes, rows, size, index, first, count)
+            return
     rows += size * (index[first] if index else first)
     if size == 1:
         lanes[0] = fload(rows)

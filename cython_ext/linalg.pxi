@@ -93,6 +93,16 @@ def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
     cdef bint gram = b is None
     cdef const int32_t* index = &pick[0] if pick is not None else NULL
     cdef Scratch scratch = Scratch()
+    cdef Product plan = plan_product(scratch, rows, inner, 2 * columns, adjoint)
+    if suits_rows(rows, 2 * columns) and not gram:  # lanes work out only half of that
+        with nogil:
+            for first in range(count):
+                if first + 1 < count:
+                    plan.upcoming[0] = &a[index[first + 1] if index else first + 1, 0, 0]
+                    plan.upcoming[1], plan.upcoming[2] = &b[first + 1, 0, 0], &out[first + 1, 0, 0]
+                multiply_rows(&plan, &a[index[first] if index else first, 0, 0], &b[first, 0, 0],
+                              &out[first, 0, 0])
+        return
     cdef vf* left = scratch.vectors(2 * rows * inner)
     cdef vf* right = scratch.vectors(2 * inner * max(rows, columns))
     cdef vf* product = scratch.vectors(2 * rows * columns)
@@ -114,6 +124,76 @@ def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
             scatter_lanes(product, &out[0, 0, 0], 2 * rows * columns, first, count)
 
 
+cdef void invert_shifted(const vf* g, Py_ssize_t n, Py_ssize_t shifts, vf* inverse, vf* diagonal,
+                         vf* bias) noexcept nogil:
+    """Invert A = G + diag(shift). `diagonal` comes with the shifts, and leaves as diag(A^-1).
+
+    `bias`, which has room for 2 n, gets diag(A^-1 G).
+    """
+    cdef Py_ssize_t i, j
+    cdef vf total
+    memcpy(inverse, g, 2 * n * n * sizeof(vf))
+    for i in range(n):
+        diagonal[i] = diagonal[min(i, shifts - 1)]
+        inverse[2 * (i * n + i)] += diagonal[i]
+    invert_lanes(inverse, n, diagonal, bias)
+    for i in range(n):
+        total = fsplat(0)
+        for j in range(2 * i * n, 2 * (i + 1) * n):
+            total += inverse[j] * g[j]
+        diagonal[i], bias[i] = inverse[2 * (i * n + i)], total
+
+
+cdef solve_by_rows(const float[:, :, ::1] gram, const int32_t* index, const float[:, ::1] shift,
+                   const float[:, :, ::1] z, const float[:, :, ::1] x, float[:, :, ::1] out,
+                   float[:, ::1] spread, float[:, ::1] bias):
+    """`solve_shifted`, with one inverse for each run of systems that have the same matrix."""
+    cdef Py_ssize_t count = out.shape[0], n = gram.shape[1], size = 2 * n * n, width = z.shape[2]
+    cdef Py_ssize_t shifts = shift.shape[1], stop = 0, runs, run, i, j
+    cdef Scratch scratch = Scratch()
+    cdef Product plan = plan_product(scratch, n, n, width, False)
+    cdef vf* g = scratch.vectors(size)
+    cdef vf* a = scratch.vectors(size)
+    cdef vf* diagonal = scratch.vectors(3 * n)
+    cdef float* inverses = <float*>g
+    cdef float* diagonals = <float*>scratch.vectors(2 * n)
+    cdef float* rest = <float*>scratch.take(4 * n * width)
+    cdef const float* right
+    cdef bint cancel = x is not None
+    cdef int32_t starts[9]
+    cdef int32_t picks[8]
+    with nogil:
+        while stop < count:
+            runs = 0
+            while runs < 8 and stop < count:
+                starts[runs], picks[runs] = stop, index[stop] if index else stop
+                stop += 1
+                while index and stop < count and index[stop] == picks[runs] and not memcmp(
+                        &shift[stop, 0], &shift[starts[runs], 0], 4 * shifts):
+                    stop += 1
+                runs += 1
+            starts[runs] = stop
+            gather_rows(g, &gram[0, 0, 0], size, picks, 0, runs)
+            gather_rows(diagonal, &shift[0, 0], shifts, starts, 0, runs)
+            invert_shifted(g, n, shifts, a, diagonal, diagonal + n)
+            scatter_rows(a, inverses, size, 0, runs)
+            scatter_rows(diagonal, diagonals, 2 * n, 0, runs)
+            for run in range(runs):
+                for i in range(starts[run], starts[run + 1]):
+                    memcpy(&spread[i, 0], diagonals + 2 * n * run, 4 * n)
+                    memcpy(&bias[i, 0], diagonals + 2 * n * run + n, 4 * n)
+                    right = &z[i, 0, 0]
+                    if i + 1 < count:
+                        plan.upcoming[0], plan.upcoming[1] = &z[i + 1, 0, 0], &out[i + 1, 0, 0]
+                        plan.upcoming[2] = &gram[min(picks[run] + 8, gram.shape[0] - 1), 0, 0]
+                    if cancel:
+                        multiply_rows(&plan, &gram[picks[run], 0, 0], &x[i, 0, 0], rest)
+                        for j in range(n * width):
+                            rest[j] = right[j] - rest[j]
+                        right = rest
+                    multiply_rows(&plan, inverses + size * run, right, &out[i, 0, 0])
+
+
 def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const float[:, ::1] shift,
                   const float[:, :, ::1] z, const float[:, :, ::1] x, float[:, :, ::1] out,
                   float[:, ::1] spread, float[:, ::1] bias):
@@ -122,10 +202,12 @@ def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const fl
     `spread` gets diag(A^-1) and `bias` diag(A^-1 G). A row of `shift` holds one value or n.
     `x` may be None.
     """
-    cdef Py_ssize_t count = out.shape[0], n = gram.shape[1], first, i, j
+    cdef Py_ssize_t count = out.shape[0], n = gram.shape[1], first, i
     cdef Py_ssize_t size = 2 * n * n, width = z.shape[2], shifts = shift.shape[1]
     cdef bint cancel = x is not None
     cdef const int32_t* index = &pick[0] if pick is not None else NULL
+    if suits_rows(n, width) and (width % 8 == 0 or 2 * gram.shape[0] <= count):
+        return solve_by_rows(gram, index, shift, z, x, out, spread, bias)
     cdef Scratch scratch = Scratch()
     cdef vf* g = scratch.vectors(size)
     cdef vf* a = scratch.vectors(size)
@@ -133,22 +215,11 @@ def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const fl
     cdef vf* work = scratch.vectors(n * width)
     cdef vf* column = scratch.vectors(2 * n)
     cdef vf* diagonal = scratch.vectors(n)
-    cdef vf total
     with nogil:
         for first in range(0, count, 8):
             gather_lanes(g, &gram[0, 0, 0], size, index, first, count)
             gather_lanes(diagonal, &shift[0, 0], shifts, NULL, first, count)
-            memcpy(a, g, size * sizeof(vf))
-            for i in range(n):
-                diagonal[i] = diagonal[min(i, shifts - 1)]
-                a[2 * (i * n + i)] += diagonal[i]
-            invert_lanes(a, n, diagonal, column)
-
-            for i in range(n):
-                total = fsplat(0)
-                for j in range(2 * i * n, 2 * (i + 1) * n):
-                    total += a[j] * g[j]
-                diagonal[i], column[i] = a[2 * (i * n + i)], total
+            invert_shifted(g, n, shifts, a, diagonal, column)
             scatter_lanes(diagonal, &spread[0, 0], n, first, count)
             scatter_lanes(column, &bias[0, 0], n, first, count)
 

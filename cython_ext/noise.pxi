@@ -1,5 +1,9 @@
 # Complex Gaussian noise from raw random words, by the Box-Muller transform.
 
+cdef enum:
+    WORDS_AT_ONCE = 256
+
+
 cdef inline vf sine(vi phase) noexcept nogil:
     """Of a phase in turns of 2**23."""
     cdef vi half_turns = (phase + isplat(0x200000)) >> 22
@@ -18,25 +22,46 @@ cdef inline vf rayleigh(vi high, vi low) noexcept nogil:
     return fsqrt8(fmax8(-logarithm(uniform), fsplat(0)))
 
 
-def add_noise(const uint64_t[::1] words, float deviation, float[::1] samples):
-    """Add CN(0, deviation**2) to each complex sample. Its word's low 23 bits set the phase."""
-    cdef const float* source = <const float*>&words[0]
-    cdef float* target = &samples[0]
-    cdef Py_ssize_t i, left, count = samples.shape[0]
+cdef void add_words(const uint64_t* words, float deviation, float* target,
+                    Py_ssize_t count) noexcept nogil:
+    cdef const float* source = <const float*>words
+    cdef Py_ssize_t i, left
     cdef vf first, second, radius, re, im
     cdef vi low
+    for i in range(0, count, 16):
+        left = count - i
+        first = second = load_some(source + i, left)
+        if left > 8:
+            second = load_some(source + i + 8, left - 8)
+        low = bits_of(evens(first, second))
+        radius = rayleigh(bits_of(odds(first, second)), low)
+        low = low & isplat(0x7FFFFF)
+        re = sine(low + isplat(0x200000)) * radius * fsplat(deviation)
+        im = sine(low) * radius * fsplat(deviation)
+        store_some(target + i, load_some(target + i, left) + zip_low(re, im), left)
+        if left > 8:
+            second = load_some(target + i + 8, left - 8) + zip_high(re, im)
+            store_some(target + i + 8, second, left - 8)
+
+
+def add_noise(const uint64_t[::1] words, float deviation, float[::1] samples):
+    """Add CN(0, deviation**2) to each complex sample. Its word's low 23 bits set the phase."""
     with nogil:
-        for i in range(0, count, 16):
-            left = count - i
-            first = second = load_some(source + i, left)
-            if left > 8:
-                second = load_some(source + i + 8, left - 8)
-            low = bits_of(evens(first, second))
-            radius = rayleigh(bits_of(odds(first, second)), low)
-            low = low & isplat(0x7FFFFF)
-            re = sine(low + isplat(0x200000)) * radius * fsplat(deviation)
-            im = sine(low) * radius * fsplat(deviation)
-            store_some(target + i, load_some(target + i, left) + zip_low(re, im), left)
-            if left > 8:
-                second = load_some(target + i + 8, left - 8) + zip_high(re, im)
-                store_some(target + i + 8, second, left - 8)
+        add_words(&words[0], deviation, &samples[0], samples.shape[0])
+
+
+def add_sfc64_noise(uint64_t[::1] state, float deviation, float[::1] samples):
+    """The same with the words of NumPy's SFC64, whose `state` moves on. They stay in the cache."""
+    cdef uint64_t words[WORDS_AT_ONCE]
+    cdef uint64_t a = state[0], b = state[1], c = state[2], counter = state[3], word
+    cdef Py_ssize_t first = 0, count, i
+    with nogil:
+        while first < samples.shape[0]:
+            count = min(samples.shape[0] - first, 2 * WORDS_AT_ONCE)
+            for i in range(count >> 1):
+                words[i] = word = a + b + counter
+                a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
+                counter += 1
+            add_words(words, deviation, &samples[first], count)
+            first += count
+    state[0], state[1], state[2], state[3] = a, b, c, counter

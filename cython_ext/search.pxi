@@ -461,8 +461,17 @@ cdef class Search:
     cdef void write_llrs(self, const float* x, const float* f, const float* prior, float noise_var,
                          float* llr) noexcept nogil:
         """Max-log LLRs over the path, its neighbours, and every level of the answer's axes."""
+        cdef Pam pam = self.pam
+        if pam.bits == 1:  # as constants, these unroll every loop
+            pam.bits, pam.levels, pam.label[0], pam.label[1] = 1, 2, 1, 0
+            self.write_llrs_of(&pam, 1, x, f, prior, noise_var, llr)
+        else:
+            self.write_llrs_of(&pam, self.fanout, x, f, prior, noise_var, llr)
+
+    @cython.final
+    cdef inline void write_llrs_of(self, const Pam* pam, int fanout, const float* x, const float* f,
+                                   const float* prior, float noise_var, float* llr) noexcept nogil:
         cdef Py_ssize_t i, left, width = self.width
-        cdef const Pam* pam = &self.pam
         cdef vf cost[MAX_LEVELS]
         cdef vf answer, gradient, paid, e, gap, rival
         cdef vi level
@@ -479,10 +488,10 @@ cdef class Search:
                 gap = e * (gradient + gradient + e * fload(self.diagonal + i))
                 cost[there] = fmin8(fload(self.cheapest + there * width + i) - fsplat(self.best),
                                     gap + (fload(self.penalty + there * width + i) - paid))
-            for slot in range(self.fanout):  # of the axes that never moved; the others have left
+            for slot in range(fanout):  # of the axes that never moved; the others have left
                 rival = fload(self.rival + slot * width + i) - fsplat(self.best)
                 for here in range(pam.levels):
-                    there = self.neighbour[here][slot]
+                    there = self.neighbour[here][slot] if pam.bits > 1 else 1 - here
                     cost[there] = fselect(iequal(level, isplat(here)), fmin8(rival, cost[there]),
                                           cost[there])
             for bit in range(pam.bits):

@@ -34,8 +34,8 @@ cdef struct Sweep:  # one pass over the cells, and how far it has got
     Py_ssize_t signs[2]  # where in a cell's `signs` theirs are
     vf cost
     vi digits
-    vf least[4]  # of all prices; four hide a minimum's latency
-    vf allowed[4]  # of the tagged ones
+    vf least[3]  # of all prices; three hide a minimum's latency
+    vf allowed[3]  # of the tagged ones
 
 
 cdef struct Hard:  # these two only choose, at compile time, whether rivals are kept
@@ -71,7 +71,7 @@ cdef inline void join_axes(vf re, vf im, float* axes, Py_ssize_t left) noexcept 
 
 
 cdef inline void reprice_cells(Output* _output, Sweep* sweep, int count) noexcept nogil:
-    """As `reprice`, for the next one or two cells."""
+    """As `reprice`, for the next `count` cells."""
     cdef Cell* cell
     cdef vf price
     cdef int i, half
@@ -83,26 +83,26 @@ cdef inline void reprice_cells(Output* _output, Sweep* sweep, int count) noexcep
         fstore(cell.price + half, price)
         if Output is Soft:
             fstore(cell.rival + half, fmin8(price + sweep.cost, fload(cell.rival + half)))
-        sweep.least[i] = fmin8(price, sweep.least[i])
+        sweep.least[i % 3] = fmin8(price, sweep.least[i % 3])
         price = from_bits((bits_of(price) & sweep.digits) | iload(cell.tag + half))
-        sweep.allowed[i] = fmin8(price, sweep.allowed[i])
+        sweep.allowed[i % 3] = fmin8(price, sweep.allowed[i % 3])
     sweep.cell += count
     sweep.rows[0], sweep.rows[1] = sweep.rows[0] + 8 * count, sweep.rows[1] + 8 * count
 
 
-cdef inline vf least_of(const vf* four) noexcept nogil:
-    return fleast(fmin8(fmin8(four[0], four[1]), fmin8(four[2], four[3])))
+cdef inline vf least_of(const vf* three) noexcept nogil:
+    return fleast(fmin8(fmin8(three[0], three[1]), three[2]))
 
 
 cdef inline vf sweep_span(Output* output, Sweep* sweep, Py_ssize_t count) noexcept nogil:
     """The least tagged price in the next cells, whose tags differ."""
-    cdef const Cell* end = sweep.cell + (count & ~1)
+    cdef const Cell* end = sweep.cell + count
     cdef int i
-    for i in range(4):
+    for i in range(3):
         sweep.allowed[i] = fsplat(INFINITY)
+    while sweep.cell + 3 <= end:
+        reprice_cells(output, sweep, 3)
     while sweep.cell != end:
-        reprice_cells(output, sweep, 2)
-    if count & 1:
         reprice_cells(output, sweep, 1)
     return least_of(sweep.allowed)
 
@@ -115,7 +115,7 @@ cdef inline Choice sweep_cells(Output* output, Sweep* sweep, Py_ssize_t count,
     cdef vf allowed
     cdef float lowest
     cdef int i
-    for i in range(4):
+    for i in range(3):
         sweep.least[i] = fsplat(INFINITY)
     sweep.digits = isplat(~tag_mask)
     allowed = sweep_span(output, sweep, min(count, SPAN_CELLS))

@@ -18,7 +18,6 @@ cdef struct Visit:
 
 cdef struct Lane:  # what only one search reads
     Py_ssize_t block
-    int32_t origin
     Visit* visits
     float columns[LANE_AXES][LANE_AXES]  # of the real R
 
@@ -37,6 +36,7 @@ cdef struct Walks:  # and what all of them step through together
     double tolerance[8]
     vf energy, least, allowed  # the last two: of all prices, and of the tagged ones not tabu
     vi key, best_key, moved  # with a bit for each axis
+    vi origin  # of the times in its table of visits
     vi active, has_improved, iteration, now, period, period_set, repeats, distances
 
 
@@ -82,7 +82,7 @@ cdef class LaneSearch:
         memset(self.lanes, 0, 8 * sizeof(Lane))
         for lane in range(8):
             self.lanes[lane].visits = <Visit*>self.scratch.take(sizeof(Visit) << bits)
-            self.clear(self.lanes + lane)
+            self.clear(lane)
 
     def run(self):
         cdef Search search = self.search
@@ -110,9 +110,9 @@ cdef class LaneSearch:
                 blocks.pacer.spend(64 * search.axes)
                 free = self.step()
 
-    cdef void clear(self, Lane* own) noexcept nogil:
-        memset(own.visits, 0, (self.visit_mask + 1) * sizeof(Visit))
-        own.origin = 1
+    cdef void clear(self, int lane) noexcept nogil:
+        memset(self.lanes[lane].visits, 0, (self.visit_mask + 1) * sizeof(Visit))
+        ints(&self.walks.origin)[lane] = 1
 
     cdef void start(self, int lane, Py_ssize_t block, float residual, float energy) noexcept nogil:
         """Take over the block that `search` has just begun."""
@@ -134,10 +134,10 @@ cdef class LaneSearch:
             reals(w.rival + u)[lane] = self.search.price[u] + residual
             ints(w.expiry + u)[lane] = 0
             key |= <uint32_t>self.search.level[u] << u
-        if own.origin >= LAST_ORIGIN:
-            self.clear(own)
+        if ints(&w.origin)[lane] >= LAST_ORIGIN:
+            self.clear(lane)
         own.block = block
-        self.revisit(own, key, 0)
+        self.revisit(own.visits, key, ints(&w.origin)[lane], ints(&w.origin)[lane])
         w.cost[lane] = w.best[lane] = residual
         w.tolerance[lane] = self.search.tolerance()
         reals(&w.energy)[lane], reals(&w.least)[lane] = energy, choice.least
@@ -148,16 +148,30 @@ cdef class LaneSearch:
         ints(&w.active)[lane], ints(&w.now)[lane] = -1, 1
         ints(&w.period)[lane] = self.search.rules.initial_period
 
-    cdef inline int revisit(self, const Lane* own, uint32_t key, int iteration) noexcept nogil:
-        """As the function `revisit`."""
+    cdef inline int32_t revisit(self, Visit* visits, uint32_t key, int32_t origin,
+                                int32_t when) noexcept nogil:
+        """Record a vector. Return the `when` of its last visit, which is below `origin` if none."""
         cdef uint32_t at = (key * self.spread) >> self.shift
-        cdef Visit* visits = own.visits
-        cdef int32_t last, empty = own.origin - 1, when = own.origin + iteration
-        while (visits[at].key ^ key) & ((empty - visits[at].when) >> 31):  # in one branch
+        while (visits[at].key ^ key) & ((origin - 1 - visits[at].when) >> 31):  # in one branch
             at = (at + 1) & self.visit_mask
-        last = visits[at].when
-        visits[at].key, visits[at].when = key, when
-        return (when - last) & ((empty - last) >> 31)
+        visits[at].key, visits[at].when, when = key, when, visits[at].when
+        return when
+
+    cdef inline vi revisit_all(self) noexcept nogil:
+        cdef Walks* w = self.walks
+        cdef const Lane* lanes = self.lanes
+        cdef vi when = w.origin + w.iteration, last
+        cdef Visit* visit
+        cdef int lane
+        if self.shift + self.search.axes == 32:  # each key has a place of its own
+            for lane in range(8):
+                visit = lanes[lane].visits + ints(&w.key)[lane]
+                ints(&last)[lane], visit.when = visit.when, ints(&when)[lane]
+        else:
+            for lane in range(8):
+                ints(&last)[lane] = self.revisit(lanes[lane].visits, ints(&w.key)[lane],
+                                                 ints(&w.origin)[lane], ints(&when)[lane])
+        return (when - last) & ~iless(last, w.origin)
 
     cdef inline void pick(self, Flip* flip) noexcept nogil:
         """Look up each lane's axis."""
@@ -201,10 +215,10 @@ cdef class LaneSearch:
     cdef inline void wait(self, vi lanes) noexcept nogil:
         """In these lanes all moves are tabu: let time pass until one is not."""
         cdef Walks* w = self.walks
-        cdef vf soonest = to_float(w.expiry[0])
+        cdef vf soonest = fsplat(INFINITY)
         cdef Py_ssize_t i
-        for i in range(1, self.search.axes):
-            soonest = fmin8(soonest, to_float(w.expiry[i]))
+        for i in range(0, self.search.axes, 2):
+            soonest = fmin8(soonest, fmin8(to_float(w.expiry[i]), to_float(w.expiry[i + 1])))
         w.now = iselect(lanes, truncate_int(fmax8(soonest, to_float(w.now))), w.now)
 
     cdef uint32_t step(self) noexcept nogil:
@@ -236,9 +250,7 @@ cdef class LaneSearch:
         slope = fselect(upper, fsplat(-4 * unit), fsplat(4 * unit))
         f = (flip.price - fixed_part(flip.diagonal, flip.gap, upper, unit)) / slope
         w.key, w.iteration = w.key ^ flip.bit, w.iteration - moving
-        for lane in range(8):
-            ints(&distance)[lane] = self.revisit(self.lanes + lane, ints(&w.key)[lane],
-                                                 ints(&w.iteration)[lane])
+        distance = self.revisit_all()
         for lane in range(8):
             w.cost[lane] += reals(&flip.price)[lane]
             reals(&cost)[lane] = w.cost[lane]
@@ -324,6 +336,6 @@ cdef class LaneSearch:
             self.search.cheapest[level * self.search.width + u] = (
                 reals(w.own + u)[lane] if (ints(&w.moved)[lane] >> u) & 1 else INFINITY)
         self.search.best = w.best[lane]
-        self.lanes[lane].origin += iterations + 1
+        ints(&w.origin)[lane] += iterations + 1
         ints(&w.active)[lane] = 0
         return iterations

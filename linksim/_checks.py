@@ -8,6 +8,8 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _native
+
 T = TypeVar("T")
 
 MAX_ANTENNAS = 256
@@ -26,6 +28,8 @@ def refuse(name: str, value: object, allowed: str) -> NoReturn:
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """A whole number in a range. 1e7 counts as one."""
+    if type(value) is int and low <= value <= high:
+        return value
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
@@ -95,10 +99,9 @@ def numbers(name: str, value: ArrayLike, low: float, high: float) -> np.ndarray:
 def shape(name: str, array: np.ndarray, *tail: int | str, leading: bool = True) -> None:
     """The array must end in these axes, after any others if `leading`. A name means any size."""
     fits = array.ndim >= len(tail) if leading else array.ndim == len(tail)
-    if not fits or any(
-        not isinstance(wanted, str) and wanted != size
-        for wanted, size in zip(tail[::-1], array.shape[::-1], strict=False)
-    ):
+    for wanted, size in zip(tail[::-1], array.shape[::-1], strict=False):
+        fits = fits and (wanted == size or isinstance(wanted, str))
+    if not fits:
         axes = ["..."] * leading + [str(axis) for axis in tail]
         refuse(f"the shape of {name}", array.shape, f"({', '.join(axes)})")
 
@@ -113,18 +116,19 @@ def bits(name: str, value: ArrayLike) -> np.ndarray:
     return np.asarray(array, np.uint8, order="C")
 
 
-def peak(array: np.ndarray) -> float:
-    """The largest real or imaginary magnitude of a contiguous complex64 array; NaN if any is."""
-    parts = array.reshape(-1).view(np.float32)
-    return max(float(parts.max(initial=0)), -float(parts.min(initial=0)))
+def _single(array: np.ndarray, kind: type) -> np.ndarray:
+    """Contiguous, in single precision. What overflows becomes infinite."""
+    if array.dtype == kind:
+        return np.asarray(array, order="C")
+    with np.errstate(over="ignore"):
+        return np.asarray(array, kind, order="C")
 
 
 def samples(name: str, value: ArrayLike) -> np.ndarray:
     """Finite samples or gains, as contiguous complex64."""
     array = as_array(name, value, "uifc", "real or complex numbers")
-    with np.errstate(over="ignore"):
-        single = np.asarray(array, np.complex64, order="C")
-    if not peak(single) <= MAX_MAGNITUDE:
+    single = _single(array, np.complex64)
+    if single.size and _native.kernels.exceeds(single.reshape(-1).view(np.float32), MAX_MAGNITUDE):
         wrong = ~(np.maximum(abs(single.real), abs(single.imag)) <= MAX_MAGNITUDE)
         refuse(f"an element of {name}", array[wrong][0], f"finite, at most {MAX_MAGNITUDE:g}")
     return single
@@ -142,9 +146,7 @@ def gains(name: str, value: ArrayLike) -> np.ndarray:
 
 def llrs(name: str, value: ArrayLike) -> np.ndarray:
     """LLRs, as contiguous float32. They may be infinite."""
-    array = as_array(name, value, "uif", "real numbers")
-    with np.errstate(over="ignore"):
-        array = np.asarray(array, np.float32, order="C")
+    array = _single(as_array(name, value, "uif", "real numbers"), np.float32)
     if math.isnan(array.max(initial=0)):
         refuse(f"an element of {name}", math.nan, "a number or an infinity")
     return array

@@ -7,6 +7,8 @@ import numpy as np
 
 from . import _checks, _native
 
+_MANY_WORDS = 4096  # which repay taking a generator's state out and putting it back
+
 
 class Stream(IntEnum):
     """What a stream is for. Each purpose has its own, so that none shifts another's draws."""
@@ -56,8 +58,13 @@ def uniform(rng: np.random.Generator, *shape: int) -> np.ndarray:
 
 def add_noise(rng: np.random.Generator, samples: np.ndarray, variance: float) -> np.ndarray:
     """Add CN(0, variance) to a contiguous complex64 array, in place."""
-    if samples.size:
-        parts = samples.reshape(-1).view(np.float32)
+    parts, source = samples.reshape(-1).view(np.float32), rng.bit_generator
+    if type(source) is np.random.SFC64 and samples.size >= _MANY_WORDS:
+        with source.lock:
+            state = source.state
+            _native.kernels.add_sfc64_noise(state["state"]["state"], variance**0.5, parts)
+            source.state = state
+    elif samples.size:
         _native.kernels.add_noise(_words(rng, samples.size), variance**0.5, parts)
     return samples
 

@@ -218,7 +218,7 @@ class Constellation:
         symbols = _checks.samples(name, self.modem.modulate(bits))
         count = bits.shape[1] // self.bits_per_symbol
         _checks.shape(name, symbols, len(bits), count, leading=False)
-        return symbols
+        return symbols.copy()  # the modem may use its array again
 
     def nearest(self, y: np.ndarray) -> np.ndarray:
         """The nearest point to each sample."""

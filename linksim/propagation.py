@@ -1,12 +1,13 @@
 """A channel under a waveform: its statistics, its draws, and what it does to a frame."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from . import _checks, _identity, _linalg
 from ._random import Stream, stream
-from .channels import Fading, Paths, Recorded, RecordedPaths, Statistics
+from .channels import AWGN, Fading, Paths, Recorded, RecordedPaths, Statistics
 from .channels.fading import Taps
 from .channels.models import draw_checked
 from .channels.paths import PathModel, draw_paths_checked, measure
@@ -69,6 +70,14 @@ class Medium:
         doppler = stated.doppler or measured.doppler
         return Statistics(doppler, stated.delays, stated.powers / stated.power)
 
+    @cached_property
+    def fixed(self) -> np.ndarray | None:
+        """The channel of every frame, if there is nothing to draw."""
+        if type(self.channel) is not AWGN or not isinstance(self.waveform, Flat):
+            return None
+        return self.channel.draw(stream(0, Stream.CHANNEL), 1, self.nr, self.nt)[0]
+
+    @cached_property
     def mean_gain(self) -> float:
         """The mean power of a gain over the nominal one, taken to be 1 if within 1 dB of that."""
         part, gain = self.channel, self._sample_gain or 1.0

@@ -45,7 +45,7 @@ class Spreading(ABC):
         return max(nr, self.nt) * (self.bins * self.nt + self.uses)
 
     def to_antennas(self, symbols: np.ndarray) -> np.ndarray:
-        """What is sent, in time order: (blocks, symbols) to (blocks, nt, uses)."""
+        """In time order: (blocks, symbols) to (blocks, nt, uses), maybe as a view."""
         return self.spread(symbols)
 
     @abstractmethod
@@ -91,6 +91,7 @@ def encode(spreading: Spreading, symbols: ArrayLike) -> np.ndarray:
     array = _checks.samples("symbols", symbols)
     _checks.shape("symbols", array, spreading.symbols)
     sent = spreading.to_antennas(array.reshape(-1, spreading.symbols)) if array.size else array
+    sent = sent.copy() if np.may_share_memory(sent, array) else sent
     return sent.reshape(*array.shape[:-1], spreading.nt, spreading.uses)
 
 
@@ -106,9 +107,6 @@ class VBLAST(Scheme):
     @property
     def uses(self) -> int:
         return 1
-
-    def to_antennas(self, symbols: np.ndarray) -> np.ndarray:
-        return self.spread(symbols).copy()
 
     def spread(self, symbols: np.ndarray) -> np.ndarray:
         return symbols.reshape(-1, self.nt, 1)

@@ -24,13 +24,26 @@ def test_products(kernels, rows, inner, columns, count, seed):
     assert _linalg.energies(b, count) == pytest.approx((abs(b) ** 2).sum(axis=(1, 2)), rel=1e-5)
 
 
-@given(sizes, sizes, st.integers(1, 19), st.booleans(), st.booleans(), seeds)
+@given(st.integers(6, 20), sizes, st.integers(6, 30), seeds)
+def test_products_along_rows_have_the_bits_of_those_in_lanes(kernels, rows, inner, columns, seed):
+    rng = np.random.default_rng(seed)
+    a, b = np.complex64(normal(rng, 3, rows, inner)), np.complex64(normal(rng, 3, inner, columns))
+    for left, conjugate in ((a, False), (_linalg.adjoint(a), True)):
+        narrow = [b[:, :, [column]].copy() for column in range(columns)]
+        expected = np.concatenate(
+            [_linalg.multiply(left, x, conjugate=conjugate) for x in narrow], 2
+        )
+        assert np.array_equal(_linalg.multiply(left, b, conjugate=conjugate), expected)
+
+
+@given(sizes, sizes, st.integers(1, 40), st.booleans(), st.booleans(), seeds)
 def test_shifted_solve(kernels, n, columns, count, real, each, seed):
     rng = np.random.default_rng(seed)
     h, (z, x) = normal(rng, 3, n, n), normal(rng, 2, count, n, 1 if real else columns)
     h, z, x = (a.real.astype(np.float32) if real else a.astype(np.complex64) for a in (h, z, x))
     g, pick = h.conj().mT @ h, rng.integers(0, 3, count, np.int32)
-    shift = rng.uniform(0.3, 2, (count, n if each else 1))
+    shift = rng.uniform(0.3, 2, (2, n if each else 1))[rng.integers(0, 2, count)]
+    pick.sort()  # so that runs of systems have the same matrix
     inverse = np.linalg.inv(g[pick] + shift[:, :, None] * np.eye(n))
     for gram in (g, g.astype(np.result_type(g, float)))[real:]:
         solution, spread, bias = _linalg.solve_shifted(gram, shift, z, x, pick)

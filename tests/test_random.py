@@ -22,6 +22,15 @@ def test_noise_is_box_muller(kernels, count, seed):
     assert samples == pytest.approx(1 + 2 * box_muller(words), abs=2e-5)
 
 
+@given(st.sampled_from([4095, 4096, 4097, 4352, 9001]), seeds)
+def test_noise_takes_the_generator_s_own_words(kernels, count, seed):
+    rng, twin = (_random.stream(seed, _random.Stream.NOISE) for _ in range(2))
+    expected = np.zeros(count, np.complex64)
+    kernels.add_noise(twin.bit_generator.random_raw(count), 1.0, expected.view(np.float32))
+    assert np.array_equal(_random.complex_normal(rng, count), expected)
+    assert rng.random() == twin.random()
+
+
 def test_the_far_tail_is_exact_and_finite(kernels):
     words = np.array([0, *(1 << np.arange(23, 63)), 2**64 - 1], np.uint64)
     samples = np.zeros(len(words), np.complex64)

@@ -90,10 +90,11 @@ class Turbo:
             bits, settled = self._decode(rows, first, self.iterations, self.early_stop)
             for scale in others:
                 again = np.flatnonzero(~settled & (scale != first))
-                found, settled[again] = self._decode(
-                    rows[again], scale[again], self.iterations, self.early_stop
-                )
-                bits[again[settled[again]]] = found[settled[again]]
+                if again.size:
+                    found, settled[again] = self._decode(
+                        rows[again], scale[again], self.iterations, self.early_stop
+                    )
+                    bits[again[settled[again]]] = found[settled[again]]
         return bits.reshape(*values.shape[:-1], self.k)
 
     def decode_soft(

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _native
 from .._linalg import floats
 from ..modulation import QAM, bit_llrs
 from .base import Detection
-from .model import Model, scale_axes
+from .model import Model
 
 TRUSTED_LLR = 8.0  # a search that met no closer rival says no more than this
 _NEGLIGIBLE_LEAK = 0.003
@@ -57,19 +58,6 @@ def shipped(family: str) -> Network:
     return Network(**{name: np.array(values) for name, values in stored.items()})
 
 
-def _mean(values: np.ndarray) -> np.ndarray:
-    return values.mean(axis=1).astype(float)
-
-
-def _doubt(llr: np.ndarray) -> np.ndarray:
-    """Each block's mean of about 1 / (1 + exp |LLR|), the error rate that its LLRs claim.
-
-    A cubic stands in for exp, whose last digit would differ between processors.
-    """
-    size = np.minimum(abs(llr), 100)
-    return _mean(1 / (2 + size * (1 + size * (0.5 + size * np.float32(1 / 6)))))
-
-
 class Findings(NamedTuple):
     """What a search has to show for some blocks."""
 
@@ -83,14 +71,18 @@ def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | Non
     """The evidence on each block."""
     found, llr, effort, mmse_precision = findings
     linear = bit_llrs(qam, found.centre, found.precision, prior, exact=True)
-    own, other = (llr, linear) if prior is None else (llr + prior, linear + prior)
     symbols, samples = model.scheme.symbols, model.nr * model.scheme.uses
     # If the answer is what was sent, its residual is noise alone: σ² a sample, give or take.
     excess = (
         model.residual(found.symbols) / model.noise_var.astype(float) - samples
     ) / samples**0.5
     # And then it lies one standard deviation from the linear estimate, on each axis.
-    distance = floats(scale_axes(found.centre - found.symbols, np.sqrt(2 * found.precision)))
+    means = np.empty((5, len(model)), np.float32)
+    answer, centre = floats(found.symbols), floats(found.centre)
+    _native.kernels.block_symptoms(
+        llr, linear, prior, TRUSTED_LLR, answer, centre, found.precision, means
+    )
+    distance, own_doubt, linear_doubt, dissent, prior_doubt = means.astype(float)
     leak = model.interference(mmse_precision)
     symptoms = (
         np.log(symbols),
@@ -98,12 +90,12 @@ def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | Non
         np.log(qam.bits_per_axis),
         np.log(0.1 + effort),
         np.arcsinh(excess),
-        np.log(0.3 + _mean(distance.clip(-1e3, 1e3) ** 2)),
-        np.log(1e-3 + _doubt(own.clip(-TRUSTED_LLR, TRUSTED_LLR))),
-        np.log(1e-3 + _doubt(other)),
-        np.log(1e-3 + _mean((np.where(own < 0, other, -other)).clip(0, 8))),  # how they disagree
+        np.log(0.3 + distance),
+        np.log(1e-3 + own_doubt),
+        np.log(1e-3 + linear_doubt),
+        np.log(1e-3 + dissent),
         np.log((0.01 + leak) / (1.02 - leak)),
-        0.5 if prior is None else _doubt(prior),
+        prior_doubt,
     )
     return Evidence(
         llr.clip(-TRUSTED_LLR, TRUSTED_LLR),

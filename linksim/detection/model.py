@@ -38,7 +38,7 @@ class Model:
         self.y, self.h = y, h
         self.nr = self.h.shape[1]
         self.power = _linalg.energies(h, len(h) // scheme.bins) / scheme.bins  # each frame's tr G
-        self.channels = len(self.power)  # that the blocks use
+        self.channels = len(self.power)  # in `operations`; one matrix may stand for all of them
         strongest = self.power.max()
         if np.ndim(noise_var) or noise_var < max(strongest / DOUBLE_PRECISION_REACH, 1e-30):
             self.noise_var = np.maximum(noise_var, self.least_noise).astype(np.float32)
@@ -75,7 +75,8 @@ class Model:
         rows, part = self._bins_of(blocks), copy.copy(self)
         part.y, part.matched, part.frames = self.y[rows], self.matched[rows], self.frames[blocks]
         part.noise_var, part.least_noise = self.noise_var[blocks], self.least_noise[blocks]
-        part.gram, part.channels = self.gram, int(np.count_nonzero(np.bincount(part.frames)))
+        owners = part.frames if len(self.power) > 1 else blocks // (len(self) // self.channels)
+        part.gram, part.channels = self.gram, int(np.count_nonzero(np.bincount(owners)))
         return part
 
     def turned(self, factor: complex) -> "Model":
@@ -194,9 +195,12 @@ class Model:
         return (1 - kept.mean(axis=1)).clip(0, 1)
 
     def flip(self, x: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The likelihood of each symbol when all the others are as in x: centres and precisions."""
-        gain, centre = self._gains(), f.copy()
-        scale_axes(centre, -1 / gain)
+        """The likelihood of each symbol when all the others are as in x: centres and precisions.
+
+        The centres take the place of `f`.
+        """
+        gain = self._gains()
+        centre = scale_axes(f, -1 / gain)
         centre += x
         return centre, gain / self.noise_var[:, None]
 

@@ -72,7 +72,8 @@ class SearchDetector(Detector):
         found, llr, _, _ = findings = self.search(model, prior, previous)
         if self.blend:
             llr = blend(self.family, weigh_up(self.qam, model, findings, prior))
-        llr *= np.float32(self.llr_scale)
+        if self.llr_scale != 1:
+            llr *= np.float32(self.llr_scale)
         found.llr = llr.clip(-self.llr_clip, self.llr_clip, out=llr)
         return found, llr
 

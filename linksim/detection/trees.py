@@ -79,7 +79,7 @@ class TreeSearch(SearchDetector):
         """Search every block, and fill `llr` up to `clip`."""
         n = model.scheme.symbols
         tree, x = self._tree(n), np.empty((len(model), n), np.complex64)
-        ordering = len(model.power) * 8 * n**3 + len(model) * 4 * n**2
+        ordering = model.channels * 8 * n**3 + len(model) * 4 * n**2
         work = Counter(setup_operations=model.operations(solves=0) + ordering)
         step = max(1, _DENSE_ENTRIES // n**2)
         for start in range(0, len(model), step):

@@ -92,25 +92,31 @@ class Air:
 
     def propagate(
         self,
-        x: ArrayLike,
+        sent: np.ndarray,
         snr_db: ArrayLike,
         streams: Streams,
         h: ArrayLike | None = None,
         powers: ArrayLike | None = None,
         interference: Any = None,
+        views: bool = False,
     ) -> Observation:
-        """See `Link.propagate`."""
-        form, sent = self.format, _checks.samples("x", x)
+        """`Link.propagate` of complex64 samples.
+
+        With `views`, a channel that is the same in all frames comes back as views of one.
+        """
+        form = self.format
         each = (*form.frame_shape, form.scheme.nt, form.spreading.uses)
         _checks.shape("x", sent, "frames", *each, leading=False)
         frames, noise_var = len(sent), self.noise_var(snr_db, len(sent))
         if not frames:  # the shapes are those of any other call
-            one = self.propagate(np.zeros((1, *each)), 0, lambda use: _random.stream(0, use))
+            silence = np.zeros((1, *each), np.complex64)
+            one = self.propagate(silence, 0, lambda use: _random.stream(0, use))
             pilots = None if one.y_pilots is None else one.y_pilots[:0]
             return Observation(one.y[:0], pilots, noise_var, one.h[:0])
 
         amplitudes = None if powers is None else self._amplitudes(powers, frames)
         pilots = self._pilots(frames)
+        h = self.medium.fixed if h is None else h
         if h is None:
             y, y_pilots, h = self._draw(streams(Stream.CHANNEL), sent, pilots, amplitudes)
             moves = self.medium.statistics.doppler > 0
@@ -132,7 +138,7 @@ class Air:
             h = h[:, 0]
         elif h.shape[1] < form.nd:
             h = h.repeat(form.nd, axis=1)
-        return Observation(y, y_pilots, noise_var, h)
+        return Observation(y, y_pilots, noise_var, h if views or h.flags.writeable else h.copy())
 
     def _pilots(self, frames: int) -> np.ndarray | None:
         form = self.format
@@ -154,7 +160,7 @@ class Air:
             allowed = "{}, {} for each frame, or {} for each row of blocks".format(*shapes)
             _checks.refuse("the shape of h", given.shape, allowed)
         rows = given.reshape(-1, form.nd if given.shape == shapes[2] else 1, *each)
-        return np.broadcast_to(rows, (frames, *rows.shape[1:])).copy()
+        return np.broadcast_to(rows.copy(), (frames, *rows.shape[1:]))
 
     def _draw(
         self,
@@ -210,7 +216,7 @@ class Air:
             g = waveform.channel_bins(arrival.h).reshape(frames, -1, waveform.bins, nr, nt)
             cells.append(g[..., :left])
 
-        power = ratio * nt * medium.statistics.power * self._mean_gain
+        power = ratio * nt * medium.statistics.power * medium.mean_gain
         if not interferer.whitening:
             return noise_var + power
         g, thermal = np.concatenate(cells, axis=-1), np.broadcast_to(noise_var, frames)
@@ -221,10 +227,6 @@ class Air:
         heard = g @ _random.complex_normal(rng, *g.shape[:2], g.shape[-1], self.listening_slots)
         _add_noise(rng, heard, noise_var)
         return Covariance.measured(thermal, heard.swapaxes(1, 2).reshape(frames, nr, -1))
-
-    @cached_property
-    def _mean_gain(self) -> float:
-        return self.medium.mean_gain()
 
 
 def _scaled(gains: np.ndarray, amplitudes: np.ndarray | None) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks, _identity, _linalg
 from ..detection.model import Model
 from ..protocols import Decided, Tracker
-from ..waveforms.base import owners
+from ..waveforms.base import assign
 from .frames import FrameFormat
 from .noise import Covariance, Noise
 
@@ -50,10 +50,10 @@ class Csir:
     def know(self, h: np.ndarray, error: np.ndarray | None = None) -> None:
         """Model all blocks on channels in cells, whose errors add these variances."""
         form = self.format
-        carriers, stack = math.prod(form.waveform.carriers), h.reshape(-1, *h.shape[-2:])
-        index = owners(len(h), form.nd, carriers, shared=h.shape[1] == 1)
+        stack, index = assign(h, form.nd, math.prod(form.waveform.carriers))
         extra = 0.0 if error is None else self._by_block(error).mean(axis=1)[index]
         self.model = self._model(self.y, stack, index, self.disturbance + extra)
+        self.model.channels *= h.size // stack.size  # a receiver would not know that they repeat
 
     def learn(self, symbols: np.ndarray, variance: np.ndarray | None) -> None:
         """Estimate again, from the detector's symbols (blocks, symbols) and their variances."""

@@ -31,7 +31,7 @@ class Detecting:
     ) -> None:
         self.demapper, self.soft, self.coded, self.with_llr = demapper, soft, coded, with_llr
         self.hard_llr, self.work = hard_llr, Counter[str]()
-        self._last: tuple[Detection, np.ndarray]  # and the blocks that it is of
+        self._last: tuple[Detection, np.ndarray | None]  # and its blocks, unless it is of all
 
     def guess(self, model: Model, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """Symbols to estimate the channel from, and unless `hard` each block's mean variance."""
@@ -47,14 +47,14 @@ class Detecting:
         detection, llr = self._run(model, self.soft and self.coded)
         if self.with_llr and self.soft and not self.coded:  # no part of an uncoded link's work
             llr = self.demapper.run(model, True, None, None)[1]  # type: ignore[assignment]
-        self._last = detection, np.arange(len(model))
+        self._last = detection, None
         return detection.symbols, llr
 
     def again(self, model: Model, prior: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """New LLRs for some of the blocks that were last detected."""
         previous, before = self._last
-        if len(blocks) < len(before):
-            previous = previous.take(np.searchsorted(before, blocks))
+        if len(blocks) < len(previous.symbols):
+            previous = previous.take(blocks if before is None else np.searchsorted(before, blocks))
         detection, llr = self._run(model, True, prior, previous)
         self._last = detection, blocks
         return llr

@@ -73,22 +73,22 @@ class FrameFormat:
             ) from None
         _checks.settle(self, k=k, n=n, depth=interleaver.depth, interleaver=interleaver)
 
-    @property
+    @cached_property
     def block_bits(self) -> int:
         """Coded bits in a block."""
         return self.spreading.symbols * self.mapper.bits_per_symbol
 
-    @property
+    @cached_property
     def frame_shape(self) -> tuple[int, ...]:
         """The axes of a frame's data blocks: (nd,), or (nd, subcarriers)."""
         return (self.nd, *self.waveform.carriers)
 
-    @property
+    @cached_property
     def frame_blocks(self) -> int:
         """Data blocks in a frame."""
         return math.prod(self.frame_shape)
 
-    @property
+    @cached_property
     def frame_bits(self) -> int:
         """Coded bits in a frame."""
         return self.frame_blocks * self.block_bits
@@ -98,7 +98,7 @@ class FrameFormat:
         """Information bits for each channel use that carries data."""
         return self.k / self.n * self.scheme.nt * self.mapper.bits_per_symbol
 
-    @property
+    @cached_property
     def _slots(self) -> tuple[int, int]:
         """Of data and of pilots, in a frame."""
         return self.nd * self.waveform.slots(self.scheme), self.pilot_slots.size
@@ -109,7 +109,7 @@ class FrameFormat:
         data, pilots = self._slots
         return self.bits_per_use * self.waveform.efficiency * data / (data + pilots)
 
-    @property
+    @cached_property
     def data_amplitude(self) -> float:
         """What data is scaled by, so that boosted pilots leave the frame's energy as it was."""
         data, pilots = self._slots

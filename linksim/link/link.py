@@ -19,7 +19,7 @@ from ..isi import ISI, take_apart
 from ..modulation import QAM
 from ..propagation import Medium
 from ..protocols import Channel, Code, Estimator, GridEstimator, Modem, PathChannel, SymbolDetector
-from ..schemes import CDA, Scheme, encode
+from ..schemes import CDA, Scheme
 from ..waveforms import Waveform
 from . import payload as payloads
 from .air import Air, Observation
@@ -149,12 +149,10 @@ class Link:
         """Information bits per channel use, after tail bits, pilots, prefixes and listening."""
         return self.format.spectral_efficiency * self.air.busy_share
 
-    @cached_property
+    @property
     def expected_gain(self) -> float:
         """The mean |h|² that a simulation tells an `MMSEEstimator` to expect."""
-        if not assumes_unit_gain(self.estimator):
-            return 1.0
-        return self.medium.mean_gain()
+        return self.medium.mean_gain if assumes_unit_gain(self.estimator) else 1.0
 
     def ebn0_db(self, snr_db: float) -> float:
         """Eb/N0 per receive antenna. Pilots and prefixes are not charged."""
@@ -212,8 +210,11 @@ class Link:
     def modulate(self, blocks: np.ndarray) -> np.ndarray:
         """The second half of `transmit`."""
         form, scheme = self.format, self.format.spreading
-        symbols = form.mapper.modulate(blocks) if len(blocks) else np.empty((0, scheme.symbols))
-        x = encode(scheme, symbols).reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
+        _checks.shape("blocks", blocks := np.asarray(blocks), form.block_bits)
+        x = np.empty(0, np.complex64)
+        if blocks.size:
+            x = scheme.to_antennas(form.mapper.modulate(blocks.reshape(-1, form.block_bits)))
+        x = x.reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
 
     def propagate(
@@ -252,7 +253,7 @@ class Link:
                 0 if seed is None else seed, purpose, 0 if batch is None else batch
             )
 
-        seen = self.air.propagate(x, snr_db, stream, h, powers, interference)
+        seen = self.air.propagate(_checks.samples("x", x), snr_db, stream, h, powers, interference)
         if (seed, batch, rng) == (None, None, None) and seen.y.size:
             if _unseeded:
                 warnings.warn(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -80,7 +81,8 @@ def run_batch(
     bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
     blocks = link.fill_blocks(bits, seed=seed, batch=index)
     x = link.modulate(blocks)
-    seen = link.propagate(x, snr_db, seed=seed, batch=index)
+    streams = partial(_random.stream, seed, batch=index)
+    seen = link.air.propagate(x, snr_db, streams, views=not traced)
     known = seen.h if seen.y_pilots is None else seen.y_pilots
     got = link.receiver.run(seen.y, seen.noise_var, known, codewords, link.expected_gain, traced)
 

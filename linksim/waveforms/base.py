@@ -108,9 +108,8 @@ class Waveform:
 
         That has one row for all of x, or one for each.
         """
-        pick = owners(len(x), x.shape[1], math.prod(self.carriers), shared=h.shape[1] == 1)
-        x = np.ascontiguousarray(x)
-        y = _linalg.multiply(h.reshape(-1, *h.shape[-2:]), x.reshape(-1, *x.shape[-2:]), pick)
+        stack, pick = assign(h, x.shape[1], math.prod(self.carriers))
+        y = _linalg.multiply(stack, np.ascontiguousarray(x).reshape(-1, *x.shape[-2:]), pick)
         return y.reshape(*x.shape[:-2], *y.shape[1:])
 
     def propagate_moving(self, paths: Paths, statistics: Statistics, x: np.ndarray) -> np.ndarray:
@@ -141,11 +140,20 @@ def check_taps(taps: int, name: str, bins: int) -> None:
         _checks.refuse(name, bins, f"at least {taps}, the samples that the channel's paths span")
 
 
+def assign(h: np.ndarray, rows: int, carriers: int) -> tuple[np.ndarray, np.ndarray]:
+    """Channels (frames, 1 or rows, ..., nr, nt) as a stack, and the index of each block's.
+
+    Frames that are views of one channel share it.
+    """
+    distinct = h if h.strides[0] else h[:1]
+    stack = np.ascontiguousarray(distinct).reshape(-1, *h.shape[-2:])
+    return stack, _owners((len(distinct), h.shape[1], carriers), (len(h), rows, carriers))
+
+
 @lru_cache(maxsize=2)
-def owners(frames: int, rows: int, carriers: int, shared: bool) -> np.ndarray:
-    """The index of each block's channel. If `shared`, the rows of a frame have the same ones."""
-    index = np.arange(frames * (1 if shared else rows) * carriers, dtype=np.int32)
-    index = np.broadcast_to(index.reshape(frames, -1, carriers), (frames, rows, carriers)).flatten()
+def _owners(channels: tuple[int, ...], blocks: tuple[int, ...]) -> np.ndarray:
+    index = np.arange(math.prod(channels), dtype=np.int32).reshape(channels)
+    index = np.broadcast_to(index, blocks).flatten()
     index.flags.writeable = False
     return index
 

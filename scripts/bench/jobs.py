@@ -1,5 +1,6 @@
 """Timed jobs, for any installation of linksim. It reads a job's name, and prints its Mbit/s."""
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -39,7 +40,7 @@ CHAINS: dict[str, Callable[[], Callable[[], int]]] = {
         11, 5e5, llr=FLIP, estimator=ls.MMSEEstimator()
     ),
     "One antenna, AWGN, rate 1/3, Eb/N0 0.7 dB": lambda: chain(
-        -1.06, 1e6, scheme=ls.VBLAST(1), channel=ls.AWGN(), detector=ls.MMSE(), code=turbo()
+        -1.06, 3e6, scheme=ls.VBLAST(1), channel=ls.AWGN(), detector=ls.MMSE(), code=turbo()
     ),
     "V-BLAST 4, RTS, 9 dB, flip LLRs": lambda: chain(9, 1.9e5, scheme=ls.VBLAST(4), llr=FLIP),
     "V-BLAST 12, EP, 9 dB": lambda: chain(9, 1.9e5, scheme=ls.VBLAST(12), detector=ls.EP()),
@@ -60,6 +61,8 @@ def prepared(name: str) -> Callable[[], int]:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):  # both sides of a pair get the same core
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     for line in sys.stdin:
         work = prepared(line.strip())
         start = time.perf_counter()

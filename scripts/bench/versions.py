@@ -12,7 +12,7 @@ import linksim as ls
 from . import jobs
 from .timing import row, table
 
-PAIRS = 7
+PAIRS = 21
 Timer = Callable[[str], float]
 
 
@@ -35,17 +35,16 @@ def _process(python: str, **environment: str) -> Iterator[Timer]:
 def _compare(names: Iterable[str], first: Timer, second: Timer) -> None:
     for name in names:
         pairs = [(first(name), second(name)) for _ in range(PAIRS)]
-        ratios = sorted(a / b for a, b in pairs)
+        low, middle, high = statistics.quantiles(a / b for a, b in pairs)
         speeds = (f"{statistics.median(each):.3g}" for each in zip(*pairs, strict=True))
-        spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
-        row(name, *speeds, f"{statistics.median(ratios):.2f} ({spread})")
+        row(name, *speeds, f"{middle:.2f} ({low:.2f} to {high:.2f})")
 
 
 def release(python: str | None) -> None:
     if python is None:
         print("\nSkipped the other installation: give --release-python.")
         return
-    table("Whole chain", "Mbit/s", "The other", f"Ratio: median of {PAIRS} pairs, and range")
+    table("Whole chain", "Mbit/s", "The other", f"Ratio: median of {PAIRS} pairs, and quartiles")
     with _process(sys.executable) as ours, _process(python) as theirs:
         _compare(jobs.CHAINS, ours, theirs)
 
@@ -54,6 +53,6 @@ def portable() -> None:
     if ls.kernel_path() != "avx2":
         print("\nSkipped the portable kernels: there is no AVX2 to compare them with.")
         return
-    table("Work", "Portable (Mbit/s)", "AVX2", f"Ratio: median of {PAIRS} pairs, and range")
+    table("Work", "Portable (Mbit/s)", "AVX2", f"Ratio: median of {PAIRS} pairs, and quartiles")
     with _process(sys.executable, LINKSIM_PORTABLE="1") as plain, _process(sys.executable) as avx2:
         _compare([*jobs.DECODERS, *list(jobs.CHAINS)[:2]], plain, avx2)

@@ -5,10 +5,12 @@ import sys
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import linksim as ls
 
-from helpers import ROOT, normal, point
+from helpers import ROOT, normal, point, seeds
 
 V, SMALL = ls.VBLAST, (ls.RTS, ls.SphereDecoder, ls.KBest)
 # The BER is at most 1e-4 at the first SNR, and still above 1e-3 at the second.
@@ -84,3 +86,28 @@ def test_the_weights_can_be_fitted_again(tmp_path):
     table = subprocess.check_output([sys.executable, *words], text=True)
     fitted, shipped = map(float, table.splitlines()[-1].split("|")[2::3])
     assert shipped > 0.02 and fitted == pytest.approx(shipped, abs=0.01)  # on the same 20 links
+
+
+@given(st.sampled_from([1, 3, 4, 21, 64, 144, 300]), st.integers(1, 3), st.booleans(), seeds)
+def test_the_symptoms_of_a_block(kernels, symbols, bits, informed, seed):
+    def doubt(llr, limit):
+        size = np.minimum(abs(llr), limit)
+        return 1 / (2 + size + size**2 / 2 + size**3 / 6)
+
+    rng, found = np.random.default_rng(seed), np.empty((5, 3), np.float32)
+    own, linear, prior = np.float32(9 * rng.normal(size=(3, 3, 2 * symbols * bits)))
+    answer, centre = np.float32(rng.normal(size=(2, 3, 2 * symbols)))
+    precision = np.float32(10 ** rng.uniform(-1, 7, (3, rng.choice([1, 2, 2 * symbols]))))
+    kernels.block_symptoms(
+        own, linear, prior if informed else None, 8, answer, centre, precision, found
+    )
+    own, linear = own + informed * prior, linear + informed * prior
+    distance = (centre - answer) ** 2 * 2 * np.tile(precision, 2 * symbols // precision.shape[1])
+    terms = (
+        np.minimum(distance, 1e6),
+        doubt(own, 8),
+        doubt(linear, 100),
+        (-np.sign(own) * linear).clip(0, 8),
+        doubt(informed * prior, 100),
+    )
+    assert found == pytest.approx(np.array([each.mean(axis=1) for each in terms]), rel=1e-5)

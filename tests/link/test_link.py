@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import linksim as ls
 from linksim import _native
+from linksim.simulation import batches
 from linksim.simulation.batches import run_batch
 
 from helpers import orders, point, schemes, seeds, small_link
@@ -74,6 +75,41 @@ def test_receivers_see_the_same_draws():
     assert np.array_equal(first.bits, second.bits)
     assert np.array_equal(first.observation.y, second.observation.y)
     assert not np.array_equal(first.bits, run_batch(base, 8, 5, 3)[1].bits)
+
+
+class DrawnAWGN(ls.AWGN):
+    """A user's channel is drawn for each frame."""
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"scheme": ls.VBLAST(1), "detector": ls.MMSE()},
+        {"scheme": ls.VBLAST(3), "nr": 2, "detector": ls.KBest()},
+        {"scheme": ls.CDA(2), "nd": 3, "rounds": 3},
+        {"scheme": ls.VBLAST(2), "estimator": ls.MMSEEstimator(), "detector": ls.EP()},
+        {"scheme": ls.VBLAST(2), "interferer": ls.Interferer(10), "detector": ls.ZF()},
+    ],
+)
+def test_one_matrix_for_all_frames_counts_as_one_for_each(kernels, monkeypatch, parts):
+    monkeypatch.setattr(batches, "_CODED_BITS", 1)
+    links = [
+        ls.Link(channel=kind(), code=ls.TurboCode(40), **parts) for kind in (ls.AWGN, DrawnAWGN)
+    ]
+    shared, drawn = (batches.run_batch(link, 3, 0, 0, traced=False)[0] for link in links)
+    assert shared == drawn
+    assert shared.raw_errors > 0
+    h = links[0].propagate(links[0].transmit(b"many frames"), 3, seed=0).h
+    h[0] = 0
+    assert h[1].any()
+
+
+@pytest.mark.parametrize("wrong", [np.nan, -np.inf, 1.1e12j, -1e300])
+def test_a_wrong_sample_is_found_wherever_it_is(kernels, wrong):
+    assert not ls.QAM(4).decide(np.full(11, 1e12 + 1e12j)).any()
+    for place in range(11):
+        with pytest.raises(ValueError, match="an element of y"):
+            ls.QAM(4).decide(np.where(np.arange(11) == place, wrong, 0))
 
 
 def test_rates():
