@@ -18,7 +18,7 @@ from ..simulation.flight import Budget, Sweep
 from ..simulation.results import with_csir_costs
 from ..simulation.session import Session
 from ..simulation.sweep import MAX_BITS, MIN_ERRORS, snr_grid
-from ..simulation.threshold import Search
+from ..simulation.threshold import Search, run_searches
 from .build import Builder
 from .files import Options, read_scenario, write_scenario
 from .numbers import items
@@ -150,8 +150,7 @@ class Scenario:
         searches = [(curve.link, each) for curve in self.curves for each in _searches(curve)]
         with self._session(options) as session:
             self._begin(session, {"ber": Search.target}, session.seed)
-            for link, search in searches:
-                search.run(session, link)
+            run_searches(session, searches)
         return with_csir_costs([search.conclude(session, link) for link, search in searches])
 
     def charts(self) -> list[TransferChart]:

@@ -16,7 +16,7 @@ from .._version import __version__
 from ..link import Link
 from .batches import Trace
 from .counts import Counts
-from .flight import Budget, Flight, Sweep
+from .flight import Flight, Sweep
 from .formats import Unreadable
 from .point import Point, Run
 from .progress import Bar
@@ -58,7 +58,6 @@ class Session:
         self.brackets: dict[tuple[str, str, float], Bracket] = {}
         self._unsaved: set[tuple[str, float]] = set()
         self._saved_at = time.monotonic()
-        self._link: Link | None = None  # whose turn it is
         with ExitStack() as stack:
             self.workers = start_workers(stack, workers, executor)
             self.roster = Roster(self.store)
@@ -124,17 +123,18 @@ class Session:
             self._save(self.store)
             self.store.publish()
 
-    def measure(self, link: Link, snr_db: float, budget: Budget) -> Point:
-        """Go on from what is known of a point until the budget is spent."""
-        snr_db = _checks.snr(snr_db)
-        self.sweep([Sweep(link, [snr_db], budget, stop_at_zero=False)])
+    def point(self, link: Link, snr_db: float) -> Point:
+        """One that `sweep` has measured."""
         return self._points[self.roster.blank(link).link_id, snr_db]
 
-    def sweep(self, curves: Iterable[Sweep]) -> None:
+    def sweep(self, curves: Iterable[Sweep], keep_links: bool = False) -> None:
         """Measure curves. Points take their turns in order, and only then are they kept and saved;
         but workers that the first has no use for go ahead with later ones.
+
+        With `keep_links`, the caller tells the workers when to forget a link.
         """
         flights, ended = deque[Flight](), list[Sweep]()
+        last: Link | None = None
         upcoming = (
             self._flight(curve, snr_db)
             for curve in curves
@@ -147,7 +147,10 @@ class Session:
                 flights.extend(itertools.islice(upcoming, max(window - len(flights), 0)))
                 if not flights:
                     return
-                head = self._finish(flights)
+                link = flights[0].sweep.link
+                if not keep_links and last is not None and last is not link:
+                    self.workers.forget(last)
+                head, last = self._finish(flights), link
                 flights.popleft()
                 if head.may_end_curve:
                     ended.append(head.sweep)
@@ -183,9 +186,6 @@ class Session:
         if anew.counts.batches > head.counts.batches:  # an earlier curve had the same point
             head.cancel()
             head = flights[0] = anew
-        if self._link is not None and self._link is not head.sweep.link:
-            self.workers.forget(self._link)
-        self._link = head.sweep.link
         self._commit(head)
         started, label = time.perf_counter() - head.seconds, head.sweep.link.name
         self.bar.set_description_str(f"{label[-50:]} at {head.snr_db:g} dB", refresh=False)

@@ -1,20 +1,25 @@
 """The SNR at which a link reaches a target error rate."""
 
 import dataclasses
+import itertools
 import math
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks
 from ..link import Link
 from .counts import Counts
 from .crossings import Estimate, crossing
-from .flight import Budget
+from .flight import Budget, Sweep
 from .results import Bracket, Results, Threshold, with_csir_costs
 from .session import Session
 from .sweep import MIN_ERRORS
 
 _LOWEST, _HIGHEST = -30.0, 100.0
+
+T = TypeVar("T")
+Steps = Generator[Sweep, None, T]  # it goes on once the point that it yields has been measured
 
 
 class CsirCost(NamedTuple):
@@ -63,23 +68,24 @@ class Search:
             errors, most, clearly_below
         )
 
-    def run(self, session: Session, link: Link) -> None:
-        """Measure the points that fix a link's threshold, and have the session keep them."""
-        self._measure(session, link)
-        session.keep(self._bracket(session, link))
-
-    def _measure(self, session: Session, link: Link) -> None:
+    def steps(self, session: Session, link: Link) -> Steps[None]:
+        """Ask for the points that fix a link's threshold, one after another."""
         glance, full = self._budgets(link)
         lowest, highest = math.ceil(_LOWEST / self.resolution), int(_HIGHEST / self.resolution)
 
-        def rate(step: int, budget: Budget) -> tuple[float, float, float]:
-            return session.measure(link, step * self.resolution, budget).rate(self.metric)
+        def rate(step: int, budget: Budget) -> Steps[tuple[float, float, float]]:
+            snr_db = _checks.snr(step * self.resolution)
+            yield Sweep(link, [snr_db], budget, stop_at_zero=False)
+            return session.point(link, snr_db).rate(self.metric)
 
-        def walk(step: int, stride: float, budget: Budget, column: int, above: bool) -> int:
+        def reaches(step: int, budget: Budget) -> Steps[bool]:
+            return (yield from rate(step, budget))[0] >= self.target
+
+        def walk(step: int, stride: float, budget: Budget, column: int, above: bool) -> Steps[int]:
             """Go on, faster and faster, until a rate is on the wanted side of the target."""
             while True:
                 step = min(max(step, lowest), highest)
-                found = rate(step, budget)
+                found = yield from rate(step, budget)
                 if (found[column] >= self.target) == above or step in (lowest, highest):
                     return step
                 if column == 2 and not found[0]:  # no higher SNR can tell more on this budget
@@ -89,24 +95,25 @@ class Search:
         # Points with many errors are cheap, so come up from below.
         limit = session.roster.blank(link).capacity_snr_db
         stride = max(1, round(1 / self.resolution))
-        below = walk(round((limit or 0) / self.resolution), -stride, glance, 0, above=True)
-        above = walk(below + stride, stride, glance, 0, above=False)
-        if rate(below, glance)[0] < self.target or rate(above, glance)[0] >= self.target:
+        start = round((limit or 0) / self.resolution)
+        below = yield from walk(start, -stride, glance, 0, above=True)
+        above = yield from walk(below + stride, stride, glance, 0, above=False)
+        if not (yield from reaches(below, glance)) or (yield from reaches(above, glance)):
             return
         for budget in (glance, full):
             if budget is full:  # glances can be wrong, so check the bracket
-                below = walk(below, -1, full, 0, above=True)
-                above = walk(above, 1, full, 0, above=False)
+                below = yield from walk(below, -1, full, 0, above=True)
+                above = yield from walk(above, 1, full, 0, above=False)
             while above - below > 1:
                 middle = (above + below) // 2
-                if rate(middle, budget)[0] >= self.target:
+                if (yield from reaches(middle, budget)):
                     below = middle
                 else:
                     above = middle
-        walk(below, -1, full, 1, above=True)
-        walk(above, 1, full, 2, above=False)
+        yield from walk(below, -1, full, 1, above=True)
+        yield from walk(above, 1, full, 2, above=False)
 
-    def _bracket(self, session: Session, link: Link) -> Bracket:
+    def bracket(self, session: Session, link: Link) -> Bracket:
         """The thorough points, or all of them if those do not cross the target."""
         link_id, full = session.roster.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
@@ -119,10 +126,38 @@ class Search:
         """A link's threshold, from what the session has measured of it."""
         link_id = session.roster.blank(link).link_id
         kept = session.brackets.get((link_id, self.metric, self.target))  # unless interrupted
-        bracket = kept or self._bracket(session, link)
+        bracket = kept or self.bracket(session, link)
         curve = [point for point in session.results if point.link_id == link_id]
         results = Results(curve, interrupted=session.interrupted, brackets=[kept] if kept else [])
         return dataclasses.replace(bracket.threshold(results), label=link.name)
+
+
+def run_searches(session: Session, searches: Sequence[tuple[Link, Search]]) -> None:
+    """Have the session measure and keep each search's points.
+
+    With many workers, several links go on side by side. A link's own searches share points, so
+    they follow one another, and the counts do not depend on the workers.
+    """
+    by_link: dict[str, list[tuple[Link, Search]]] = {}
+    for link, search in searches:
+        by_link.setdefault(session.roster.blank(link).link_id, []).append((link, search))
+
+    def steps(own: list[tuple[Link, Search]]) -> Steps[None]:
+        for link, search in own:
+            yield from search.steps(session, link)
+            session.keep(search.bracket(session, link))
+        for link, _ in own:
+            session.workers.forget(link)
+
+    waiting, running = map(steps, by_link.values()), list[Steps[None]]()
+    while True:
+        width = 1 if session.tap else max(1, session.workers.count() // 2)
+        running += itertools.islice(waiting, max(width - len(running), 0))
+        if not running:
+            return
+        asked = {each: point for each in running if (point := next(each, None))}
+        session.sweep(asked.values(), keep_links=True)
+        running = list(asked)
 
 
 def _search(
@@ -136,8 +171,7 @@ def _search(
     search = Search(target, metric, **ours)
     with Session(**options) as session:
         session.roster.enrol(links)
-        for link in links:
-            search.run(session, link)
+        run_searches(session, [(link, search) for link in links])
     return with_csir_costs([search.conclude(session, link) for link in links])
 
 

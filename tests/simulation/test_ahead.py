@@ -68,3 +68,21 @@ def test_a_point_that_two_curves_share_keeps_the_larger_budget():
     for budgets in ((3e5, 1), (1, 3e5)):
         [point] = ls.Scenario([{"max_bits": each} for each in budgets], **common).run(workers=4)
         assert point.counts.batches == 5
+
+
+def test_searches_of_several_links_run_side_by_side_with_the_same_counts(batches):
+    options = {"scheme": "vblast", "nt": 1, "channel": "awgn", "detector": "mmse", "code": "none"}
+    study = ls.Scenario(qam=[16, 4, 64], ber=[0.1, 0.03], resolution=0.5, **options)
+    alone, started = study.thresholds(workers=1), {}
+    together = threading.Barrier(3, timeout=30)
+
+    def meet_once(link, *_):
+        if started.setdefault(link, token := object()) is token:
+            together.wait()
+
+    batches(meet_once)
+    for found, expected in zip(study.thresholds(workers=6), alone, strict=True):
+        assert (found.estimate, counts(found.results)) == (
+            expected.estimate,
+            counts(expected.results),
+        )
