@@ -203,7 +203,7 @@ def _takes_lists(flag: str) -> bool:
     option = OPTIONS.get(flag[2:].replace("-", "_"))
     if option is None:
         return flag in ("--size", "--xlim", "--ylim")
-    return option.name not in ("label", "out", "scheduler", "channel_variable")
+    return not option.is_text
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -66,9 +66,9 @@ def plot(
         xlim, ylim: (low, high); either may be None.
         xscale, yscale: "linear" or "log". By default they suit the values.
     """
-    found = Results()
-    for part in _gather(results):
-        found += part
+    parts = list(_gather(results))
+    brackets = [bracket for part in parts for bracket in part.brackets]
+    found = Results((point for part in parts for point in part), brackets=brackets)
     if not found:
         _checks.refuse("results", results, "Results, or a list with at least one point")
     if path is not None:

@@ -30,11 +30,12 @@ from .values import Values, named
 
 
 class Builder:
-    """Builds links. It reads each channel file once, and notes which options had an effect."""
+    """Builds links. It reads each file once, and notes which options had an effect."""
 
     def __init__(self) -> None:
         self.used: set[str] = set()
         self._files: dict[str, Recorded | RecordedPaths] = {}
+        self._codes: dict[object, Any] = {}
 
     def link(self, given: dict[str, Any], label: str | None) -> Link:
         """The link of these values."""
@@ -57,7 +58,7 @@ class Builder:
         channel = _with_motion(channel, values, waveform)
         with named({"order": "qam"}):
             modem = QAM(get("qam", 4))
-        code, estimated = codes.build(values), get("csir", "perfect") == "estimated"
+        code, estimated = codes.build(values, self._codes), get("csir", "perfect") == "estimated"
         with named({"pilot_boost_db": "pilot_boost"}):
             link = Link(
                 scheme=scheme,

@@ -15,12 +15,18 @@ from .values import Values, named
 _DECODING = ("decoder", "iterations", "early_stop")
 
 
-def build(values: Values) -> Any:
-    """The code. For a matched one, a stand-in until `matched` can see the link."""
+def build(values: Values, files: dict[object, Any]) -> Any:
+    """The code. For a matched one, a stand-in until `matched` can see the link.
+
+    `files` keeps those that have been read.
+    """
     name = values.get("code", "turbo")
     if name not in CODES:
         names = values.names({*_DECODING, "lifting"}, "code")
-        return load_code(name, **{field: values.get(option) for field, option in names.items()})
+        options = {field: values.get(option) for field, option in names.items()}
+        if (key := (name, *options.items())) not in files:
+            files[key] = load_code(name, **options)
+        return files[key]
     kind = CODES[name]
     if kind is None:
         return None if name == "none" else TurboCode(40)

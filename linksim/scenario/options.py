@@ -68,6 +68,11 @@ class Option:
         """Whether it is yes or no."""
         return self.reader is switch
 
+    @property
+    def is_text(self) -> bool:
+        """Whether a space belongs to its value, and so cannot part a list."""
+        return self.reader in (readers.text, readers.texts, readers.label)
+
     def read(self, value: Any) -> Any:
         """The value in its plain form, which `read` leaves as it is."""
         values = self.reader(self.name, value)

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
@@ -162,6 +163,10 @@ class Results(Sequence[Point]):
     @property
     def thresholds(self) -> list[Threshold]:
         """Those that searches have found, with the cost of estimated CSIR where it is known."""
+        return list(self._thresholds)
+
+    @cached_property
+    def _thresholds(self) -> list[Threshold]:
         by_link: dict[str, list[Bracket]] = {}
         for bracket in self.brackets:
             by_link.setdefault(bracket.link_id, []).append(bracket)
