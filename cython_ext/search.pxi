@@ -354,7 +354,6 @@ cdef class Search:
             total += self.diagonal[u]
         return total * (1e-5 * self.pam.unit * self.pam.unit / self.rows.m)
 
-    @cython.final
     cdef int walk(self, float* x, float* f, float residual, float energy) except -1 nogil:
         """Steps 1 to 3 of the paper's section II, until a stopping rule holds.
 

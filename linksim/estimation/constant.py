@@ -88,5 +88,8 @@ class Constant:
 
 def _after(pilots: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Each frame's columns: the pilots', then the blocks'."""
-    data = blocks[:, :, 0].swapaxes(1, 2)
-    return np.concatenate([pilots, data.reshape(*pilots.shape[:2], data[0, 0].size)], axis=2)
+    (frames, nd, _, rows, uses), known = blocks.shape, pilots.shape[2]
+    out = np.empty((frames, rows, known + nd * uses), np.result_type(pilots, blocks))
+    out[:, :, :known] = pilots
+    out[:, :, known:].reshape(frames, rows, nd, uses)[...] = blocks[:, :, 0].swapaxes(1, 2)
+    return out

@@ -1,0 +1,88 @@
+# The prices of 4-QAM's flips, and the pass that updates them and finds the least.
+#
+# All flips have one size, so the rows of R are multiplied out once for a frame, and a sweep only
+# gives them signs. Real and imaginary axes lie in separate vectors, so it shuffles nothing.
+
+cdef struct Cell:  # 8 symbols: their real axes, then their imaginary ones
+    float price[16]
+    int32_t tag[16]
+    int32_t signs[32]  # the sign bits of the slopes, and then their opposites
+    float rival[16]  # the least cost of a vector in which the axis has its other level
+    float slope[16]
+    float fixed[16]
+    float fixed_back[16]  # of the flip back
+    float spare[16]  # an odd number of cache lines spreads the cells over the cache
+
+
+cdef struct Sweep:  # one pass over the cells, and how far it has got
+    Cell* cell
+    const float* rows[2]
+    Py_ssize_t signs[2]  # where in a cell's `signs` those of the two rows are
+    vf cost
+    vi digits
+    vf least[3]  # of all prices; three hide a minimum's latency
+    vf allowed[3]  # of the tagged ones
+
+
+cdef struct Hard:  # these two only choose, at compile time, whether rivals are kept
+    char unused
+
+
+cdef struct Soft:
+    char unused
+
+
+ctypedef fused Output:
+    Hard
+    Soft
+
+
+cdef inline void split_axes(const float* axes, Py_ssize_t left, vf* out) noexcept nogil:
+    """Up to 16 of the axes that are left, as a vector of real ones and one of imaginary ones."""
+    cdef vf first = load_some(axes, left), second = fsplat(0)
+    if left > 8:
+        second = load_some(axes + 8, left - 8)
+    out[0], out[1] = evens(first, second), odds(first, second)
+
+
+cdef inline void join_axes(vf re, vf im, float* axes, Py_ssize_t left) noexcept nogil:
+    store_some(axes, zip_low(re, im), left)
+    if left > 8:
+        store_some(axes + 8, zip_high(re, im), left - 8)
+
+
+cdef inline void reprice_cells(Output* _output, Sweep* sweep, int count) noexcept nogil:
+    """As `reprice`, for the next `count` cells."""
+    cdef Cell* cell
+    cdef vf price
+    cdef int i, half
+    for i in range(2 * count):
+        cell, half = sweep.cell + (i >> 1), 8 * (i & 1)
+        price = from_bits(iload(cell.signs + sweep.signs[i & 1])
+                          ^ bits_of(fload(sweep.rows[i & 1] + 8 * (i >> 1))))
+        price += fload(cell.price + half)
+        fstore(cell.price + half, price)
+        if Output is Soft:
+            fstore(cell.rival + half, fmin8(price + sweep.cost, fload(cell.rival + half)))
+        sweep.least[i % 3] = fmin8(price, sweep.least[i % 3])
+        price = from_bits((bits_of(price) & sweep.digits) | iload(cell.tag + half))
+        sweep.allowed[i % 3] = fmin8(price, sweep.allowed[i % 3])
+    sweep.cell += count
+    sweep.rows[0], sweep.rows[1] = sweep.rows[0] + 8 * count, sweep.rows[1] + 8 * count
+
+
+cdef inline vf least_of(const vf* three) noexcept nogil:
+    return fleast(fmin8(fmin8(three[0], three[1]), three[2]))
+
+
+cdef inline vf sweep_span(Output* output, Sweep* sweep, const Cell* threes,
+                          const Cell* end) noexcept nogil:
+    """The least tagged price of the cells up to `end`. Those before `threes` go three at a time."""
+    cdef int i
+    for i in range(3):
+        sweep.allowed[i] = fsplat(INFINITY)
+    while sweep.cell < threes:
+        reprice_cells(output, sweep, 3)
+    while sweep.cell != end:
+        reprice_cells(output, sweep, 1)
+    return least_of(sweep.allowed)
