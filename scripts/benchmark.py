@@ -40,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"{', '.join(sections)} (all)")
     parser.add_argument(
-        "--aff3ct", metavar="BINARY", help="AFF3CT 3.0, with 8- and 16-bit precision"
+        "--aff3ct", metavar="BINARY", help="AFF3CT 3.0, built with -mavx2 -faligned-new"
     )
     parser.add_argument("--sionna-python", metavar="PYTHON", help="that of a venv with Sionna 2")
     parser.add_argument("--release-python", metavar="PYTHON", help="that of another linksim")

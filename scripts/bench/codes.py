@@ -19,7 +19,7 @@ from .timing import median_run, row, table
 FIVE_G = partial(ls.NRLDPCCode, 8448, 25344, iterations=10, early_stop=False)
 TURBO = partial(ls.TurboCode, 6144, "1/3", iterations=6, early_stop=False)
 _AFF3CT = """-C LDPC -K 8448 -N 25344 --enc-type AZCW --dec-type BP_HORIZONTAL_LAYERED -i 10
---dec-implem NMS --dec-norm 0.75 --dec-simd INTER --dec-no-synd -m 1 -M 1"""
+--dec-implem OMS --dec-off 2 --dec-simd INTER --dec-no-synd -m 1 -M 1"""
 
 
 def _scattered(code: ls.LDPCCode) -> ls.LDPCCode:
@@ -66,6 +66,7 @@ def decoders(aff3ct: str | None) -> None:
         path = Path(folder, "5g.qc")
         ls.save_code(ls.LDPCCode.from_base(base_matrix(1, 384), 384, punctured=range(768)), path)
         for bits in (16, 8):
-            words = [*_AFF3CT.split(), "--dec-h-path", str(path), "-p", str(bits)]
-            theirs = partial(aff3ct_score, aff3ct, [*words, "-F", str(256 // bits)])
+            theirs = partial(
+                aff3ct_score, aff3ct, bits, [*_AFF3CT.split(), "--dec-h-path", str(path)]
+            )
             versus("5G, min-sum, 1 dB: Mbit/s, FER", f"AFF3CT int{bits}", ours, theirs)

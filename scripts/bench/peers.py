@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,9 @@ import linksim as ls
 from .timing import row, run, seconds, table
 
 Score = tuple[float, ...]  # speed, error rate
+_AFF3CT = """-C TURBO -K 6144 -m 0.6 -M 0.6 -i 6 --dec-type TURBO --dec-implem FAST
+--dec-sub-simd INTER --dec-sub-implem VERY_FAST --dec-sf-type LTE_VEC --itl-type LTE
+--src-implem FAST"""
 
 
 def _bpsk_llr(rng: np.random.Generator, words: np.ndarray, k: int, ebn0_db: float) -> np.ndarray:
@@ -50,17 +54,10 @@ def _our_chain() -> Score:
     return point.bits / point.seconds / 1e6, point.ber
 
 
-def _aff3ct(binary: str) -> Score:
-    flags = """-C TURBO -K 6144 -m 0.6 -M 0.6 -i 6 -F 16 -p 16 --dec-type TURBO --dec-implem FAST
-    --dec-sub-simd INTER --dec-sub-implem VERY_FAST --dec-sf-type LTE_VEC --itl-type LTE
-    --src-implem FAST"""
-    return aff3ct_score(binary, flags.split())
-
-
-def aff3ct_score(binary: str, words: list[str]) -> Score:
-    """The speed of its decoder alone, and its FER."""
-    common = """-t 1 -e 1000000 --sim-max-fra 3200 --chn-implem FAST --sim-stats --ter-freq 0
-    --sim-no-colors"""
+def aff3ct_score(binary: str, bits: int, words: list[str]) -> Score:
+    """The speed of its decoder alone, in integers of so many bits, and its FER."""
+    common = f"""-p {bits} -F {256 // bits} -t 1 -e 1000000 --sim-max-fra 3200 --chn-implem FAST
+    --sim-stats --ter-freq 0"""
     text = subprocess.check_output([binary, *words, *common.split()], text=True)
     lines = [re.split(r"\s*\|+\s*", line) for line in text.splitlines() if "|" in line]
     speed = next(float(cells[6]) for cells in lines if "decode_siho" in cells)
@@ -129,9 +126,9 @@ def compare(aff3ct: str | None, sionna_python: str | None) -> None:
     skipped = []
     if aff3ct:
         ours = _our_decoder(6144, 0.6, 3200, "FER")
-        versus(
-            "Turbo, K = 6144, 0.6 dB: Mbit/s, FER", "AFF3CT int16", ours, lambda: _aff3ct(aff3ct)
-        )
+        for bits in (16, 8):
+            theirs = partial(aff3ct_score, aff3ct, bits, _AFF3CT.split())
+            versus("Turbo, K = 6144, 0.6 dB: Mbit/s, FER", f"AFF3CT int{bits}", ours, theirs)
     else:
         skipped.append("AFF3CT (give --aff3ct)")
     if find_spec("commpy") and hasattr(__import__("commpy"), "TurboCode"):
