@@ -188,7 +188,8 @@ class Session:
             head = flights[0] = anew
         self._commit(head)
         started, label = time.perf_counter() - head.seconds, head.sweep.link.name
-        self.bar.set_description_str(f"{label[-50:]} at {head.snr_db:g} dB", refresh=False)
+        label = label if len(label) <= 50 else "..." + label[-47:].lstrip(", ")
+        self.bar.set_description_str(f"{label} at {head.snr_db:g} dB", refresh=False)
         while not head.done:
             if head.failure:
                 self.workers.explain()
