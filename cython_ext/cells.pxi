@@ -3,6 +3,10 @@
 # All flips have one size, so the rows of R are multiplied out once for a frame, and a sweep only
 # gives them signs. Real and imaginary axes lie in separate vectors, so it shuffles nothing.
 
+cdef enum:
+    CHAINS = 3 // VECTOR_REGISTERS  # of minima, to hide their latency
+
+
 cdef struct Cell:  # 8 symbols: their real axes, then their imaginary ones
     float price[16]
     int32_t tag[16]
@@ -20,7 +24,7 @@ cdef struct Sweep:  # one pass over the cells, and how far it has got
     Py_ssize_t signs[2]  # where in a cell's `signs` those of the two rows are
     vf cost
     vi digits
-    vf least[3]  # of all prices; three hide a minimum's latency
+    vf least[3]  # of all prices, in each chain
     vf allowed[3]  # of the tagged ones
 
 
@@ -64,22 +68,26 @@ cdef inline void reprice_cells(Output* _output, Sweep* sweep, int count) noexcep
         fstore(cell.price + half, price)
         if Output is Soft:
             fstore(cell.rival + half, fmin8(price + sweep.cost, fload(cell.rival + half)))
-        sweep.least[i % 3] = fmin8(price, sweep.least[i % 3])
+        sweep.least[i % CHAINS] = fmin8(price, sweep.least[i % CHAINS])
         price = from_bits((bits_of(price) & sweep.digits) | iload(cell.tag + half))
-        sweep.allowed[i % 3] = fmin8(price, sweep.allowed[i % 3])
+        sweep.allowed[i % CHAINS] = fmin8(price, sweep.allowed[i % CHAINS])
     sweep.cell += count
     sweep.rows[0], sweep.rows[1] = sweep.rows[0] + 8 * count, sweep.rows[1] + 8 * count
 
 
-cdef inline vf least_of(const vf* three) noexcept nogil:
-    return fleast(fmin8(fmin8(three[0], three[1]), three[2]))
+cdef inline vf least_of(const vf* chains) noexcept nogil:
+    cdef vf least = chains[0]
+    cdef int i
+    for i in range(1, CHAINS):
+        least = fmin8(least, chains[i])
+    return fleast(least)
 
 
 cdef inline vf sweep_span(Output* output, Sweep* sweep, const Cell* threes,
                           const Cell* end) noexcept nogil:
     """The least tagged price of the cells up to `end`. Those before `threes` go three at a time."""
     cdef int i
-    for i in range(3):
+    for i in range(CHAINS):
         sweep.allowed[i] = fsplat(INFINITY)
     while sweep.cell < threes:
         reprice_cells(output, sweep, 3)

@@ -101,6 +101,32 @@ cdef inline void scale_complex(const float* source, float re, float im, Py_ssize
         fstore(target + i, x * direct + swap_pairs(x) * crossed)
 
 
+cdef inline void turn_vector(const float* source, Py_ssize_t apart, vf c, vf s, vf e, float* target,
+                             Py_ssize_t plane) noexcept nogil:
+    cdef vf re = fload(source), im = fload(source + apart)
+    fstore(target, as_price(re * c + im * s, e))
+    fstore(target + plane, as_price(im * c - re * s, e))
+
+
+cdef void turn_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, Py_ssize_t n,
+                    const float* phase, float e, float* target, Py_ssize_t plane) noexcept nogil:
+    """Multiply runs of n entries by the conjugate of a phase each, into planes of prices.
+
+    A run's imaginary parts lie half a stride after its real ones. It writes whole vectors.
+    """
+    cdef const float* end = phase + 2 * runs
+    cdef Py_ssize_t i
+    cdef vf c, s
+    while phase != end:
+        c, s = fsplat(phase[0]), fsplat(phase[1])
+        turn_vector(source, stride >> 1, c, s, fsplat(e), target, plane)
+        if n > 8:
+            turn_vector(source + 8, stride >> 1, c, s, fsplat(e), target + 8, plane)
+            for i in range(16, n, 8):
+                turn_vector(source + i, stride >> 1, c, s, fsplat(e), target + i, plane)
+        source, phase, target = source + stride, phase + 2, target + n
+
+
 @cython.final
 cdef class CdaRows(Rows):
     """The CDA code's R, from its first column C[d, q] = R[(v=d, u=q), (0, 0)].
@@ -154,7 +180,7 @@ cdef class CdaRows(Rows):
         cdef const float* phase = &self.phases[0, 0]
         cdef const float* source
         cdef float* split = self.split
-        cdef vf re, im, c, s
+        cdef vf re, im
         self.widen(frame)
         for j in range(n):
             source = self.wide + j * stride
@@ -165,11 +191,8 @@ cdef class CdaRows(Rows):
         for u in range(n):
             self.diagonal[u] = (split[n] * phase[2 * n - 2]
                                 + split[stride // 2 + n] * phase[2 * n - 1])
-            for j in range(1, 2 * n):
-                source = split + (j if j < n else j - n) * stride + n - u
-                c, s = fsplat(phase[0]), fsplat(phase[1])
-                for i in range(0, n, 8):
-                    re, im = fload(source + i), fload(source + stride // 2 + i)
-                    fstore(planes + i, as_price(re * c + im * s, fsplat(e)))
-                    fstore(planes + plane + i, as_price(im * c - re * s, fsplat(e)))
-                phase, planes = phase + 2, planes + n
+            source = split + n - u
+            turn_runs(source + stride, stride, n - 1, n, phase, e, planes, plane)
+            phase, planes = phase + 2 * (n - 1), planes + (n - 1) * n
+            turn_runs(source, stride, n, n, phase, e, planes, plane)
+            phase, planes = phase + 2 * n, planes + n * n

@@ -52,7 +52,7 @@ cdef inline void sweep_cells(Output* output, Sweep* sweep, Walk* w) noexcept nog
     cdef vf allowed
     cdef float lowest
     cdef int i
-    for i in range(3):
+    for i in range(CHAINS):
         sweep.least[i] = fsplat(INFINITY)
     sweep.cell, sweep.digits = w.cells, isplat(~tag_mask)
     allowed = sweep_span(output, sweep, w.threes, w.span_end)

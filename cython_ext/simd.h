@@ -34,6 +34,8 @@ struct vs { part::I lo, hi; };
 #define EACH(f, arguments) {part::f arguments(lo), part::f arguments(hi)}
 #endif
 
+enum { VECTOR_REGISTERS = sizeof(vf) / sizeof(part::F) };
+
 #define SCALAR(h) (x)
 #define ONE(h) (a.h)
 #define TWO(h) (a.h, b.h)

@@ -11,6 +11,7 @@ cdef extern from "simd.h" nogil:
     ctypedef float vf  # 8 floats
     ctypedef int vi  # 8 int32
     ctypedef int vs  # 16 int16
+    enum: VECTOR_REGISTERS
 
     vf fsplat(float x)
     vi isplat(int32_t x)

@@ -21,6 +21,8 @@ def clarke_shifts(doppler: float, span: float) -> np.ndarray:
 
     They are the nodes of Gauss-Chebyshev quadrature, whose error with N nodes is 2·J_2N.
     """
+    if not doppler:
+        return np.zeros(1)
     if doppler * span > MAX_CYCLES:
         allowed = f"at most {MAX_CYCLES / span:.3g} in a frame of {span + 1:g} uses; or lower nd"
         _checks.refuse("doppler", doppler, allowed)
