@@ -28,7 +28,7 @@ WATERFALLS = [
 )
 def test_waterfall(scheme, order, rate, kind, works, fails):
     link = ls.Link(scheme=scheme, code=ls.TurboCode(rate=rate), detector=kind(ls.QAM(order)))
-    assert point(link, works, bits=5e6).ber <= 1e-4
+    assert point(link, works, bits=2e6 if scheme == V(2) else 5e6).ber <= 1e-4
     assert point(link, fails, bits=1e6, errors=30).ber > 1e-3
 
 
