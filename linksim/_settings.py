@@ -4,6 +4,7 @@ import hashlib
 import math
 import pickle
 import types
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -22,10 +23,12 @@ def _attributes(block: object) -> dict[str, Any]:
     return {name: value for name, value in held.items() if name[:2] != "__" and name != "identity"}
 
 
-def settings(block: object) -> dict[str, Any]:
+def settings(block: object, skip: Collection[str] = ()) -> dict[str, Any]:
     """Each attribute of a block: a number or a short text as it is, and anything else as a hash."""
     found = {}
     for name, value in sorted(_attributes(block).items()):
+        if name in skip:
+            continue
         value = value.item() if isinstance(value, np.generic) else value
         plain = value is None or isinstance(value, int) or (type(value) is str and len(value) < 80)
         if plain or (isinstance(value, float) and math.isfinite(value)):

@@ -46,7 +46,7 @@ class Medium:
         self._sample_gain: float | None = None
         self.own = self._probe() if _identity.is_users(source) else source.statistics
         self.waveform = waveform or (OFDM() if len(self.own.powers) > 1 else Flat())
-        self.statistics = self.waveform.adapt(self.own)
+        self.statistics = self.waveform.adapt_all(self.own)
 
     def _probe(self) -> Statistics:
         """Find out what a user's channel is like. Its own `statistics` win, if it has them."""
@@ -58,17 +58,20 @@ class Medium:
         stated = getattr(self.source, "statistics", None)
         measured = measure(paths)
         if paths.gains.shape[1] > 1 and not measured.doppler:  # it may change later on
-            measured = Statistics(_SLOWEST, measured.delays, measured.powers)
+            measured = Statistics(_SLOWEST, measured.delays, measured.powers, measured=True)
         if not isinstance(stated, Statistics):
             return measured
         if stated.delays is None and len(stated.powers) == 1:  # it speaks of motion alone
-            stated = Statistics(stated.doppler, measured.delays, measured.powers)
+            stated = Statistics(stated.doppler, measured.delays, measured.powers, measured=True)
         elif paths.delays is None and (
             stated.delays is not None or len(stated.powers) != self._paths
         ):
             _checks.refuse("channel.statistics", stated, f"of {self._paths} paths without delays")
         doppler = stated.doppler or measured.doppler
-        return Statistics(doppler, stated.delays, stated.powers / stated.power)
+        clusters = stated.clusters if stated.power == 1 else ()
+        rough = stated.measured or doppler != stated.doppler
+        powers = stated.powers / stated.power
+        return Statistics(doppler, stated.delays, powers, clusters=clusters, measured=rough)
 
     @cached_property
     def fixed(self) -> np.ndarray | None:

@@ -83,8 +83,9 @@ class PathChannel(Protocol):
 
 class Estimator(Protocol):
     """A channel estimator. With an attribute `iterations`, it is called that many times more,
-    with the detected blocks after the pilots in `y` and `x`. In rounds those are the decoder's soft
-    symbols, scaled down by their uncertainty, and each block is left out of its own estimate.
+    with the detected blocks after the pilots in `y` and `x`. In later rounds those are the
+    decoder's soft symbols, scaled down by their uncertainty; each block is left out of its own
+    estimate, and Nt last uses with y = 0 stand for the symbols' variance.
     """
 
     def estimate(
@@ -107,6 +108,9 @@ class Decided(NamedTuple):
 class Tracker(Protocol):
     """An estimator on one link's frames. With `hard = True`, it gets the detector's decisions as
     they are, and soft symbols from the decoder alone.
+
+    Where the channel moves or spreads, the receiver checks its error variance against the data, and
+    raises it if it is too low. With `exact = True`, the receiver takes it as it is.
     """
 
     def track(

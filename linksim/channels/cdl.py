@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib.resources import files
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks, _random
 from .fading import phasors
-from .paths import PathModel, Paths, Statistics, check_doppler
+from .paths import Cluster, PathModel, Paths, Statistics, check_doppler
 from .tdl import NOMINAL_SPREAD, check_model, check_spread
 
 _RAYS = 20
@@ -82,9 +82,17 @@ class CDL(PathModel):
 
     @cached_property
     def statistics(self) -> Statistics:
-        """Its Doppler shift and delay profile."""
+        """Its Doppler shift, delay profile and clusters."""
         table = _table(self.model)
-        return Statistics(self.doppler, table.delays * self.delay_spread, table.powers.sum(axis=1))
+        delays, powers = table.delays * self.delay_spread, table.powers.sum(axis=1)
+        clusters = [
+            Cluster(
+                Statistics(self.doppler, delays[[row]], powers[[row]]),
+                partial(self._correlation, [row]),
+            )
+            for row in range(len(delays))
+        ]
+        return Statistics(self.doppler, delays, powers, clusters=clusters)
 
     def _steer(
         self, azimuth: np.ndarray, zenith: np.ndarray, nr: int, nt: int
@@ -101,9 +109,16 @@ class CDL(PathModel):
         """Rr and Rt, over all clusters and all couplings of their rays."""
         nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
         nt = _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS)
+        return self._correlation(slice(None), nr, nt)
+
+    def _correlation(
+        self, rows: list[int] | slice, nr: int, nt: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """That of the clusters in some rows of the table."""
         table = _table(self.model)
-        a, b = self._steer(table.azimuth[..., None], table.zenith[..., None, :], nr, nt)
-        weights = np.sqrt(table.powers / _RAYS)[..., None, None]
+        azimuth, zenith, powers = table.azimuth[:, rows], table.zenith[:, rows], table.powers[rows]
+        a, b = self._steer(azimuth[..., None], zenith[..., None, :], nr, nt)
+        weights = np.sqrt(powers / powers.sum() / _RAYS)[..., None, None]
         left, right = (a * weights).reshape(-1, nr), (b * weights).reshape(-1, nt)
         return left.T @ left.conj(), right.conj().T @ right
 

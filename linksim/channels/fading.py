@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.special import jv
 
 from .. import _checks, _identity, _random
 from .models import AWGN, Rayleigh, Rician, check_space, correlation_of, draw_modes, is_centred
-from .paths import MAX_PATHS, PathModel, Paths, Statistics
+from .paths import MAX_PATHS, Cluster, PathModel, Paths, Statistics
 
 MAX_CYCLES = 500  # of the largest Doppler shift, in a frame
 
@@ -89,9 +89,15 @@ class Fading(PathModel):
         """Its Doppler shift and delay profile."""
         if type(self.space) is not Rician:
             return self._profile
-        powers = self._profile.powers * (1 - self.space.share)
-        powers[self._earliest] += self.space.share * self._profile.power
-        return Statistics(self.doppler, self.delays, powers)
+        scattered = self._profile.powers * (1 - self.space.share)
+        direct = np.zeros_like(scattered)
+        direct[self._earliest] = self.space.share * self._profile.power
+        profile = partial(Statistics, self.doppler, self.delays)
+        clusters = (
+            Cluster(profile(direct), self.space.line_correlation, self.space.shift),
+            Cluster(profile(scattered), partial(correlation_of, self.space.scattered)),
+        )
+        return profile(scattered + direct, clusters=clusters)
 
     def correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
         """Rr and Rt."""

@@ -282,13 +282,22 @@ class Rician(FlatModel):
         if _identity.is_ours(self.scattered):
             self.scattered.check(nr, nt)
 
-    def line_of_sight(self, nr: int, nt: int) -> np.ndarray:
-        """The mean of H."""
+    def _steering(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
         a, b = (
             np.exp(1j * np.pi * np.sin(np.radians(angle)) * np.arange(size))
             for angle, size in ((self.angle_rx, nr), (self.angle_tx, nt))
         )
+        return a, b
+
+    def line_of_sight(self, nr: int, nt: int) -> np.ndarray:
+        """The mean of H."""
+        a, b = self._steering(nr, nt)
         return (self.share**0.5 * np.outer(a, b.conj())).astype(np.complex64)
+
+    def line_correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rr and Rt of the line of sight alone."""
+        a, b = self._steering(nr, nt)
+        return np.outer(a, a.conj()), np.outer(b, b.conj())
 
     def correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
         """Rr and Rt, with the line of sight in them."""

@@ -1,6 +1,7 @@
 """What a channel gives a waveform, and what a receiver may know of it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,14 @@ class Paths(NamedTuple):
     delays: np.ndarray | None = None  #: (paths,) or (frames, paths) in s; None: one sample apart
 
 
+class Cluster(NamedTuple):
+    """Paths that share one correlation Rr ⊗ Rt, such as a line of sight."""
+
+    profile: "Statistics"  #: their delays, and their part of the channel's power
+    correlation: Callable[[int, int], tuple[np.ndarray, np.ndarray]]  #: (nr, nt) to (Rr, Rt)
+    shift: float | None = None  #: one Doppler shift, over the largest; None for Clarke's spectrum
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Statistics:
     """What a receiver may know of a channel: how fast it moves, and its delay profile.
@@ -30,6 +39,8 @@ class Statistics:
         doppler: The largest Doppler shift times the length of a channel use.
         delays: Of the paths, in seconds; None if they are one sample apart.
         powers: The paths' mean powers, linear. By default they are equal and add up to 1.
+        clusters: The channel's independent parts, if they differ in their antennas' correlation.
+        measured: Whether these come from sample draws, and so are only roughly right.
 
     >>> Statistics(delays=[0, 2e-6]).delay_spread
     1e-06
@@ -38,9 +49,17 @@ class Statistics:
     doppler: float
     delays: np.ndarray | None
     powers: np.ndarray
+    clusters: tuple[Cluster, ...] = field(repr=False)
+    measured: bool = field(repr=False)
 
     def __init__(
-        self, doppler: float = 0.0, delays: ArrayLike | None = None, powers: ArrayLike | None = None
+        self,
+        doppler: float = 0.0,
+        delays: ArrayLike | None = None,
+        powers: ArrayLike | None = None,
+        *,
+        clusters: Iterable[Cluster] = (),
+        measured: bool = False,
     ) -> None:
         late = None if delays is None else _checks.numbers("delays", delays, 0, MAX_DELAY)
         count = 1 if late is None else len(late)
@@ -52,6 +71,7 @@ class Statistics:
         if not strong.any():
             _checks.refuse("powers", strong.tolist(), "a list with a positive power in it")
         _checks.settle(self, doppler=check_doppler(doppler), delays=late, powers=strong)
+        _checks.settle(self, clusters=tuple(clusters), measured=bool(measured))
 
     @property
     def power(self) -> float:
@@ -117,7 +137,7 @@ def measure(paths: Paths) -> Statistics:
     if delays is not None:
         delays = delays.ravel()[: powers.size]
     some = gains[: max(1, (1 << 20) // gains[0].size)]
-    return Statistics(measure_doppler(some), delays, powers.ravel() / powers.sum())
+    return Statistics(measure_doppler(some), delays, powers.ravel() / powers.sum(), measured=True)
 
 
 def draw_paths_checked(

@@ -4,6 +4,7 @@ These are measurements of a link, not parts of its receiver: they make priors fr
 """
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from .. import _pulse, _random, bounds
 from .._random import Stream
 from ..link import Link
+from ..link.overrides import overridden, propagate_with
 from ..link.rounds import first_round
 from . import information
 
@@ -31,6 +33,12 @@ class DetectorCurves:
         self.link, self.bits, self.seed, self.step = link, bits, seed, step
         self._measured: dict[int, np.ndarray] = {}
         self._frames = 0
+        if passed_over := sorted({"transmit", "receive"}.intersection(overridden(link))):
+            warnings.warn(
+                f"a detector's curve is measured on blocks, without codewords, so it leaves out "
+                f"{type(link).__name__}'s own {' and '.join(passed_over)}",
+                stacklevel=1,
+            )
 
     def __call__(self, snr_db: float) -> np.ndarray:
         """As shares, interpolated between the two nearest SNRs."""
@@ -61,7 +69,7 @@ class DetectorCurves:
         link, form = self.link, self.link.format
         rng = _random.stream(self.seed, Stream.DESIGN, index)
         bits = _random.random_bits(rng, frames * form.frame_bits).reshape(-1, form.block_bits)
-        seen = link.propagate(link.modulate(bits), snr_db, rng=rng)
+        seen = propagate_with(link, link.modulate(bits), snr_db, rng)
         known = seen.h if seen.y_pilots is None else seen.y_pilots
         csir, detecting = link.receiver.roles(seen.y, seen.noise_var, known, link.expected_gain)
         llr = first_round(csir, detecting)[1]

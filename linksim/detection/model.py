@@ -79,6 +79,12 @@ class Model:
         part.gram, part.channels = self.gram, int(np.count_nonzero(np.bincount(owners)))
         return part
 
+    def with_noise(self, noise_var: np.ndarray) -> "Model":
+        """The model of the same blocks with variances (blocks,) that are above `least_noise`."""
+        other = copy.copy(self)
+        other.noise_var = noise_var
+        return other
+
     def turned(self, factor: complex) -> "Model":
         """The model of the same blocks with every symbol multiplied by a phase factor."""
         other = copy.copy(self)

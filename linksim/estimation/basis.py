@@ -44,11 +44,20 @@ def time_modes(grid: Grid, doppler: float) -> np.ndarray:
         )
         _checks.refuse("doppler", doppler, allowed)
     shifts = clarke_shifts(doppler, span)
-    means = [
-        np.concatenate([np.exp(2j * np.pi * shift * times).mean(axis=1) for times in both])
-        for shift in shifts
-    ]
-    return _modes(np.transpose(means) / len(shifts) ** 0.5)
+    return _modes(np.transpose([tone(grid, shift) for shift in shifts]) / len(shifts) ** 0.5)
+
+
+def tone(grid: Grid, shift: float) -> np.ndarray:
+    """A path of one Doppler shift: its mean over each pilot slot, and then each row of blocks."""
+    both = (grid.pilot_times, grid.block_times)
+    return np.concatenate([np.exp(2j * np.pi * shift * times).mean(axis=1) for times in both])
+
+
+def steering(grid: Grid, statistics: Statistics, width: int) -> np.ndarray:
+    """(width, paths): each path that has power, over so many bins, at its mean amplitude."""
+    turns, powers = statistics.turns(grid.pilots.shape[1], grid.bin_spacing), statistics.powers
+    phases = np.outer(np.arange(width), turns[powers > 0])
+    return np.exp(-2j * np.pi * phases) * powers[powers > 0] ** 0.5
 
 
 def frequency_modes(grid: Grid, statistics: Statistics, each: int) -> np.ndarray:
@@ -58,12 +67,12 @@ def frequency_modes(grid: Grid, statistics: Statistics, each: int) -> np.ndarray
     not. Fading is stationary in frequency, so the bands have the same modes.
     """
     _, bins, nt = grid.pilots.shape
-    turns, powers = statistics.turns(bins, grid.bin_spacing), statistics.powers
-    turns, powers, width = turns[powers > 0], powers[powers > 0], bins
+    paths, width = np.count_nonzero(statistics.powers), bins
+    comb = bins // np.count_nonzero(grid.pilots[0, :, 0])
     while True:
-        narrowest = width < 8 * min(nt, bins)
-        if narrowest or width * len(turns) * min(width, len(turns)) <= 1 << 29:
-            modes = _modes(np.exp(-2j * np.pi * np.outer(np.arange(width), turns)) * powers**0.5)
+        narrowest = width < 8 * max(min(nt, bins), comb)
+        if narrowest or width * paths * min(width, paths) <= 1 << 29:
+            modes = _modes(steering(grid, statistics, width))
             count = leading(modes, COARSE).shape[1]
             easy = count <= _EASY_MODES and width * count**2 <= _EASY_TABLE
             if narrowest or count == 1 or (easy and count * each <= _EASY_UNKNOWNS):

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks
 from ..protocols import Decided, Tracker
 from ..waveforms import Grid
+from .weights import LEAK, VARIANCE_SHARE
 
 _FOLDS = 32  # in longer frames, every 32nd block is left out at once
 
@@ -23,15 +24,19 @@ def prepare(estimator: Any, grid: Grid) -> Tracker:
 
 
 class Constant:
-    """`refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`."""
+    """`refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`.
 
-    hard = True
+    `hard` and `exact` are as in `protocols.Tracker`.
+    """
 
     def __init__(
         self,
         estimator: Any,
         grid: Grid,
         refine: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None,
+        *,
+        hard: bool = True,
+        exact: bool = False,
     ) -> None:
         if grid.pilots.shape[1] > 1:
             raise ValueError(
@@ -40,6 +45,7 @@ class Constant:
                 "protocols.GridEstimator"
             )
         self.estimator, self.refine = estimator, refine
+        self.hard, self.exact = hard, exact
         self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
 
     def track(
@@ -63,15 +69,19 @@ class Constant:
         self, y: np.ndarray, x: np.ndarray, noise_var: float, data: Decided, variance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimate for each block from the others, scaled so that all have the pilots' noise."""
-        floor, nd = max(noise_var, 1e-20), variance.shape[1]
-        scale = np.sqrt(floor / (floor + x.shape[1] * variance))[..., None, None]
+        floor, nd, nt = max(noise_var, 1e-20), variance.shape[1], x.shape[1]
+        weight = floor / (floor + LEAK * nt * variance)
+        scale = np.sqrt(weight)[..., None, None]
         samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
-        found = [
-            self._estimate(
-                _after(y, samples[:, fold != i]), _after(x, mean[:, fold != i]), noise_var
-            )
-            for i in range(min(nd, _FOLDS))
-        ]
+        doubt = VARIANCE_SHARE * mean.shape[-1] * (weight * variance)[:, :, 0]
+        silence = np.zeros((*y.shape[:2], nt), np.complex64)
+        found = []
+        for others in (fold != i for i in range(min(nd, _FOLDS))):
+            # Nt more uses, in which nothing arrives, add the symbols' variance to X Xᴴ.
+            more = np.sqrt(doubt[:, others].sum(axis=1))[:, None, None] * np.eye(nt, dtype=x.dtype)
+            heard = np.concatenate([_after(y, samples[:, others]), silence], axis=2)
+            sent = np.concatenate([_after(x, mean[:, others]), more], axis=2)
+            found.append(self._estimate(heard, sent, noise_var))
         h, error = (np.stack(each, axis=1)[:, fold] for each in zip(*found, strict=True))
         return np.ascontiguousarray(h).reshape(-1, *h.shape[2:]), error
 

@@ -14,7 +14,8 @@ class LSEstimator:
     """Ĥ = y/x at each pilot, interpolated linearly over frequency and then over time.
 
     Beyond an antenna's outermost pilots the estimate stays as it is there. It knows no statistics,
-    so the error that it reports is that of the noise alone. It is the usual baseline.
+    so the error that it reports is that of the noise alone; the receiver measures the rest on the
+    data. It is the usual baseline.
 
     >>> from linksim import OFDM, VBLAST, Link, TDL
     >>> link = Link(scheme=VBLAST(2), waveform=OFDM(12), channel=TDL(), estimator=LSEstimator())

@@ -15,9 +15,11 @@ from ..protocols import Tracker
 from ..waveforms import Grid
 from .basis import exponential_profile
 from .constant import Constant
+from .prior import cluster_correlations
 from .tracking import BasisTracker
+from .weights import LEAK, VARIANCE_SHARE
 
-_VARIANCE_SHARE = 0.5
+RULES = ("weighted", "plain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +31,22 @@ class MMSEEstimator:
     follows from the link's Doppler shift and delay profile.
 
     Args:
-        iterations: How often a one-round receiver estimates again from its decisions. With more
-            rounds, any positive count means once a round, from the decoder's soft symbols.
-            0 uses the pilots alone.
+        iterations: How often the receiver estimates again from its detector's output, before any
+            decoding. If that is not 0, it also does so in each later round, from the decoder's
+            soft symbols. 0 uses the pilots alone.
         correlation: (Rr, Rt), such as `channel.correlation(nr, nt)`, as the prior in place of
-            independent gains.
+            independent gains. If it is the link's own channel's, a line of sight and each CDL
+            cluster get a term of their own.
         tracking: False takes a moving channel to be constant over a frame.
         doppler: The Doppler shift to assume, in place of the channel's.
         delay_spread: Assume an exponential delay profile of this RMS spread, in seconds, in place
             of the channel's.
         variance_share: How much of the soft symbols' variance is added to X Xᴴ. Their means have
             seen their own noise, so 0 inflates the estimate; 1 holds it near the last one. It is
-            0.5 by default, but 0 on block fading with a code whose `feedback` is scaled.
+            0.5 by default.
+        rule: How the detector's output enters. "weighted": as soft symbols, each block weighed by
+            their variance and by its residual, and left out of its own estimate. "plain", the
+            paper's: as decisions, which count as pilots. That can do worse than the pilots alone.
 
     >>> h, error = MMSEEstimator().estimate(y=[[3.0]], x=[[1.0]], noise_var=0.5)
     >>> round(float(h[0, 0].real), 3), round(float(error), 3)
@@ -53,9 +59,11 @@ class MMSEEstimator:
     doppler: float | None = _identity.optional(None)
     delay_spread: float | None = _identity.optional(None)
     variance_share: float | None = _identity.optional(None)
+    rule: str = _identity.optional("weighted")
 
     def __post_init__(self) -> None:
         _checks.settle(self, tracking=_checks.choice("tracking", self.tracking, (True, False)))
+        _checks.settle(self, rule=_checks.choice("rule", self.rule, RULES))
         if self.doppler is not None:
             _checks.settle(self, doppler=check_doppler(self.doppler))
         if self.variance_share is not None:
@@ -81,17 +89,22 @@ class MMSEEstimator:
         (_, bins, nt), known = grid.pilots.shape, grid.statistics
         self.check(grid.nr, nt)
         doppler = self.tracking * (known.doppler if self.doppler is None else self.doppler)
-        constant = not assumes_unit_gain(self) or (bins == 1 and not doppler and known.power == 1)
-        share = self.variance_share
-        if share is None:
-            share = _VARIANCE_SHARE * (grid.calibrated or not constant)
-        if constant:
-            return Constant(self, grid, partial(self.refine, share=share))
+        share = VARIANCE_SHARE if self.variance_share is None else self.variance_share
+        own_refine = type(self).refine is not MMSEEstimator.refine
+        refine = partial(self.refine, share=share)
+        if not own_refine:  # which need not take this argument
+            refine = partial(refine, leak=LEAK)
+        if not assumes_unit_gain(self):  # a subclass with an `estimate` of its own
+            return Constant(self, grid, refine if own_refine else None)
+        hard = self.rule == "plain"
+        exact = doppler == known.doppler and self.delay_spread is None and not known.measured
+        one_matrix = bins == 1 and not doppler and known.power == 1
+        if one_matrix and not cluster_correlations(grid, self.correlation):
+            return Constant(self, grid, refine, hard=hard, exact=exact)
         if self.delay_spread is not None:
             known = exponential_profile(known, self.delay_spread, grid)
-        return BasisTracker(
-            grid, Statistics(doppler, known.delays, known.powers), self.correlation, share
-        )
+        assumed = Statistics(doppler, known.delays, known.powers)
+        return BasisTracker(grid, assumed, self.correlation, share, hard=hard, exact=exact)
 
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float
@@ -127,15 +140,17 @@ class MMSEEstimator:
         noise_var: float,
         wanted: np.ndarray | slice = slice(None),
         share: float = 0.0,
+        leak: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
         Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b]. It weighs
-        1 / (σ² + Nt·variance[b]) against the pilots' 1/σ². This serves the receiver, unchecked.
+        1 / (σ² + leak·Nt·variance[b]) against the pilots' 1/σ², and `share` is as `variance_share`.
+        This serves the receiver, unchecked.
         """
         frames, nt = len(y_pilots), mean.shape[1]
         floor = max(noise_var, 1e-20)
-        weight = (floor / (floor + nt * variance)).astype(np.float32)[:, None, None]
+        weight = (floor / (floor + leak * nt * variance)).astype(np.float32)[:, None, None]
         known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
         others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
         blocks = _sums(mean, y)

@@ -4,6 +4,7 @@ With z = (τ(t) ⊗ ψ(k)) ⊗ x for each column of each cell, and w the inverse
 
     E = (Σ w z zᴴ + I)⁻¹,   [… Ĥ_ab …] = (Σ w y zᴴ) E
 
+With correlated antennas, the inverse of `prior`'s covariance takes the place of I.
 The basis is a product, so both sums are taken over time and then over frequency, and z is never
 formed. Below, a *unit* is one band of one frame, and cells are (units, times, bins, rows, columns).
 """
@@ -17,6 +18,8 @@ from ..channels import Statistics
 from ..protocols import Decided
 from ..waveforms import Grid
 from . import basis
+from .prior import Correlation, Prior, precisions
+from .weights import LEAK
 
 _HIGHEST_SNR = 1e5  # that it assumes, so that single precision holds
 _CHUNK = 1 << 21  # values handled at once
@@ -46,30 +49,32 @@ class _Product:
 
 
 class BasisTracker:
-    """`MMSEEstimator` where the channel moves or spreads, under the statistics that it assumes."""
+    """`MMSEEstimator` where the channel moves or spreads, under the statistics that it assumes.
+
+    `hard` and `exact` are as in `protocols.Tracker`.
+    """
 
     def __init__(
         self,
         grid: Grid,
         statistics: Statistics,
-        correlation: tuple[np.ndarray, np.ndarray] | None,
+        correlation: Correlation | None,
         variance_share: float,
+        *,
+        hard: bool,
+        exact: bool,
     ) -> None:
-        self.variance_share = variance_share
+        self.variance_share, self.hard, self.exact = variance_share, hard, exact
         self.slots, self.bins, self.nt = grid.pilots.shape
         self.power, self.moves = statistics.power, statistics.doppler > 0
         self.time = basis.time_modes(grid, statistics.doppler)
         each = self.nt * basis.leading(self.time, basis.COARSE).shape[1]
         self.frequency = basis.frequency_modes(grid, statistics, each)
         self.bands = -(-self.bins // len(self.frequency))
-        self.rx_basis = self.tx_root = None
-        self.tx = np.array(correlation[1] if correlation else np.eye(self.nt), np.complex64)
-        self.groups = [(slice(0, grid.nr), 1.0)]  # of receive directions, and their prior variance
-        if correlation is not None:
-            powers, vectors = np.linalg.eigh(correlation[0])
-            self.rx_basis, self.groups = vectors.astype(np.complex64), _alike(powers)
-            self.tx_root = _linalg.matrix_sqrt(correlation[1]).astype(np.complex64)
-        self.pilots = self.whiten(self.split(grid.pilots[None, ..., None]))
+        self.prior = correlation and Prior(grid, statistics, correlation, self.time, self.frequency)
+        self.rx_basis = self.prior.directions.astype(np.complex64) if self.prior else None
+        self.groups = self.prior.groups if self.prior else [slice(0, grid.nr)]
+        self.pilots = self.split(grid.pilots[None, ..., None])
 
     def split(self, cells: np.ndarray) -> np.ndarray:
         """(frames, times, bins, ...) to (units, times, the bins of a band, ...)."""
@@ -83,10 +88,6 @@ class BasisTracker:
         """The inverse of `split`."""
         parts = cells.reshape(-1, self.bands, *cells.shape[1:]).swapaxes(1, 2)
         return parts.reshape(*parts.shape[:2], -1, *parts.shape[4:])[:, :, : self.bins]
-
-    def whiten(self, x: np.ndarray) -> np.ndarray:
-        """What is sent, as a channel without correlation at the transmitter sees it."""
-        return _times(self.tx_root, x)
 
     def track(
         self, y_pilots: np.ndarray, noise_var: float, data: Decided | None
@@ -102,11 +103,11 @@ class BasisTracker:
             if data is None:
                 results.append(fit.from_pilots(heard))
             else:
-                assert data.variance is not None
                 y, x = _times(turn, self.split(data.y[part])), self.split(data.x[part])
-                results.append(fit.aided(heard, y, self.whiten(x), self.split(data.variance[part])))
+                variance = None if data.variance is None else self.split(data.variance[part])
+                results.append(fit.aided(heard, y, x, variance))
         turned, error = (np.concatenate(each) for each in zip(*results, strict=True))
-        h = _times(self.rx_basis, _linalg.adjoint(self.whiten(turned)))
+        h = _times(self.rx_basis, _linalg.adjoint(turned))
         return np.ascontiguousarray(self.join(h)), self.join(error)
 
 
@@ -123,6 +124,7 @@ class _Fit:
         self.pairs = self.modes.pairs()
         self.shape = (frequency.shape[1], time.shape[1], nt)
         self.unknowns = int(np.prod(self.shape))
+        self.identity = np.eye(nt, dtype=np.complex64)
         self.footprint = 4 * self.unknowns**2 + len(frequency) * (time.shape[1] * nt) ** 2
         self.pilot_rows, self.data_rows = slice(tracker.slots), slice(tracker.slots, None)
 
@@ -142,13 +144,14 @@ class _Fit:
         self.shared_rows = self.data_rows if tracker.moves else slice(1)
         self.pilot_inverses: list[np.ndarray] = []
         self.pilot_error: np.ndarray = np.full((), self.left_out, np.float32)
-        for rows, prior in tracker.groups:
-            self.pilot_inverses.append(self._inverse(self.pilot_sums, prior))
+        self.precisions = precisions(tracker.prior, *self.shape[:2]) if tracker.prior else [None]
+        for rows, precision in zip(tracker.groups, self.precisions, strict=True):
+            self.pilot_inverses.append(self._inverse(self.pilot_sums, precision))
             covariance = self._covariance(self.pilot_inverses[-1], self.shared_rows)
             self.pilot_error = self.pilot_error + self._weight(rows) * self._trace(covariance)
 
     def _weight(self, rows: slice) -> np.float32:
-        return np.float32((rows.stop - rows.start) / self.tracker.groups[-1][0].stop)
+        return np.float32((rows.stop - rows.start) / self.tracker.groups[-1].stop)
 
     def _normal_matrix(self, xx: np.ndarray, times: slice) -> np.ndarray:
         """Σ z zᴴ (units, unknowns, unknowns), from each cell's x xᴴ."""
@@ -165,13 +168,16 @@ class _Fit:
         pilots = np.tile(self.tracker.pilots, (len(heard) // self.tracker.bands, 1, 1, 1, 1))
         return self._right_side(pilots, heard, self.pilot_rows)
 
-    def _inverse(self, sums: np.ndarray, prior: float) -> np.ndarray:
+    def _inverse(self, sums: np.ndarray, precision: np.ndarray | None) -> np.ndarray:
         """E over the pilots' noise variance, from sums in which the pilots weigh 1."""
         matrix = sums.astype(np.complex128, order="C")
         diagonal = np.einsum("uii->ui", matrix)
-        diagonal += (
-            1e-6 * diagonal.real + self.pilot_noise / prior
-        )  # the first part is for rounding
+        rounding = 1e-6 * diagonal.real
+        if precision is None:
+            diagonal += rounding + self.pilot_noise
+        else:
+            diagonal += rounding
+            matrix += self.pilot_noise * precision
         return np.linalg.inv(matrix)
 
     def _channel(self, solution: np.ndarray, times: slice) -> np.ndarray:
@@ -187,7 +193,7 @@ class _Fit:
 
     def _trace(self, covariance: np.ndarray) -> np.ndarray:
         """The variance that an error of this covariance adds to a received sample."""
-        return np.maximum(np.tensordot(covariance, self.tracker.tx.T).real, 0)
+        return np.maximum(np.tensordot(covariance, self.identity).real, 0)
 
     def from_pilots(self, heard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The channels and their error variances, from the pilot samples alone."""
@@ -195,34 +201,39 @@ class _Fit:
             -1, self.tracker.bands, self.unknowns, heard.shape[3]
         )
         parts = zip(self.tracker.groups, self.pilot_inverses, strict=True)
-        solution = np.concatenate([inverse @ right[..., rows] for (rows, _), inverse in parts], -1)
+        solution = np.concatenate([inverse @ right[..., rows] for rows, inverse in parts], -1)
         h = self._channel(solution.reshape(len(heard), self.unknowns, -1), self.shared_rows)
         return h, np.tile(self.pilot_error, (len(right), 1, 1))
 
     def aided(
-        self, heard: np.ndarray, y: np.ndarray, x: np.ndarray, variance: np.ndarray
+        self, heard: np.ndarray, y: np.ndarray, x: np.ndarray, variance: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same with soft symbols x, each cell left out of its own estimate."""
-        tracker, times = self.tracker, self.data_rows
-        root = ((self.data_noise + self.signal * variance) ** -0.5)[..., None, None]
+        """The same with soft symbols x, each cell left out of its own estimate.
+
+        Without a `variance` they are decisions, which count as pilots and are not left out.
+        """
+        tracker, times, soft = self.tracker, self.data_rows, variance is not None
+        doubt = (np.zeros(x.shape[:3], np.float32) if variance is None else variance)[
+            ..., None, None
+        ]
+        root = (self.data_noise + LEAK * self.signal * doubt) ** -0.5
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += (
-            tracker.variance_share * x.shape[-1] * variance[..., None, None] * root**2
-        ) * tracker.tx
+        xx += tracker.variance_share * x.shape[-1] * doubt * root**2 * self.identity
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(x, y, times)
         channels, error = [], np.full((), self.left_out, np.float32)
-        for rows, prior in tracker.groups:
-            inverse = self._inverse(sums, prior)
-            h, covariance = (
-                self._channel(inverse @ right[..., rows], times),
-                self._covariance(inverse, times),
-            )
-            h, added = self._leave_out(h, covariance, x, y[..., rows, :])
+        for rows, precision in zip(tracker.groups, self.precisions, strict=True):
+            inverse = self._inverse(sums, precision)
+            h = self._channel(inverse @ right[..., rows], times)
+            covariance = self._covariance(inverse, times)
+            own_error = self._trace(covariance)
+            if soft:
+                h, added = self._leave_out(h, covariance, x, y[..., rows, :])
+                own_error += added
             channels.append(h)
-            error = error + self._weight(rows) * (self._trace(covariance) + added)
+            error = error + self._weight(rows) * own_error
         return channels[0] if len(channels) == 1 else np.concatenate(channels, axis=-1), error
 
     def _leave_out(
@@ -239,7 +250,7 @@ class _Fit:
         spread = _linalg.multiply(covariance, x)
         rest = np.eye(columns, dtype=np.complex64) - _linalg.multiply(x, spread, conjugate=True)
         residual = _linalg.adjoint(y) - _linalg.multiply(x, h, conjugate=True)
-        seen = _linalg.adjoint(self.tracker.whiten(spread))
+        seen = _linalg.adjoint(spread)
         floor = np.full((len(h), 1), 1e-4, np.float32)
         solved = _linalg.solve_shifted(rest, floor, np.concatenate([residual, seen], axis=2))[0]
         h -= _linalg.multiply(spread, np.ascontiguousarray(solved[..., :nr]))
@@ -247,7 +258,7 @@ class _Fit:
         return h.reshape(*cells, -1, nr), np.maximum(added, 0).reshape(cells)
 
 
-_fit = lru_cache(maxsize=2)(_Fit)
+_fit = lru_cache(maxsize=4)(_Fit)
 
 
 def _outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -263,13 +274,3 @@ def _times(matrix: np.ndarray | None, cells: np.ndarray) -> np.ndarray:
     if matrix is None:
         return cells
     return np.ascontiguousarray(np.moveaxis(np.tensordot(matrix, cells, (1, -2)), 0, -2))
-
-
-def _alike(powers: np.ndarray) -> list[tuple[slice, float]]:
-    """Runs of rising powers within a factor of 2, each with its mean: they share one solve."""
-    powers, groups, start = np.maximum(powers, 1e-4), [], 0
-    while start < len(powers):
-        stop = int(np.searchsorted(powers, 2 * powers[start], "right"))
-        groups.append((slice(start, stop), float(powers[start:stop].mean())))
-        start = stop
-    return groups

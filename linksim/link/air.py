@@ -61,11 +61,12 @@ class Air:
         """Of a frame's channel uses: the data's, and then the pilots'."""
         return np.concatenate([self.format.block_times, self.format.pilot_times], None, dtype=float)
 
-    @property
+    @cached_property
     def listening_slots(self) -> int:
         """In each frame, those in which the receiver measures the interferer."""
-        listens = self.interferer is not None and self.format.has_pilots
-        return self.interferer.listening_slots(self.format.waveform.bins) if listens else 0  # type: ignore[union-attr]
+        if self.interferer is None:
+            return 0
+        return self.interferer.listening_slots(self.format, self.medium.statistics)
 
     @property
     def busy_share(self) -> float:
@@ -99,15 +100,22 @@ class Air:
         powers: ArrayLike | None = None,
         interference: Any = None,
         views: bool = False,
+        noise_var: ArrayLike | None = None,
     ) -> Observation:
         """`Link.propagate` of complex64 samples.
 
         With `views`, a channel that is the same in all frames comes back as views of one.
+        A `noise_var` takes the place of the one that follows from the SNR.
         """
         form = self.format
         each = (*form.frame_shape, form.scheme.nt, form.spreading.uses)
         _checks.shape("x", sent, "frames", *each, leading=False)
-        frames, noise_var = len(sent), self.noise_var(snr_db, len(sent))
+        frames = len(sent)
+        if noise_var is None:
+            noise_var = self.noise_var(snr_db, frames)
+        else:
+            shape = (frames,) * bool(np.ndim(noise_var))
+            noise_var = _checks.variances("the output of noise_var", noise_var, shape)[()]
         if not frames:  # the shapes are those of any other call
             silence = np.zeros((1, *each), np.complex64)
             one = self.propagate(silence, 0, lambda use: _random.stream(0, use))
@@ -185,8 +193,7 @@ class Air:
         if pilots is not None and h.shape[1] == 1:
             pilots = carry(h, pilots)
         elif pilots is not None:
-            gaps = form.pilot_times.mean(axis=1)[:, None] - form.block_times.mean(axis=1)
-            nearest = abs(gaps).argmin(axis=1).reshape(form.pilot_slots.shape).T
+            nearest = form.nearest_rows.reshape(form.pilot_slots.shape).T
             slots = zip(nearest, np.split(pilots, len(nearest), axis=-1), strict=True)
             pilots = np.concatenate([carry(h.take(rows, 1), part) for rows, part in slots], -1)
         return _Arrival(carry(h, x), pilots, h)
@@ -223,10 +230,14 @@ class Air:
         if y_pilots is None:
             drift = medium.statistics.drift(self.format.spreading.uses)
             return Covariance.of_sources(thermal + drift * power, g)
-        g = g[:, g.shape[1] // 2]  # the link is silent in the middle of the frame
-        heard = g @ _random.complex_normal(rng, *g.shape[:2], g.shape[-1], self.listening_slots)
+        slots = self.listening_slots
+        rows = (2 * np.arange(slots) + 1) * g.shape[1] // (2 * slots)  # spread over the frame
+        sent = _random.complex_normal(rng, frames, waveform.bins, g.shape[-1], slots)
+        heard = np.concatenate([g[:, row] @ sent[..., [i]] for i, row in enumerate(rows)], axis=-1)
         _add_noise(rng, heard, noise_var)
-        return Covariance.measured(thermal, heard.swapaxes(1, 2).reshape(frames, nr, -1))
+        inr = power / max(float(thermal.mean()), 1e-30)
+        bands = interferer.sub_bands(self.format, medium.statistics, inr)
+        return Covariance.measured(thermal, heard, bands)
 
 
 def _scaled(gains: np.ndarray, amplitudes: np.ndarray | None) -> np.ndarray:

@@ -72,6 +72,10 @@ class Demapper:
         detection.symbols = self.mapper.modulate((llr < 0).view(np.uint8))
         return detection
 
+    def weigh(self, model: Model) -> tuple[Detection, np.ndarray | None]:
+        """LLRs to estimate the channel from."""
+        return (self._start or self).run(model, True, None, None)
+
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
     ) -> tuple[Detection, np.ndarray | None]:
@@ -116,10 +120,15 @@ class UserDemapper:
             _checks.refuse("the size of the dense equivalent channel", self.entries, allowed)
         self.is_soft = hasattr(detector, "llr")
         self.takes_priors = self.is_soft and "prior" in inspect.signature(detector.llr).parameters
+        self._stand_in = None if self.is_soft else Demapper(MMSE(), mapper, scheme, nr, 1)
 
     def decide(self, model: Model, soft: bool) -> Detection:
         """As `Demapper.decide`."""
         return self.run(model, False, None, None)[0]
+
+    def weigh(self, model: Model) -> tuple[Detection, np.ndarray | None]:
+        """As `Demapper.weigh`. A detector without LLRs has linear MMSE stand in for it."""
+        return (self._stand_in or self).run(model, True, None, None)
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None

@@ -37,10 +37,11 @@ class Detecting:
         """Symbols to estimate the channel from, and unless `hard` each block's mean variance."""
         _pulse.beat()
         if hard:
-            decided = self.demapper.decide(model, self.soft and self.coded)
-            self.work += decided.work
-            return decided.symbols, None
-        return self.demapper.mapper.soft_symbols(self._run(model, self.demapper.is_soft)[1])
+            found, llr = self.demapper.decide(model, self.soft and self.coded), None
+        else:
+            found, llr = self.demapper.weigh(model)
+        self.work += found.work
+        return (found.symbols, None) if llr is None else self.demapper.mapper.soft_symbols(llr)
 
     def first(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Every block's decisions and LLRs."""

@@ -112,7 +112,8 @@ class FrameFormat:
     @cached_property
     def data_amplitude(self) -> float:
         """What data is scaled by, so that boosted pilots leave the frame's energy as it was."""
-        data, pilots = self._slots
+        data, slots = self._slots
+        pilots = slots * self.waveform.pilot_occupancy(self.scheme.nt)
         return ((data + pilots) / (data + pilots * 10 ** (self.pilot_boost_db / 10))) ** 0.5
 
     @property
@@ -143,6 +144,12 @@ class FrameFormat:
     def pilot_times(self) -> np.ndarray:
         """(slots, uses of a slot): the same for the pilots."""
         return self.waveform.times(self.pilot_slots.reshape(-1, 1))
+
+    @cached_property
+    def nearest_rows(self) -> np.ndarray:
+        """(slots,): the row of data blocks that lies nearest to each pilot slot."""
+        gaps = self.pilot_times.mean(axis=1)[:, None] - self.block_times.mean(axis=1)
+        return abs(gaps).argmin(axis=1)
 
     def footprint(self, nr: int) -> int:
         """Roughly how many complex values a frame's blocks and their channels take."""

@@ -10,7 +10,8 @@ from ..channels.models import correlation_of
 from ..estimation import MMSEEstimator
 from ..isi import ISI
 from ..waveforms import Flat
-from .revisions import has_search_llrs, revision
+from .overrides import describe_subclass, overridden
+from .revisions import has_search_llrs, revision, was_the_default_rule
 
 if TYPE_CHECKING:
     from .link import Link
@@ -42,6 +43,8 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["pilot_position"] = form.pilot_position
     if link.interferer is not None:
         parameters["interferer"] = _identity.describe(link.interferer)
+    if overridden(link):
+        parameters["link"] = describe_subclass(link)
     parameters["detector"].pop("flip", None)  # `llr` says it
     if not has_search_llrs(link):
         parameters["detector"].pop("blend", None)
@@ -65,15 +68,19 @@ def _prior_is_the_channels(link: "Link") -> bool:
 
 def identity_of(link: "Link") -> str:
     """See `Link.identity`."""
-    parameters = parameters_of(link)
+    parameters = link.parameters()
     return uuid.uuid4().hex[:20] if _identity.unidentified(parameters) else _digest(parameters)
 
 
-def former_identity(link: "Link") -> str | None:
-    """Another identity under which release 1.0, on this processor, stored the same counts."""
-    if not _prior_is_the_channels(link):
-        return None
-    return _digest(parameters_of(link) | {"estimator": _identity.describe(link.estimator)})
+def former_identities(link: "Link") -> list[str]:
+    """Others under which a release stored the same counts."""
+    parameters = link.parameters()
+    estimators = [parameters["estimator"]]
+    if _prior_is_the_channels(link):  # release 1.0 hashed the matrices, on this processor
+        estimators.append(_identity.describe(link.estimator))
+    if was_the_default_rule(link):
+        estimators += [{k: v for k, v in each.items() if k != "rule"} for each in estimators]
+    return [_digest(parameters | {"estimator": each}) for each in estimators[1:]]
 
 
 def _digest(parameters: dict[str, Any]) -> str:

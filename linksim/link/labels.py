@@ -59,6 +59,7 @@ def describe_briefly(receiver: Receiver, channel: Any, interferer: Interferer | 
     parts.append("perfect CSIR" if estimator is None else "estimated CSIR")
     if type(estimator) is MMSEEstimator:
         parts += [f"{estimator.iterations} re-estimates"] * (estimator.iterations != 2)
+        parts += ["plain rule"] * (estimator.rule == "plain")
         parts += ["correlated prior"] * (estimator.correlation is not None)
         parts += ["no tracking"] * (not estimator.tracking)
         parts += [f"variance_share={estimator.variance_share}"] * (
@@ -141,7 +142,11 @@ def _inner(channel: Any) -> list[str]:
 
 def _name(block: object) -> str:
     """Its class; for a user's block, with the first few of its settings that can be shown."""
-    held = settings(block) if _identity.is_users(block) else {}
+    return name_with_settings(block, settings(block) if _identity.is_users(block) else {})
+
+
+def name_with_settings(block: object, held: dict[str, Any]) -> str:
+    """Its class, and the first few of these settings that can be shown."""
     shown = [
         f"{name}={_identity.brief(value)}"
         for name, value in held.items()

@@ -4,7 +4,7 @@ import warnings
 import weakref
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +21,13 @@ from ..propagation import Medium
 from ..protocols import Channel, Code, Estimator, GridEstimator, Modem, PathChannel, SymbolDetector
 from ..schemes import CDA, Scheme
 from ..waveforms import Waveform
+from . import overrides
 from . import payload as payloads
 from .air import Air, Observation
 from .frames import FrameFormat
 from .identity import identity_of, parameters_of
 from .interferer import Interferer
-from .labels import describe_briefly
+from .labels import describe_briefly, name_with_settings
 from .notes import notes
 from .receiver import Receiver
 from .reception import Reception
@@ -41,6 +42,9 @@ class Link:
     """code → interleaver → modem → scheme → waveform → channel → estimator → detector → decoder.
 
     The defaults are the paper's 12 × 12 link, with soft output and perfect CSIR.
+
+    A simulation calls a subclass's own `transmit` (or its halves), `propagate`, `receive` and
+    `noise_var`. Its counts resume only if its class has an `identity`, as a user's block does.
 
     Args:
         modem: By default the detector's, or else 4-QAM.
@@ -85,6 +89,18 @@ class Link:
     receiver: Receiver = field(init=False, repr=False)
     medium: Medium = field(init=False, repr=False)
     air: Air = field(init=False, repr=False)
+
+    #: What a subclass gave as its `identity`, which here is the name of a method.
+    class_identity: ClassVar[Any] = None
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "identity" in vars(cls) and not callable(given := vars(cls)["identity"]):
+            if hasattr(given, "__get__"):
+                _checks.refuse(f"{cls.__name__}.identity", given, "text, numbers or a method")
+            cls.class_identity = given
+            delattr(cls, "identity")
+            vars(cls).get("__annotations__", {}).pop("identity", None)
 
     def __post_init__(self) -> None:
         modem = self.modem if self.modem is not None else getattr(self.detector, "modem", None)
@@ -179,7 +195,10 @@ class Link:
         """`label`, or a summary of the link."""
         if self.label is not None:
             return self.label
-        return describe_briefly(self.receiver, self.channel, self.interferer)
+        summary = describe_briefly(self.receiver, self.channel, self.interferer)
+        if not overrides.overridden(self):
+            return summary
+        return f"{summary}, {name_with_settings(self, overrides.added_settings(self))}"
 
     def transmit(self, bits: ArrayLike | bytes, *, seed: int = 0, batch: int = 0) -> np.ndarray:
         """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
@@ -211,11 +230,24 @@ class Link:
         """The second half of `transmit`."""
         form, scheme = self.format, self.format.spreading
         _checks.shape("blocks", blocks := np.asarray(blocks), form.block_bits)
+        if (watching := overrides.modulated.get()) is not None:
+            watching.append(blocks)
         x = np.empty(0, np.complex64)
         if blocks.size:
-            x = scheme.to_antennas(form.mapper.modulate(blocks.reshape(-1, form.block_bits)))
+            symbols = form.mapper.modulate(blocks.reshape(-1, form.block_bits))
+            own = overrides.has_own_encode(self.scheme)
+            x = self._own_encode(symbols) if own else scheme.to_antennas(symbols)
         x = x.reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
+
+    def _own_encode(self, symbols: np.ndarray) -> np.ndarray:
+        """`Spreading.to_antennas`, through the `encode` of a user's scheme."""
+        scheme, name = self.scheme, "the output of scheme.encode"
+        blocks = symbols.reshape(-1, scheme.symbols)
+        x = _checks.samples(name, scheme.encode(blocks))
+        _checks.shape(name, x, len(blocks), scheme.nt, scheme.uses, leading=False)
+        # On a single carrier, several of the scheme's blocks follow one another in a block.
+        return x.reshape(len(symbols), -1, scheme.nt, scheme.uses).swapaxes(1, 2).copy()
 
     def propagate(
         self,
@@ -253,7 +285,12 @@ class Link:
                 0 if seed is None else seed, purpose, 0 if batch is None else batch
             )
 
-        seen = self.air.propagate(_checks.samples("x", x), snr_db, stream, h, powers, interference)
+        sent = _checks.samples("x", x)
+        own = "noise_var" in overrides.overridden(self)
+        noise_var = self.noise_var(snr_db) if own else None  # type: ignore[arg-type]
+        seen = self.air.propagate(
+            sent, snr_db, stream, h, powers, interference, noise_var=noise_var
+        )
         if (seed, batch, rng) == (None, None, None) and seen.y.size:
             if _unseeded:
                 warnings.warn(
@@ -305,12 +342,10 @@ class Link:
         arrived = np.empty_like(flat)
         for start in range(0, len(flat), step):
             part = flat[start : start + step]
-            y, y_pilots, noise_var, h = self.propagate(self.transmit(part), snr_db, rng=rng)
-            known: dict[str, Any] = {"h": h} if y_pilots is None else {"y_pilots": y_pilots}
-            got = self.receive(
-                y, noise_var, payload_bits=len(part), gain=self.expected_gain, **known
-            )
-            arrived[start : start + step] = got.payload
+            messages = payloads.pad(form, part)
+            seen = overrides.propagate_with(self, self.transmit(messages), snr_db, rng)
+            got = overrides.receive_observation(self, seen, len(messages))
+            arrived[start : start + step] = got.bits.reshape(-1)[: len(part)]
         if isinstance(payload, payloads.BYTES):
             return payloads.cut(arrived, len(arrived), as_bytes=True)
         return arrived.reshape(bits.shape)

@@ -33,21 +33,28 @@ class Covariance:
         return cls(floor, directions, values.astype(float) ** 2)
 
     @classmethod
-    def measured(cls, thermal: np.ndarray, samples: np.ndarray) -> "Covariance":
-        """From samples (frames, nr, count) of the noise and the interference alone.
+    def measured(cls, thermal: np.ndarray, samples: np.ndarray, bands: int) -> "Covariance":
+        """From samples (frames, bins, nr, slots) of the noise and the interference alone.
 
-        A direction counts if its power passes the Marchenko-Pastur edge, the most that `thermal`
-        noise alone would give it. The others share what is left.
+        Each of so many sub-bands gets a covariance of its own. A direction counts if its power
+        passes the Marchenko-Pastur edge, the most that `thermal` noise alone would give it. The
+        others share what is left.
         """
-        _, nr, count = samples.shape
-        found = cls.of_sources(thermal, samples[:, None, None] / np.float32(count**0.5))
-        powers = found.powers[:, 0, 0]
-        strong = powers > thermal[:, None] * (1 + (nr / count) ** 0.5) ** 2
-        strong[:, nr - 1 :] = False
-        rest = (powers * ~strong).sum(axis=1) / (nr - strong.sum(axis=1))
-        floor = np.maximum(thermal, rest)
-        excess = np.maximum(powers - floor[:, None], 0) * strong
-        return cls(floor, found.directions, excess[:, None, None])
+        frames, bins, nr, slots = samples.shape
+        band = np.arange(bins) * bands // bins
+        starts, widths = np.searchsorted(band, range(bands)), np.bincount(band)
+        padded = np.zeros((frames, bands, widths.max(), nr, slots), np.complex64)
+        padded[:, band, np.arange(bins) - starts[band]] = samples
+        count = (widths * slots)[:, None]
+        by_band = padded.swapaxes(2, 3).reshape(frames, 1, bands, nr, -1)
+        found = cls.of_sources(thermal, by_band / np.sqrt(count[..., None], dtype=np.float32))
+        strong = found.powers > by_frame(thermal, 4) * (1 + np.sqrt(nr / count)) ** 2
+        strong[..., nr - 1 :] = False
+        rest = (found.powers * ~strong).sum(axis=-1) / (nr - strong.sum(axis=-1))
+        floor = np.maximum(thermal, rest.mean(axis=(1, 2)))
+        excess = np.maximum(found.powers - by_frame(floor, 4), 0) * strong
+        rank, each = max(1, strong.sum(axis=-1).max()), band if bands > 1 else slice(None)
+        return cls(floor, found.directions[:, :, each, :, :rank], excess[:, :, each, :rank])
 
     @classmethod
     def of_matrices(cls, matrices: np.ndarray) -> "Covariance":
@@ -90,11 +97,38 @@ class Covariance:
         lost = (1 - self._shrinking).sum(axis=-1).mean(axis=(1, 2))
         return 1 - lost / self.directions.shape[-2]
 
-    def whiten(self, cells: np.ndarray, undo: bool = False) -> np.ndarray:
+    @property
+    def mean_excess(self) -> float:
+        """The mean power above the floor, at one antenna."""
+        return float(self.powers.sum(axis=-1).mean()) / self.directions.shape[-2]
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether all cells of a frame share one covariance."""
+        return self.powers.shape[1:3] == (1, 1)
+
+    def take(self, frames: np.ndarray | slice) -> "Covariance":
+        """That of some frames."""
+        return Covariance(self.floor[frames], self.directions[frames], self.powers[frames])
+
+    def at_rows(self, rows: np.ndarray) -> "Covariance":
+        """That of some rows."""
+        if self.powers.shape[1] == 1:
+            return self
+        return Covariance(self.floor, self.directions[:, rows], self.powers[:, rows])
+
+    def whiten(self, cells: np.ndarray) -> np.ndarray:
         """Scale cells (frames, rows, bins, nr, columns) so that their noise becomes white."""
-        change = (self._shrinking ** (-0.5 if undo else 0.5) - 1).astype(np.float32)[..., None]
+        return np.ascontiguousarray(cells + self._scale(cells, np.sqrt(self._shrinking) - 1))
+
+    def interference(self, residual: np.ndarray) -> np.ndarray:
+        """The MMSE estimate of what lies above the floor, in cells of noise and interference."""
+        return self._scale(residual, 1 - self._shrinking)
+
+    def _scale(self, cells: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """U diag(factors) Uᴴ · each cell."""
         along = _linalg.adjoint(self.directions) @ cells
-        return np.ascontiguousarray(cells + self.directions @ (change * along))
+        return self.directions @ (factors.astype(np.float32)[..., None] * along)
 
 
 Noise = float | np.ndarray | Covariance

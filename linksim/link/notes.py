@@ -99,7 +99,7 @@ def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
             )
     if waveform.bins > 1:
         # A comb tells apart only as many of the profile's resolvable delays as it has teeth.
-        comb = waveform.antennas_per_slot(nt)
+        comb = waveform.pilot_spacing(nt)
         turns = statistics.turns(waveform.bins, waveform.bin_spacing) % 1
         powers = np.bincount(np.rint(turns * waveform.bins).astype(int), statistics.powers)
         teeth = -(-waveform.bins // comb)

@@ -18,10 +18,11 @@ from ..modulation import QAM
 from ..schemes import Scheme
 from ..waveforms import Grid, Waveform
 from . import conventions, payload
-from .csir import Csir, Estimation
+from .csir import Csir
 from .decoding import Decoding, Schedule
 from .demappers import Demapper, UserDemapper
 from .detecting import Detecting
+from .estimating import Estimation
 from .frames import FrameFormat
 from .noise import Covariance, Noise, by_frame, read_noise
 from .reception import Reception
@@ -64,7 +65,7 @@ class Receiver:
             statistics = profile if isinstance(self.scheme, ISI) else waveform.plain_statistics()
         elif not isinstance(statistics, Statistics):
             _checks.refuse("statistics", statistics, "a linksim.Statistics")
-        self.statistics = waveform.adapt(statistics)
+        self.statistics = waveform.adapt_all(statistics)
         self.format = FrameFormat(
             scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position
         )
@@ -96,6 +97,17 @@ class Receiver:
         self.hard_llr = _checks.number("code.hard_llr", getattr(code, "hard_llr", 3), 1e-3, 1e3)
         if code is not None:
             self._check_users_llrs(llr)
+
+    @property
+    def _varies(self) -> bool:
+        """Whether the channel can change over a frame, in time or in frequency."""
+        return self.format.waveform.bins > 1 or self.statistics.doppler > 0
+
+    @property
+    def checks_error(self) -> bool:
+        """Whether it holds the estimator's error variance against the data, in white noise too."""
+        estimated = self.estimator is not None
+        return estimated and self._varies and not getattr(self.tracker, "exact", False)
 
     def _check_size(self) -> None:
         form = self.format
@@ -158,8 +170,8 @@ class Receiver:
         """Decode the data samples y. `Observation` has the shapes of all three arrays.
 
         Args:
-            noise_var: One variance, or one for each frame. Or a covariance to whiten with, (nr, nr)
-                or (frames, nr, nr); with perfect CSIR also (frames, nd or 1, bins or 1, nr, nr).
+            noise_var: One variance, or one for each frame. Or a covariance to whiten with:
+                (nr, nr), (frames, nr, nr) or (frames, nd or 1, bins or 1, nr, nr).
             h: With perfect CSIR, the channels: one for each frame, or for each row of blocks.
             y_pilots: With an estimator, the pilot samples, and no `h`.
             codewords: How many were sent. By default as many as fit the frames, with a warning if
@@ -175,8 +187,7 @@ class Receiver:
             "y", samples, "frames", *form.frame_shape, self.nr, scheme.uses, leading=False
         )
         frames = len(samples)
-        cells = (1, 1) if form.has_pilots else (form.nd, form.waveform.bins)
-        noise = read_noise(noise_var, frames, *cells, self.nr)
+        noise = read_noise(noise_var, frames, form.nd, form.waveform.bins, self.nr)
         known = self._known(h, y_pilots, frames)
         if (codewords, payload_bits, payload_bytes).count(None) < 2:
             raise ValueError("give at most one of codewords, payload_bits and payload_bytes")
@@ -246,10 +257,13 @@ class Receiver:
             return 1.0
         if given is not None:
             return given
-        sent = self.format.pilot_amplitude**2 * self.statistics.power
+        form = self.format
+        occupancy = form.waveform.pilot_occupancy(form.scheme.nt)
+        sent = form.pilot_amplitude**2 * occupancy * self.statistics.power
         if not isinstance(noise, Covariance):
             return measure_gain(y_pilots, sent, noise)
-        white = noise.whiten(y_pilots.reshape(len(y_pilots), 1, -1, *y_pilots.shape[-2:]))
+        noise = noise.at_rows(form.nearest_rows)
+        white = noise.whiten(form.waveform.pilot_bins(y_pilots)[..., None])
         return measure_gain(white, sent * float(noise.kept.mean()), noise.variance)
 
     def run(
@@ -298,11 +312,12 @@ class Receiver:
                 Csir(form, y, noise_var, self.drift, precise),
                 form.waveform.channel_bins(known),
             )
-            csir.know(csir.whiten(h.reshape(len(y), -1, form.waveform.bins, *h.shape[1:])))
+            csir.know(h.reshape(len(y), -1, form.waveform.bins, *h.shape[1:]))
             return csir
         csir = Estimation(form, y, noise_var, self.drift, precise)
         y_pilots = form.waveform.pilot_bins(known)
-        csir.start(self.tracker, y_pilots, self.estimator_iterations, self.rounds)
+        calibrates = self.checks_error or (self._varies and isinstance(noise_var, Covariance))
+        csir.start(self.tracker, y_pilots, self.estimator_iterations, self.rounds, calibrates)
         return csir
 
 

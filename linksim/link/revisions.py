@@ -16,7 +16,9 @@ from ..coding import TurboCode
 from ..coding.quantiser import STRONG_SHARE
 from ..detection import EP, RTS, ZF, SearchDetector
 from ..estimation import MMSEEstimator
+from ..estimation.tracking import BasisTracker
 from ..schemes import CDA
+from .overrides import has_own_encode
 
 if TYPE_CHECKING:
     from .link import Link
@@ -73,6 +75,25 @@ def _has_large_products(link: "Link") -> bool:
     return estimated or fewer >= (LARGE_PRODUCT if isinstance(link.scheme, CDA) else LARGE_GRAM)
 
 
+def _weighs_decisions(link: "Link") -> bool:
+    """All re-estimates but those of the paper's rule, in one round on block fading."""
+    receiver = link.receiver
+    if not receiver.estimator_iterations:
+        return False
+    plain = getattr(receiver.tracker, "hard", False) and receiver.rounds == 1
+    return not plain or isinstance(receiver.tracker, BasisTracker)
+
+
+def _has_prior_on_a_basis(link: "Link") -> bool:
+    tracker = link.receiver.tracker if link.estimator is not None else None
+    return isinstance(tracker, BasisTracker) and tracker.prior is not None
+
+
+def _has_sparse_comb(link: "Link") -> bool:
+    form = link.format
+    return form.has_pilots and form.waveform.pilot_occupancy(form.scheme.nt) < 1
+
+
 CHANGES: dict[int, Callable[["Link"], bool]] = {
     2: has_search_llrs,  # in place of flip LLRs
     3: _waits_out_long_tabus,  # whose clock needs 64 bits
@@ -81,12 +102,24 @@ CHANGES: dict[int, Callable[["Link"], bool]] = {
     6: _relabels_ep,  # which has a variance for each axis, not each symbol
     7: _has_users_block_in_rounds,  # a code has its own feedback; an estimator is code-aided
     8: _has_large_products,  # which BLAS rounds otherwise
+    9: _weighs_decisions,  # by their variance and their residual
+    10: _has_prior_on_a_basis,  # which has a term for each cluster
+    11: lambda link: link.receiver.checks_error,  # of an estimator, against the data
+    12: lambda link: link.air.listening_slots > 0,  # whose interferer is measured by sub-band
+    13: _has_sparse_comb,  # which was taken for a comb of Nt
+    14: lambda link: has_own_encode(link.scheme),  # which release 1.1 did not call
 }
 
 
 def revision(link: "Link") -> int:
     """The latest change that touches a link."""
     return max((number for number, touches in CHANGES.items() if touches(link)), default=1)
+
+
+def was_the_default_rule(link: "Link") -> bool:
+    """Whether a link with the plain rule has the counts that it had without naming it."""
+    plain = type(link.estimator) is MMSEEstimator and link.estimator.rule == "plain"
+    return plain and link.receiver.estimator_iterations > 0 and revision(link) < 9
 
 
 def is_earlier_form(stored: dict[str, Any], parameters: dict[str, Any]) -> bool:

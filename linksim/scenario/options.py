@@ -13,6 +13,7 @@ from ..coding.ldpc.base import DECODERS as LDPC_DECODERS
 from ..coding.turbo_base import DECODERS as TURBO_DECODERS
 from ..detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from ..estimation import LSEstimator, MMSEEstimator
+from ..estimation.mmse import RULES
 from ..isi import ISI
 from ..link.frames import PILOT_POSITIONS
 from ..link.receiver import LLRS
@@ -135,7 +136,8 @@ OPTIONS = {option.name: option for option in (
            needs="a speed or waveform single-carrier"),
     Option("pilot_symbols", "waveform", _plain,
            "the OFDM symbols with pilots, from 0, such as 2,11 (the first)", needs=_OFDM),
-    Option("comb", "waveform", _plain, "antennas that share a pilot symbol (Nt)", needs=_OFDM),
+    Option("comb", "waveform", _plain,
+           "subcarriers from one of an antenna's pilots to its next (Nt)", needs=_OFDM),
 
     Option("rate", "code", readers.rate,
            "from 1/5 to 0.95 (3/4); for turbo also a pattern such as 11,10,01", needs=_SIZED),
@@ -210,8 +212,10 @@ OPTIONS = {option.name: option for option in (
            "assume an exponential profile of this spread (the channel's own profile)",
            "delay_spread", _MMSE),
     Option("estimator_variance_share", "estimator", _plain,
-           "of the soft symbols' variance to allow for (0.5; 0 for turbo on block fading)",
-           "variance_share", _MMSE),
+           "of the soft symbols' variance to allow for (0.5)", "variance_share", _MMSE),
+    Option("estimator_rule", "estimator", one_of(RULES),
+           "weighted (default), or plain to take decisions for pilots, as the paper does", "rule",
+           _MMSE),
     Option("pilot_position", "estimator", one_of(PILOT_POSITIONS),
            "start (default) or middle of the frame", needs=_ESTIMATED),
     Option("estimator_iterations", "estimator", _plain,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _linalg, _native, _pulse, _random
 from ..coding.turbo_base import Turbo
-from ..link import Link, Observation, Reception
+from ..link import Link, Observation, Reception, overrides
 from .counts import Counts
 
 _CODED_BITS = 16 * 6144
@@ -65,6 +65,10 @@ def _unit_gains(link: Link, h: np.ndarray) -> int:
     return round(h.size // taps * statistics.power)
 
 
+def _squared_error(estimate: np.ndarray, h: np.ndarray) -> float:
+    return float(_linalg.energies(np.ascontiguousarray(estimate - h, np.complex64), 1)[0])
+
+
 def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     out = np.empty(len(a), np.int64)
     _native.kernels.count_differences(a, b, out)
@@ -79,12 +83,17 @@ def run_batch(
     form, codewords = link.format, batch_codewords(link)
     rng = _random.stream(seed, _random.Stream.BITS, index)
     bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
-    blocks = link.fill_blocks(bits, seed=seed, batch=index)
-    x = link.modulate(blocks)
-    streams = partial(_random.stream, seed, batch=index)
-    seen = link.air.propagate(x, snr_db, streams, views=not traced)
-    known = seen.h if seen.y_pilots is None else seen.y_pilots
-    got = link.receiver.run(seen.y, seen.noise_var, known, codewords, link.expected_gain, traced)
+    if overrides.overridden(link):
+        x, blocks = overrides.transmit_batch(link, bits, seed, index)
+        seen = overrides.propagate_batch(link, x, snr_db, seed, index)
+        got = overrides.receive_observation(link, seen, codewords)
+    else:  # the same steps, without checks of what we have made ourselves
+        blocks = link.fill_blocks(bits, seed=seed, batch=index)
+        x = link.modulate(blocks)
+        streams = partial(_random.stream, seed, batch=index)
+        seen = link.air.propagate(x, snr_db, streams, views=not traced)
+        known, gain = seen.h if seen.y_pilots is None else seen.y_pilots, link.expected_gain
+        got = link.receiver.run(seen.y, seen.noise_var, known, codewords, gain, traced)
 
     errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
     unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)
@@ -110,7 +119,7 @@ def run_batch(
         blocks=len(blocks),
         symbols=got.symbols.size,
         estimated_gains=0 if got.h is None else _unit_gains(link, got.h),
-        estimate_error=0.0 if got.h is None else float(_linalg.energies(got.h - seen.h, 1)[0]),
+        estimate_error=0.0 if got.h is None else _squared_error(got.h, seen.h),
         **got.work,
     )
     return counts, Trace(link, snr_db, index, bits, x, seen, got)

@@ -14,7 +14,8 @@ from ..channels.recorded import Replay
 from ..coding import LDPCCode
 from ..isi import ISI
 from ..link import Link
-from ..link.identity import former_identity
+from ..link.identity import former_identities
+from ..link.overrides import overridden
 from ..link.revisions import has_search_llrs, is_earlier_form
 from .point import Point
 from .store import Store
@@ -41,6 +42,11 @@ class Roster:
             other = first.setdefault(self.blank(link).link_id, link)
             if link is other:
                 continue
+            if overridden(link) and type(link) is not type(other):
+                raise ValueError(
+                    f"two subclasses of Link are called {type(link).__name__} and have one "
+                    "identity, so their counts would mix. Give each its own"
+                )
             for block, twin in zip(_users_blocks(link), _users_blocks(other), strict=False):
                 if type(block) is not type(twin) or settings(block) != settings(twin):
                     raise ValueError(
@@ -67,7 +73,8 @@ class Roster:
                 if isinstance(part, Recorded | Replay):
                     warnings.warn(part.summary(), stacklevel=1)
             if self.store:
-                self._adopt(self.store, former_identity(link), blank)
+                for former in former_identities(link):
+                    self._adopt(self.store, former, blank)
                 self._advise(self.store, link, parameters)
                 if isinstance(link.code, LDPCCode):
                     self.store.keep_code(link.code)
@@ -81,9 +88,9 @@ class Roster:
         """Give a link's points their `options`."""
         self._blanks[link] = dataclasses.replace(self.blank(link), options=options)
 
-    def _adopt(self, store: Store, former: str | None, blank: Point) -> None:
+    def _adopt(self, store: Store, former: str, blank: Point) -> None:
         """Move the counts that a link has under a former identity to its present one."""
-        for snr_db, point in self._stored.pop(former or "", {}).items():
+        for snr_db, point in self._stored.pop(former, {}).items():
             moved = dataclasses.replace(point, link_id=blank.link_id, parameters=blank.parameters)
             store.move(point, moved)
             curve = self._stored.setdefault(blank.link_id, {})
@@ -118,7 +125,7 @@ _limits: dict[str, float] = {}
 
 def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
     """The SNR at which the channel's capacity reaches the link's rate, to about 0.02 dB."""
-    if link.interferer is not None:
+    if link.interferer is not None or {"propagate", "noise_var"}.intersection(overridden(link)):
         return None
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
     channel = [parameters["channel"], parameters.get("waveform")]

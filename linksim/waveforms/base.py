@@ -57,21 +57,30 @@ class Waveform:
         """How many antennas share a pilot slot, each on its own comb of bins."""
         return 1
 
+    def pilot_spacing(self, nt: int) -> int:
+        """The bins from one of an antenna's pilots to its next."""
+        return self.antennas_per_slot(nt)
+
+    def pilot_occupancy(self, nt: int) -> float:
+        """The share of a pilot slot's bins that carry a pilot. The others are silent."""
+        return float(np.mean(np.arange(self.bins) % self.pilot_spacing(nt) < nt))
+
     def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
         """Where in a frame the pilots are, as (rows, slots of a row)."""
         first = 0 if position == "start" else nd // 2 * self.slots(scheme)
         return first + np.arange(-(-scheme.nt // self.antennas_per_slot(scheme.nt)))[None]
 
     def pilot_cells(self, nt: int, slots: int) -> np.ndarray:
-        """The pilots at unit amplitude, (slots, bins, nt): one antenna sends in each bin.
+        """The pilots at unit amplitude, (slots, bins, nt): at most one antenna sends in a bin.
 
         Each antenna's comb carries a Zadoff-Chu sequence, so that its power is even in time.
         """
-        comb = self.antennas_per_slot(nt)
+        comb, sharing = self.pilot_spacing(nt), self.antennas_per_slot(nt)
         tooth, offset = np.divmod(np.arange(self.bins), comb)
         teeth = -(-self.bins // comb)
         phases = np.exp(-1j * np.pi * (tooth * (tooth + teeth % 2) % (2 * teeth)) / teeth)
-        antennas = (np.arange(slots)[:, None] * comb + offset) % nt
+        phases *= offset < sharing
+        antennas = (np.arange(slots)[:, None] * sharing + offset) % nt
         return ((antennas[..., None] == np.arange(nt)) * phases[:, None]).astype(np.complex64)
 
     def pilot_signal(self, cells: np.ndarray) -> np.ndarray:
@@ -87,8 +96,16 @@ class Waveform:
         return Statistics()
 
     def adapt(self, statistics: Statistics) -> Statistics:
-        """A channel's statistics as this waveform sees them; ValueError if it cannot carry it."""
+        """A channel's delay profile as this waveform sees it; ValueError if it cannot carry it."""
         return Statistics(statistics.doppler, None, [statistics.power])
+
+    def adapt_all(self, statistics: Statistics) -> Statistics:
+        """`adapt`, for the channel and for each of its clusters."""
+        seen = self.adapt(statistics)
+        clusters = [each._replace(profile=self.adapt(each.profile)) for each in statistics.clusters]
+        return Statistics(
+            seen.doppler, seen.delays, seen.powers, clusters=clusters, measured=statistics.measured
+        )
 
     def late_share(self, statistics: Statistics) -> float:
         """The share of the power that arrives after the prefix, from `adapt`'s statistics."""

@@ -27,11 +27,12 @@ class OFDM(Waveform):
 
     Args:
         spacing: Between subcarriers, in Hz.
-        prefix: The cyclic prefix, as a share of a symbol without it. The default is 5G's.
+        prefix: The cyclic prefix, as a share of a symbol without it. The default is 5G's. A whole
+            number from 2 up counts samples, of which a symbol has `subcarriers`.
         pilot_symbols: The symbols of a frame that carry pilots in place of data, counted from 0.
             By default as few as reach every antenna, at the link's `pilot_position`.
-        comb: How many antennas share a pilot symbol, each sending on every `comb`-th subcarrier.
-            By default all of them. With fewer, the next pilot symbol serves the next antennas.
+        comb: Each antenna's pilots are on every `comb`-th subcarrier; Nt by default. With less,
+            the next pilot symbol serves the next antennas. With more, the rest stay silent.
 
     >>> round(OFDM(624, spacing=30e3, pilot_symbols=[2, 11]).symbol_rate)
     28000
@@ -50,8 +51,8 @@ class OFDM(Waveform):
             self,
             subcarriers=_checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
             spacing=_checks.number("spacing", self.spacing, 1, 1e9),
-            prefix=_checks.number("prefix", self.prefix, 0, 1),
         )
+        _checks.settle(self, prefix=self._prefix_share())
         if self.comb is not None:
             _checks.settle(self, comb=_checks.integer("comb", self.comb, 1, self.subcarriers))
         if self.pilot_symbols is not None:
@@ -60,6 +61,18 @@ class OFDM(Waveform):
             if len(chosen) < len(given):
                 _checks.refuse("pilot_symbols", self.pilot_symbols, "a list without repeats")
             _checks.settle(self, pilot_symbols=tuple(chosen))
+
+    def _prefix_share(self) -> float:
+        prefix, samples = self.prefix, self.subcarriers
+        try:
+            if _checks.number("prefix", prefix, 0, samples) <= 1:
+                return float(prefix)
+            return _checks.integer("prefix", prefix, 2, samples) / samples
+        except ValueError:
+            allowed = (
+                f"a share of a symbol, from 0 to 1, or a whole number of its {samples} samples"
+            )
+            _checks.refuse("prefix", prefix, allowed)
 
     @property
     def symbol_rate(self) -> float:
@@ -84,6 +97,9 @@ class OFDM(Waveform):
 
     def antennas_per_slot(self, nt: int) -> int:
         return min(nt, self.comb or self.subcarriers)
+
+    def pilot_spacing(self, nt: int) -> int:
+        return self.comb or self.antennas_per_slot(nt)
 
     def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
         fewest, chosen = super().pilot_slots(scheme, nd, position), self.pilot_symbols

@@ -229,6 +229,5 @@ def test_the_soft_symbols_variance_helps_on_block_fading():
         parts = {"detector": ls.EP(), "rounds": 8, "nd": 20, "code": code}
         return point(ls.Link(estimator=ls.MMSEEstimator(**share), **parts), 5, bits=1).channel_mse
 
-    turbo, ldpc = ls.TurboCode(), ls.NRLDPCCode(6144, 8192)
-    assert mse(turbo, variance_share=0.5) < 0.9 * mse(turbo)
-    assert mse(ldpc) == mse(ldpc, variance_share=0.5) < 0.9 * mse(ldpc, variance_share=0)
+    for code in (ls.TurboCode(), ls.NRLDPCCode(6144, 8192)):
+        assert mse(code) == mse(code, variance_share=0.5) < 0.9 * mse(code, variance_share=0)

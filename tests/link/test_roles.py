@@ -24,17 +24,17 @@ class Ridge:
 def test_an_estimator_is_code_aided(scheme, nd):
     theirs, ours = (
         point(small_link(scheme=scheme, estimator=each, nd=nd, **ROUNDS), 9, bits=1)
-        for each in (Ridge(), ls.MMSEEstimator())
+        for each in (Ridge(), ls.MMSEEstimator(1, rule="plain"))
     )
     assert theirs.channel_mse == pytest.approx(ours.channel_mse, rel=0.02)
     assert theirs.ber == pytest.approx(ours.ber, rel=0.1)
-    assert (theirs.parameters["revision"], ours.parameters["revision"]) == (7, 1)
+    assert theirs.parameters["revision"] == ours.parameters["revision"] == 9
 
 
 class Wrapped:
     """Our estimator, behind the protocol for grids."""
 
-    iterations = 2
+    iterations, exact = 2, True
 
     def __init__(self, spoil=lambda h: h):
         self.spoil = spoil

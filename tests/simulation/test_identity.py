@@ -12,6 +12,7 @@ import pytest
 
 import linksim as ls
 from linksim import _identity
+from linksim.link.identity import former_identities
 
 from helpers import DATA, counts, normal, point, small_link
 
@@ -23,16 +24,18 @@ RELEASED = json.loads((DATA / "release-1.0-batches.json").read_text())
 )
 def test_links_of_release_1_0_keep_their_identity_and_counts(row):
     """If one of these changes, it needs an entry in linksim/link/revisions.py."""
-    (link,) = ls.Scenario(**{"llr": "flip"} | row["options"]).links()
+    estimated = "csir" in row["options"]
+    as_released = {"llr": "flip"} | ({"estimator_rule": "plain"} if estimated else {})
+    (link,) = ls.Scenario(**as_released | row["options"]).links()
     measured = point(link, row["snr_db"], bits=1)
-    assert measured.link_id == row["link_id"]
+    assert row["link_id"] in (former_identities(link) if estimated else [measured.link_id])
     assert {name: getattr(measured.counts, name) for name in row["counts"]} == row["counts"]
 
 
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"csir": "estimated"}, ("1132e1e4f653c203f73d", 14978)),
+        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14765)),
         ({"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2}, ("c97196fcd9b504748079", 22519)),
         ({"scheme": "vblast", "nt": 4, "detector": "fsd"}, ("af92bb3a82dbf6617fd9", 6854)),
         ({"scheme": "vblast", "nt": 4, "detector": "kbest"}, ("f79c47ffd7a52ea1f546", 4466)),
@@ -56,7 +59,7 @@ def test_only_the_links_that_a_change_touches_get_its_revision(rng):
     assert revision(detector=ls.RTS()) == revision(detector=ls.SphereDecoder()) == 2
     assert revision(scheme=ls.VBLAST(127)) == revision(scheme=ls.CDA(64), nr=63) == 1
     assert revision(scheme=ls.VBLAST(128)) == revision(scheme=ls.CDA(64)) == 8
-    assert revision(scheme=ls.VBLAST(64), estimator=ls.MMSEEstimator()) == 8
+    assert revision(scheme=ls.VBLAST(64), estimator=ls.MMSEEstimator(0)) == 8
     assert revision(detector=long_tabus, code=None) == 3
     assert (
         revision(code=slow, channel=recorded) == revision(code=slow, nd=100, detector=ls.ZF()) == 4

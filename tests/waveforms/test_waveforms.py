@@ -278,7 +278,7 @@ def test_bad_links(parts, message):
     [
         (lambda: ls.OFDM(10**6), "subcarriers is 1000000; .* 32768"),
         (lambda: ls.OFDM(spacing=-1), "spacing is -1"),
-        (lambda: ls.OFDM(prefix=16), "prefix is 16; .* 0 to 1"),
+        (lambda: ls.OFDM(prefix=65), "prefix is 65; .* 0 to 1.* 64 samples"),
         (lambda: ls.OFDM(pilot_symbols=[2, 2]), "without repeats"),
         (lambda: ls.OFDM(pilot_symbols=[0.5]), "whole number"),
         (lambda: ls.OFDM(pilot_symbols=[]), "at least one"),

@@ -1,0 +1,68 @@
+"""The noise that the data really has, where an estimator understates its own error.
+
+Least squares knows nothing of its interpolation error, nor does an estimator with wrong statistics.
+At a high SNR that error is most of the noise. A detector that is not told of it is overconfident,
+and does worse as the SNR rises.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _linalg
+from ..detection.model import Model
+from ..modulation import QAM, Constellation, symbol_moments
+
+_STEPS = 4
+_CHANCE = 2.5  # standard errors of a misfit that are put down to chance
+
+
+def calibrate(model: Model, mapper: QAM | Constellation, places: Sequence[np.ndarray]) -> Model:
+    """The model with its variances raised, by expectation-maximisation, until they fit the data.
+
+    A block has too few symbols to tell its own variance. So blocks are pooled in several ways, one
+    after another: each array of `places` gives every block's frame, row or subcarrier.
+    """
+    claimed = model.noise_var
+    for _ in range(_STEPS):
+        misfit, factor = _misfit(model, mapper), np.ones(len(model))
+        for place in places:
+            blocks = np.maximum(np.bincount(place), 1)
+            level = np.log(np.maximum(np.bincount(place, misfit / factor) / blocks, 1e-3))
+            chance = _CHANCE / np.sqrt(blocks * model.scheme.symbols)
+            factor *= np.exp(level - level.clip(-chance, chance))[place]
+        variance = np.maximum(model.noise_var * factor, claimed).astype(np.float32)
+        settled = np.mean(abs(np.log(variance / model.noise_var))) < 0.05
+        model = model.with_noise(variance)
+        if settled:
+            break
+    return model
+
+
+def _misfit(model: Model, mapper: QAM | Constellation) -> np.ndarray:
+    """For each block, the expected squared error of linear MMSE over what the model predicts."""
+    centre, precision = model.equalize(model.noise_var)
+    by_symbol = precision[:, ::2]
+    precision = np.tile(by_symbol, centre.shape[1] // by_symbol.shape[1]).reshape(-1, 1)
+    centre = centre.reshape(-1, 1)
+    if isinstance(mapper, QAM) and mapper.order > 2:
+        mean, variance = symbol_moments(mapper, centre, np.ascontiguousarray(precision), None)
+        errors = precision[:, 0] * (_linalg.energies(centre - mean, len(centre)) + variance)
+    else:
+        points = mapper.constellation if isinstance(mapper, QAM) else mapper.points
+        errors = _expected_cost(centre[:, 0], precision[:, 0], points)
+    return errors.reshape(len(model), -1).mean(axis=1)
+
+
+def _expected_cost(centre: np.ndarray, precision: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The mean of c = precision·|centre − x|² over the points x, weighted by exp(−c)."""
+    least = np.full(len(centre), np.inf)
+    for point in points:
+        np.minimum(least, precision * abs(centre - point) ** 2, out=least)
+    total, weights = np.zeros((2, len(centre)))
+    for point in points:
+        cost = precision * abs(centre - point) ** 2
+        weight = np.exp(least - cost)
+        total += weight * cost
+        weights += weight
+    return total / weights
