@@ -134,6 +134,13 @@ def threshold(arguments: Namespace) -> bool:
         rows if arguments.json else "\n".join([*lines, "SNR is per receive antenna."]), flush=True
     )
     _plot(store.folder, store.published, metric=found[0].metric)
+    stored = {each.key: str(each.estimate) for each in store.published.thresholds}
+    for each in (each for each in found if each.results.brackets):
+        if stored.get(each.key, str(each.estimate)) != str(each.estimate):
+            _tell(
+                f"With the folder's other counts of {each.label}, {each.metric.upper()} "
+                f"{each.target:g} is at {stored[each.key]} dB. Its files and plots have that value."
+            )
     return any(each.results.interrupted for each in found)
 
 

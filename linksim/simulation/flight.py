@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,11 +17,15 @@ from .workers import Task, Workers
 
 @dataclass(frozen=True)
 class Budget:
-    """A point ends after the first batch that reaches either limit, or satisfies `settled`."""
+    """A point ends after the first batch that reaches either limit.
+
+    With a `target`, it also ends once its `metric`, "ber" or "fer", is clearly below that.
+    """
 
     min_errors: int
     max_bits: int
-    settled: Callable[[Counts], bool] | None = None
+    target: float | None = None
+    metric: str = "ber"
 
     def __post_init__(self) -> None:
         _checks.settle(
@@ -34,7 +38,23 @@ class Budget:
         """Whether the point is over."""
         if counts.codeword_errors >= self.min_errors or counts.bits >= self.max_bits:
             return True
-        return self.settled is not None and counts.batches > 0 and self.settled(counts)
+        if self.target is None or not counts.batches:
+            return False
+        high = counts.rate(self.metric)[2]
+        enough_errors = 4 * counts.codeword_errors >= self.min_errors
+        return high < (self.target if enough_errors else self.target / 2)
+
+    def outlasts(self, other: "Budget") -> bool:
+        """Whether it can end no point sooner than the other budget does."""
+        if self.target is not None and (self.target, self.metric) != (other.target, other.metric):
+            return False
+        return self.min_errors >= other.min_errors and self.max_bits >= other.max_bits
+
+    def surely_reaches(self, counts: Counts) -> bool:
+        """Whether these counts alone show that it was not spent before their last batch."""
+        if self.target is not None or counts.codeword_errors >= self.min_errors:
+            return False
+        return counts.bits - counts.bits // counts.batches < self.max_bits
 
     def horizon(self, counts: Counts, batch_bits: int, least: int, wary: bool) -> int:
         """The index up to which batches are likely to be needed, or if `wary` almost sure to be.
@@ -54,6 +74,9 @@ class Sweep(NamedTuple):
     snrs: Sequence[float]
     budget: Budget
     stop_at_zero: bool
+    #: Whether a threshold search decides on it. Then it ends where its budget does, even if the
+    #: folder holds more.
+    is_step: bool = False
 
 
 class Flight:

@@ -22,12 +22,14 @@ from .point import Point, Run
 from .progress import Bar
 from .results import Bracket, Results
 from .roster import Roster
+from .steps import Step, StepLog
 from .store import Store
 from .workers import start_workers
 
 _SAVE_SECONDS = 0.75
 _POLL_SECONDS = 0.2
 _GATHER_SECONDS = 0.001  # for every 20 flights: a look at all of them should serve several tasks
+_NO_RUN = Run(Counts(), 0.0, "")
 
 
 class Session:
@@ -57,6 +59,7 @@ class Session:
         self._points: dict[tuple[str, float], Point] = {}
         self.brackets: dict[tuple[str, str, float], Bracket] = {}
         self._unsaved: set[tuple[str, float]] = set()
+        self._steps = StepLog(self.store, self.seed) if self.store else None
         self._saved_at = time.monotonic()
         with ExitStack() as stack:
             self.workers = start_workers(stack, workers, executor)
@@ -107,6 +110,8 @@ class Session:
                 self._unsaved.remove(key)
             except Unreadable as error:
                 failure = error
+        if self._steps:
+            self._steps.save()
         if failure:
             raise failure
 
@@ -165,12 +170,28 @@ class Session:
         key = blank.link_id, snr_db
         return self._points.get(key) or self.roster.stored(*key) or blank
 
+    def _runs(self, link: Link, snr_db: float) -> tuple[Run, Run]:
+        """What this session has of a point, and what the folder held of it."""
+        key = self.roster.blank(link).link_id, snr_db
+        own, stored = (
+            point.runs.get(self.seed, _NO_RUN) if point else _NO_RUN
+            for point in (self._points.get(key), self.roster.stored(*key))
+        )
+        return own, stored
+
     def _flight(self, curve: Sweep, snr_db: float) -> Flight:
-        start = self._known(curve.link, snr_db).runs.get(self.seed, Run(Counts(), 0.0, ""))
+        start, stored = self._runs(curve.link, snr_db)
+        folder_has_more = stored.counts.batches > start.counts.batches
+        if folder_has_more and not curve.is_step:
+            start = stored
+        elif folder_has_more and self._steps and not curve.budget.spent(start.counts):
+            step = Step(snr_db, start.counts.batches, curve.budget)
+            link_id = self.roster.blank(curve.link).link_id
+            start = self._steps.furthest(link_id, step, stored) or start
         return Flight(curve, snr_db, self.seed, start, traced=self.tap is not None)
 
-    def _commit(self, flight: Flight) -> None:
-        """Make a flight's counts the session's."""
+    def _commit(self, flight: Flight, start: int) -> None:
+        """Make a flight's counts the session's, which had `start` batches before the flight."""
         link = flight.sweep.link
         blank, known = self.roster.blank(link), self._known(link, flight.snr_db)
         key, fresh = (blank.link_id, flight.snr_db), flight.counts is not flight.start.counts
@@ -179,6 +200,8 @@ class Session:
             self._points[key] = dataclasses.replace(blank, snr_db=key[1], runs={self.seed: run})
             if fresh or known.label != blank.label or blank.options not in ({}, known.options):
                 self._unsaved.add(key)
+        if self._steps and flight.sweep.is_step:
+            self._steps.note(blank.link_id, Step(flight.snr_db, start, flight.sweep.budget), run)
 
     def _finish(self, flights: deque[Flight]) -> Flight:
         """Run the flights until the first is done."""
@@ -186,7 +209,8 @@ class Session:
         if anew.counts.batches > head.counts.batches:  # an earlier curve had the same point
             head.cancel()
             head = flights[0] = anew
-        self._commit(head)
+        own, stored = self._runs(head.sweep.link, head.snr_db)
+        self._commit(head, own.counts.batches)
         started, label = time.perf_counter() - head.seconds, head.sweep.link.name
         label = label if len(label) <= 50 else "..." + label[-47:].lstrip(", ")
         self.bar.set_description_str(f"{label} at {head.snr_db:g} dB", refresh=False)
@@ -203,10 +227,10 @@ class Session:
                     flight.seconds += (share := flight.batch_seconds / width)
                     if flight is head:
                         head.seconds = max(time.perf_counter() - started, head.seconds - share)
-                        self._commit(head)
+                        self._commit(head, own.counts.batches)
                     else:
                         started += share
-                    if self.tap and trace:
+                    if self.tap and trace and trace.batch >= stored.counts.batches:
                         self.tap(trace)
             self.bar.show(bits, _status(head))
         return head

@@ -60,7 +60,8 @@ class Store:
         self.published = Results()  #: all that the folder held at the last `publish`
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def locked(self) -> Iterator[None]:
+        """Keep other writers out of the folder."""
         try:
             self.points.mkdir(parents=True, exist_ok=True)
             held = FileLock(self.points / ".lock").acquire(timeout=_LOCK_SECONDS)
@@ -83,7 +84,7 @@ class Store:
 
         Damaged files are set aside, and what `results.json` still has of them is put back.
         """
-        with self._locked():
+        with self.locked():
             probe = self.points / f".probe-{uuid.uuid4().hex}"
             _files.write_whole(probe, b"\n")
             probe.unlink()
@@ -175,12 +176,12 @@ class Store:
     def add(self, points: Iterable[Point]) -> None:
         """Merge points with what is there."""
         for point in points:
-            with self._locked():
+            with self.locked():
                 self._merge(point)
 
     def keep(self, bracket: Bracket) -> None:
         """Store what a threshold rests on, in place of what it did."""
-        with self._locked():
+        with self.locked():
             self._write(bracket)
 
     def _write(self, bracket: Bracket) -> None:
@@ -189,13 +190,13 @@ class Store:
 
     def move(self, old: Point, new: Point) -> None:
         """Store a point's counts under another identity."""
-        with self._locked():
+        with self.locked():
             self._merge(new)
             self._path(old).unlink(missing_ok=True)
 
     def publish(self) -> Results:
         """Write the copies for reading, and return everything."""
-        with self._locked():
+        with self.locked():
             self._write_copies(self._repair().results)
         return self.published
 

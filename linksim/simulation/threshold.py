@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks
 from ..link import Link
-from .counts import Counts
 from .crossings import Estimate, crossing
 from .flight import Budget, Sweep
 from .results import Bracket, Results, Threshold, with_csir_costs
@@ -57,16 +56,8 @@ class Search:
         spacing = burst / self.target
         errors = int(self.min_errors)
         most = int(min(self.max_bits or 2 * errors * spacing + 1, 1e18))
-
-        def clearly_below(counts: Counts) -> bool:
-            high = counts.rate(self.metric)[2]
-            return high < self.target / 2 or (
-                high < self.target and 4 * counts.codeword_errors >= errors
-            )
-
-        return Budget(min(errors, 20), min(most, int(4 * spacing) + 1)), Budget(
-            errors, most, clearly_below
-        )
+        glance = Budget(min(errors, 20), min(most, int(4 * spacing) + 1))
+        return glance, Budget(errors, most, self.target, self.metric)
 
     def steps(self, session: Session, link: Link) -> Steps[None]:
         """Ask for the points that fix a link's threshold, one after another."""
@@ -75,7 +66,7 @@ class Search:
 
         def rate(step: int, budget: Budget) -> Steps[tuple[float, float, float]]:
             snr_db = _checks.snr(step * self.resolution)
-            yield Sweep(link, [snr_db], budget, stop_at_zero=False)
+            yield Sweep(link, [snr_db], budget, stop_at_zero=False, is_step=True)
             return session.point(link, snr_db).rate(self.metric)
 
         def reaches(step: int, budget: Budget) -> Steps[bool]:
@@ -180,7 +171,8 @@ def find_threshold(
 ) -> Threshold:
     """The SNR at which a link's "ber" or "fer" falls to `target`, with a 95% interval.
 
-    It bisects with short runs, then spends its bits on the grid points next to the answer.
+    It bisects with short runs, then spends its bits on the grid points next to the answer. Its
+    path and its counts do not depend on what `out` already holds.
 
     Args:
         resolution: The grid's step, 0.1 dB by default.
