@@ -1,6 +1,6 @@
 """Compile the kernels from one source: portable (SSE2, NEON or plain), and for x86-64 also AVX2.
 
-LINKSIM_CHECKED=1 builds only the portable ones, with bounds checks, AddressSanitizer and UBSan.
+LINKSIM_CHECKED=1 builds them with bounds checks, AddressSanitizer and UBSan.
 """
 
 import os
@@ -15,7 +15,6 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("LINKSIM_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
 TARGET = f"{sysconfig.get_platform()} {os.environ.get('ARCHFLAGS', '')}"
-AVX2 = bool(re.search("x86_64|amd64|universal", TARGET)) and not CHECKED
 
 
 def flags(compiler: str, avx2: bool) -> list[str]:
@@ -49,7 +48,7 @@ extensions = [
         define_macros=[("LINKSIM_AVX2", "1")] * (path == "avx2"),
         depends=sorted(str(source) for source in Path("cython_ext").glob("*.*")),
     )
-    for path in ["portable", *["avx2"] * AVX2]
+    for path in ["portable", *["avx2"] * bool(re.search("x86_64|amd64|universal", TARGET))]
 ]
 
 setup(

@@ -14,7 +14,6 @@ settings.register_profile(
     max_examples=30,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
-settings.register_profile("sanitized", settings.get_profile("seeded"), max_examples=10)
 settings.load_profile("seeded")
 
 

@@ -28,7 +28,7 @@ WATERFALLS = [
 )
 def test_waterfall(scheme, order, rate, kind, works, fails):
     link = ls.Link(scheme=scheme, code=ls.TurboCode(rate=rate), detector=kind(ls.QAM(order)))
-    assert point(link, works, bits=2e6 if scheme == V(2) else 5e6).ber <= 1e-4
+    assert point(link, works, bits=5e6).ber <= 1e-4
     assert point(link, fails, bits=1e6, errors=30).ber > 1e-3
 
 
@@ -59,11 +59,12 @@ def test_ep_rts_estimates_large_blocks_from_ep_s_decisions(nt, same):
 
 
 @pytest.mark.long
-def test_some_rows_of_the_grid():
-    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", "26", "28"]
+@pytest.mark.parametrize("row", [8, 23, 26, 28, 32, 37])
+def test_some_rows_of_the_grid(row):
+    words = [sys.executable, ROOT / "scripts" / "detector_grid.py", str(row)]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
-    assert len(done.stdout.splitlines()) == 4
+    assert len(done.stdout.splitlines()) == 3
 
 
 @pytest.mark.parametrize("kind", [ls.RTS, ls.LAS, ls.FSD, ls.KBest, ls.EPRTS])

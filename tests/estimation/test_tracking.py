@@ -220,7 +220,7 @@ def test_tracking_cda_12(position, works, fails):
         depth=8,
         pilot_position=position,
     )
-    assert point(link, works, bits=3e6).ber <= 1e-4
+    assert point(link, works, bits=5e6).ber <= 1e-4
     assert point(link, fails, bits=3e5).ber > 1e-3
 
 

@@ -37,7 +37,7 @@ WATERFALLS = [
     ids=lambda value: getattr(value, "name", None),
 )
 def test_waterfall(link, works, fails):
-    assert point(link, works, bits=1e7).ber <= 1e-4
+    assert point(link, works, bits=2e7).ber <= 1e-4
     assert point(link, fails, bits=4e6, errors=30).ber > 3e-4
 
 
