@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 
 LOWEST_RATE, HIGHEST_RATE = Fraction(1, 5), Fraction(19, 20)
+LOWEST_STANDARD_RATE = Fraction(1, 50)  # for LTE's and 5G's codes, whose tables go down to 30/1024
 MAX_LENGTH = 1 << 19  # of a codeword after rate matching
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from .. import _checks
 from ..coding import NRLDPCCode, TurboCode, load_code
-from ..coding.common import LOWEST_RATE, length_at, read_rate
+from ..coding.common import LOWEST_STANDARD_RATE, length_at, read_rate
+from ..coding.ldpc.nr import most_bits, standard_graph
 from ..design.matched import Brief, known_designs, matched_code
 from ..link import Link
 from .options import CODES
@@ -32,11 +33,13 @@ def build(values: Values, files: dict[object, Any]) -> Any:
         return None if name == "none" else TurboCode(40)
     if kind is TurboCode:
         return values.block(kind, "code")
-    k = _checks.integer("k", values.get("k", TurboCode.k), 1, 1 << 30)
-    lowest = LOWEST_RATE / 10 if kind is NRLDPCCode else LOWEST_RATE
-    return values.block(
-        kind, "code", k=k, n=length_at(k, read_rate(values.get("rate", "3/4"), lowest))
-    )
+    rate = read_rate(values.get("rate", TurboCode.rate), LOWEST_STANDARD_RATE)
+    k = TurboCode.k
+    if kind is NRLDPCCode:  # base graph 2 holds fewer bits than the default k
+        graph = values.get("graph", standard_graph(k, length_at(k, rate)))
+        k = min(k, most_bits(_checks.choice("graph", graph, (1, 2))))
+    k = _checks.integer("k", values.get("k", k), 1, 1 << 30)
+    return values.block(kind, "code", k=k, n=length_at(k, rate))
 
 
 def matched(link: Link, values: Values) -> Link:

@@ -140,8 +140,10 @@ OPTIONS = {option.name: option for option in (
            "subcarriers from one of an antenna's pilots to its next (Nt)", needs=_OFDM),
 
     Option("rate", "code", readers.rate,
-           "from 1/5 to 0.95 (3/4); for turbo also a pattern such as 11,10,01", needs=_SIZED),
-    Option("k", "code", _whole, "information bits in a codeword (6144)", needs=_SIZED),
+           "up to 0.95 (3/4), from 1/5, or from 1/50 for lte and ldpc; for turbo also a pattern "
+           "such as 11,10,01", needs=_SIZED),
+    Option("k", "code", _whole,
+           "information bits in a codeword (6144; 3840 on 5G's base graph 2)", needs=_SIZED),
     Option("decoder", "code", one_of((*TURBO_DECODERS, *LDPC_DECODERS)),
            "max-log (default) or log-map; for LDPC sum-product (default) or min-sum", needs=_CODED),
     Option("decoder_iterations", "code", _plain,

@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,7 @@ from ..simulation.results import with_csir_costs
 from ..simulation.session import Session
 from ..simulation.sweep import MAX_BITS, MIN_ERRORS, snr_grid
 from ..simulation.threshold import Search, run_searches
+from . import defaults, notes
 from .build import Builder
 from .files import Options, read_scenario, write_scenario
 from .numbers import items
@@ -102,24 +103,23 @@ class Scenario:
         """Every combination of the options' values, checked."""
         tables = [_overlay(self._implied | self.options, table) for table in self.tables or [{}]]
         given = [name for table in tables for name in table if OPTIONS[name].describes_link]
-        if any("estimated" in table.get("csir", ()) for table in tables):
-            tables = [{"nd": [8]} | table for table in tables]
-        lists = [{n: v for n, v in table.items() if OPTIONS[n].makes_curves} for table in tables]
-        total = sum(math.prod(map(len, each.values())) for each in lists)
+        estimated = any("estimated" in table.get("csir", ()) for table in tables)
+        total = sum(math.prod(map(len, _lists(table).values())) for table in tables)
         if total > MAX_CURVES:
             _checks.refuse("the number of curves", total, f"at most {MAX_CURVES}")
 
-        builder, curves = Builder(), dict[object, Curve]()
-        for table, each in zip(tables, lists, strict=True):
-            for combination in itertools.product(*each.values()):
-                values = table | dict(zip(each, combination, strict=True))
-                label = table.get("label") or None
-                if label is not None:
-                    varying = [f"{name}={values[name]}" for name in each if len(each[name]) > 1]
-                    label = ", ".join([label, *varying])
-                link = builder.link(values, label)
-                curve = Curve(link, values)
-                curves.setdefault((link.identity(), *_grid(curve), _budget(curve)), curve)
+        builder = Builder()
+        curves: dict[object, Curve] = {}
+        noted: dict[object, list[str]] = {}
+        with notes.held_back() as held:
+            for values, label in itertools.chain(*map(_combinations, tables)):
+                curve = _curve(builder, values, label, estimated)
+                key = (curve.link.identity(), *_grid(curve), _budget(curve))
+                curves.setdefault(key, curve)
+                noted.setdefault(key, []).extend(held)
+                held.clear()
+        if any(noted.values()):
+            notes.give([curve.link.name for curve in curves.values()], list(noted.values()))
         self._idle = set(given) - builder.used
         for name in sorted(self._idle):
             warnings.warn(f"{name} has no effect without {OPTIONS[name].needs}", stacklevel=1)
@@ -173,14 +173,42 @@ class Scenario:
         kept = (curve.options.keys() & _UNSTORED) - self._idle
         return {name: curve.options[name] for name in sorted(kept)}
 
-    def _begin(self, session: Session, defaults: Options, seed: Any) -> None:
+    def _begin(self, session: Session, implied: Options, seed: Any) -> None:
         """Note what only the options know, and write them beside the results."""
         for curve in self.curves:
             session.roster.annotate(curve.link, self.unstored(curve))
         if session.store:
-            defaults = self._implied | defaults | {"min_errors": MIN_ERRORS}
-            spelled = _overlay(defaults, self.options) | {"seed": seed}
+            implied = self._implied | implied | {"min_errors": MIN_ERRORS}
+            spelled = _overlay(implied, self.options) | {"seed": seed}
             Scenario(self.tables, **spelled).save(session.store.folder / "scenario.toml")
+
+
+def _lists(table: Options) -> Options:
+    """The options that make a curve for each of their values."""
+    return {name: values for name, values in table.items() if OPTIONS[name].makes_curves}
+
+
+def _combinations(table: Options) -> Iterator[tuple[Options, str | None]]:
+    """The values and the label of each curve that a table makes."""
+    lists = _lists(table)
+    for combination in itertools.product(*lists.values()):
+        values = table | dict(zip(lists, combination, strict=True))
+        label = table.get("label") or None
+        if label is not None:
+            varying = [f"{name}={values[name]}" for name in lists if len(lists[name]) > 1]
+            label = ", ".join([label, *varying])
+        yield values, label
+
+
+def _curve(builder: Builder, given: Options, label: str | None, any_estimated: bool) -> Curve:
+    def build(options: Options) -> Curve:
+        values = defaults.fitted(options, any_estimated)
+        return Curve(builder.link(values, label), values)
+
+    try:
+        return build(given)
+    except ValueError as error:
+        raise defaults.explained(error, given, build) from None
 
 
 def _searches(curve: Curve) -> list[Search]:

@@ -28,8 +28,16 @@ def snr_grid(link: Link, snr_db: ArrayLike | None, ebn0_db: ArrayLike | None) ->
     values = np.asarray(given, object)
     if values.ndim > 1 or not 1 <= values.size <= MAX_POINTS:
         _checks.refuse(name, given, f"a number, or a list of 1 to {MAX_POINTS}")
-    convert = float if ebn0_db is None else link.snr_db
-    return sorted({_checks.snr(convert(_checks.snr(value, name))) for value in values.flat})
+    if ebn0_db is None:
+        return sorted({_checks.snr(value) for value in values.flat})
+    return sorted({_snr_at(link, _checks.snr(value, name)) for value in values.flat})
+
+
+def _snr_at(link: Link, ebn0_db: float) -> float:
+    try:
+        return _checks.snr(link.snr_db(ebn0_db))
+    except ValueError as error:
+        raise ValueError(f"ebn0_db is {ebn0_db:g}, so on this link {error}") from None
 
 
 def _interfered(link: Link, sir_db: float, swept: bool) -> Link:

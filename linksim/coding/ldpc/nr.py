@@ -33,6 +33,16 @@ def base_matrix(graph: int, lifting: int) -> np.ndarray:
     return base
 
 
+def standard_graph(k: int, n: int) -> int:
+    """The base graph that the standard chooses for k information bits in n coded ones."""
+    return 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+
+
+def most_bits(graph: int) -> int:
+    """The largest k on a base graph."""
+    return _MESSAGE_COLUMNS[graph] * _MAX_LIFTING
+
+
 @lru_cache(maxsize=16)
 def _tables(graph: int, z: int, k: int, n: int, rv: int, decoder: str) -> Tables:
     """Columns of fillers alone are left out, and so are the checks whose parity is never sent."""
@@ -81,12 +91,12 @@ class NRLDPCCode(LDPC):
     early_stop: bool = True
 
     def __post_init__(self) -> None:
-        k = _checks.integer("k", self.k, 1, _MESSAGE_COLUMNS[1] * _MAX_LIFTING)
+        k = _checks.integer("k", self.k, 1, most_bits(1))
         rows = _checks.choice("bits_per_symbol", self.bits_per_symbol, (1, 2, 4, 6, 8, 10))
         n = check_length(self.n, k, rows)
-        small = k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n
-        graph = 1 + small if self.graph is None else _checks.choice("graph", self.graph, (1, 2))
-        if k > (most := _MESSAGE_COLUMNS[graph] * _MAX_LIFTING):
+        graph = standard_graph(k, n) if self.graph is None else self.graph
+        graph = _checks.choice("graph", graph, (1, 2))
+        if k > (most := most_bits(graph)):
             why = ", which the standard takes at rates up to 1/4" * (self.graph is None)
             _checks.refuse("k", k, f"at most {most} on graph 2{why}; or choose graph 1")
         rv = _checks.integer("rv", self.rv, 0, 3)

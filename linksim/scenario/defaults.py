@@ -1,0 +1,110 @@
+"""Defaults that give way to the given options, and errors that say when a default is at fault."""
+
+import math
+import re
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..isi import ISI
+from ..schemes import CDA
+from ..waveforms import SingleCarrier
+from ..waveforms.single_carrier import MAX_BLOCK, longest_block
+from .files import Options
+from .options import ALTERNATIVES, CHANNELS, FILE_OPTIONS, OPTIONS
+
+_ESTIMATED_ND = 8
+
+# These defaults decide what link it is, so they never change by themselves. An error offers one of
+# these values instead.
+_OFFERS: dict[str, list[Any]] = {
+    "scheme": ["vblast"],
+    "code": ["lte", "ldpc"],
+    "nt": [2],
+    "k": [1024],
+}
+
+
+def fitted(given: Options, any_estimated: bool) -> Options:
+    """One curve's options, with those defaults filled in that depend on them.
+
+    `any_estimated` tells whether any curve of the study has estimated CSIR.
+    """
+    sizes = _isi_sizes(given) if given.get("scheme") == "isi" else _single_carrier_block(given)
+    frame = {"nd": max(_ESTIMATED_ND, _least_nd(given))} if any_estimated else {}
+    return sizes | frame | given
+
+
+def _isi_sizes(given: Options) -> Options:
+    """A tap for each power of the profile, and a block that holds the taps."""
+    profile = given.get("profile") or given.get("profile_db")
+    usual = min(ISI.taps, given.get("block", ISI.taps))
+    taps = given.get("taps", len(profile) if profile else usual)
+    block = ISI.block
+    while block < min(taps, MAX_BLOCK):
+        block *= 2
+    return {"taps": taps, "block": block}
+
+
+def _single_carrier_block(given: Options) -> Options:
+    """A whole number of the scheme's blocks."""
+    if given.get("waveform") != "single-carrier" or (scheme := _cda(given)) is None:
+        return {}
+    longest = min(SingleCarrier.block, longest_block(scheme))
+    return {"block": max(longest // scheme.uses, 1) * scheme.uses}
+
+
+def _least_nd(given: Options) -> int:
+    """The data blocks that make an OFDM frame long enough for its last pilot symbol."""
+    symbols = given.get("pilot_symbols")
+    one_path = hasattr(CHANNELS.get(given.get("channel", "iid")), "draw") and "delays" not in given
+    if not symbols or given.get("waveform", "flat" if one_path else "ofdm") != "ofdm":
+        return 1
+    scheme = _cda(given)
+    return math.ceil((max(symbols) + 1 - len(symbols)) / (scheme.uses if scheme else 1))
+
+
+def _cda(given: Options) -> CDA | None:
+    """The curve's scheme, if that is a CDA code whose size the options tell."""
+    sized = "nt" in given or "channel" not in _files(given)
+    return CDA(given.get("nt", CDA.nt)) if sized and given.get("scheme", "cda") == "cda" else None
+
+
+def _files(given: Options) -> dict[str, str]:
+    """The options that name a file, and its name."""
+    return {
+        option: Path(given[option]).name
+        for option, names in FILE_OPTIONS.items()
+        if option in given and given[option] not in names
+    }
+
+
+def explained(error: ValueError, given: Options, build: Callable[[Options], object]) -> ValueError:
+    """The error of `build(given)`, with what the defaults have to do with it."""
+    text, files = str(error), _files(given)
+    if any(name in text for name in files.values()):
+        return error
+    settled = {*given, *(("nt", "nr", "subcarriers") if "channel" in files else ())}
+    blamed = text.partition(" is ")[0]
+    if blamed in OPTIONS and blamed not in settled:
+        sources = [name for pair in ALTERNATIVES if blamed in pair for name in given.keys() & pair]
+        if sources:
+            text = f"{sources[0]} is {given[sources[0]]}, so {text}"
+        else:
+            text = re.sub(r"(?=;|, [a-z])", " by default", text, count=1)
+    if given.get("code") == "matched":  # each offer would have to design a code
+        return ValueError(text)
+    for name in (name for name in _OFFERS if name not in settled):
+        if working := [str(value) for value in _OFFERS[name] if _works(build, given, name, value)]:
+            offer = f"{name} {' or '.join(working)}"
+            return ValueError(f"{text}. That is with the default {name}; {offer} allows it")
+    return ValueError(text)
+
+
+def _works(build: Callable[[Options], object], given: Options, name: str, value: Any) -> bool:
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        build(given | {name: value})
+        return True
+    return False
