@@ -75,3 +75,17 @@ def test_empty_batches():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("order", [4, 16, 64, 256, 1024])
+def test_ts_38_211_s_labels_alternate_and_invert_all_but_the_signs(order):
+    qam = ls.QAM(order)
+    theirs = np.arange(order)[:, None] >> np.arange(qam.bits_per_symbol) & 1
+    axes = np.stack([theirs[:, 0::2], theirs[:, 1::2]], axis=1)
+    signs = 1 - 2 * axes
+    levels = signs[..., -1]
+    for depth in range(1, qam.bits_per_axis):  # the standard's nested brackets, from the inside
+        levels = signs[..., -1 - depth] * (2**depth - levels)
+    axes[:, :, 1:] ^= 1
+    expected = levels @ [1, 1j] / (2 * (order - 1) / 3) ** 0.5
+    assert qam.modulate(axes.ravel()) == pytest.approx(expected, abs=1e-6)
