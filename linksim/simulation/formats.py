@@ -29,11 +29,22 @@ class Unreadable(OSError):
     """A file that is there, but could not be read. It must not be written over either."""
 
 
+class Skipped(NamedTuple):
+    """A part of a file that could not be used."""
+
+    path: Path
+    reason: str
+    part: str = ""  #: such as "point 3"; none if the reason says it
+
+    def __str__(self) -> str:
+        return f"{self.path}: {f'{self.part}, as ' if self.part else ''}{self.reason}"
+
+
 class Contents(NamedTuple):
     """What could be made of a file."""
 
     points: list[Point]
-    skipped: list[str]  #: a line about each thing that was not
+    skipped: list[Skipped]
     #: By link and SNR: the label, and whether it has been edited, if the file can tell.
     labels: dict[tuple[str, float], tuple[str, bool | None]]
     brackets: Sequence[Bracket] = ()
@@ -149,10 +160,10 @@ def read(path: Path, labels_only: bool = False) -> Contents:
         entries = [entry for entry in lines if "from_snr_db" not in entry]
         searches = [entry for entry in lines if "from_snr_db" in entry]
         lost = f"all but {len(entries)}" if entries else "all"
-        skipped.append(f"{path}: {lost} of its points, as it is damaged ({error})")
+        skipped.append(Skipped(path, f"it is damaged ({error})", f"{lost} of its points"))
     else:
         if not isinstance(document, dict) or document.get("format") != "linksim-results":
-            return Contents([], [f"{path}: it is not a linksim results file"], {})
+            return Contents([], [Skipped(path, "it is not a linksim results file")], {})
         version, entries = document.get("format_version"), document.get("points")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise NewerFormat(
@@ -161,7 +172,7 @@ def read(path: Path, labels_only: bool = False) -> Contents:
             )
         searches = document.get("thresholds", [])  # version 1 has none
         if not isinstance(entries, list) or not isinstance(searches, list):
-            return Contents([], [f"{path}: it has no list of points"], {})
+            return Contents([], [Skipped(path, "it has no list of points")], {})
     points, labels, brackets = [], {}, []
     for kind, listed in (("point", entries), ("threshold", [] if labels_only else searches)):
         for number, entry in enumerate(listed, 1):
@@ -173,7 +184,7 @@ def read(path: Path, labels_only: bool = False) -> Contents:
                 labels[entry["link_id"], entry["snr_db"]] = str(entry["label"]), _edited(entry)
             except (ValueError, TypeError, KeyError, AttributeError) as error:
                 reason = error if isinstance(error, ValueError) else f"a field is wrong: {error}"
-                skipped.append(f"{path}: {kind} {number}, as {reason}")
+                skipped.append(Skipped(path, str(reason), f"{kind} {number}"))
     return Contents(points, skipped, labels, brackets)
 
 

@@ -6,7 +6,7 @@ import itertools
 import re
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from os import PathLike
@@ -27,10 +27,10 @@ CODES_FOLDER = "codes"
 _LOCK_SECONDS = 60
 
 
-def _report(skipped: list[str]) -> None:
+def _report(skipped: Sequence[object]) -> None:
     if skipped:
         more = [f"and {len(skipped) - 10} more"] * (len(skipped) > 10)
-        warnings.warn("skipped " + "; ".join(skipped[:10] + more), stacklevel=3)
+        warnings.warn("skipped " + "; ".join([*map(str, skipped[:10]), *more]), stacklevel=3)
 
 
 def _set_aside(path: Path) -> None:
@@ -97,12 +97,12 @@ class Store:
 
     def read(self) -> Results:
         """Everything intact. It changes nothing."""
-        found = self._survey()
-        _report([str(error.strerror).removeprefix("cannot read ") for error in found.unreadable])
-        return found.results
+        return self._survey(report_unreadable=True).results
 
-    def _survey(self) -> _Survey:
-        damaged, unreadable, notes = list[Path](), list[formats.Unreadable](), list[str]()
+    def _survey(self, report_unreadable: bool = False) -> _Survey:
+        damaged: list[Path] = []
+        unreadable: list[formats.Unreadable] = []
+        faults: list[formats.Skipped] = []
 
         def read(path: Path, labels_only: bool = False) -> formats.Contents:
             contents = formats.Contents([], [], {})
@@ -112,7 +112,9 @@ class Store:
                 pass
             except formats.Unreadable as error:
                 unreadable.append(error)
-            notes.extend(contents.skipped)
+                reason = str(error.strerror).removeprefix(f"cannot read {path}: ")
+                faults.extend([formats.Skipped(path, reason)] * report_unreadable)
+            faults.extend(contents.skipped)
             damaged.extend([path] * bool(contents.skipped))
             return contents
 
@@ -123,7 +125,7 @@ class Store:
         stored = {(point.link_id, point.snr_db): point for point in merged}
         brackets = {bracket.key: bracket for each in found for bracket in each.brackets}
         copy = read(self.copy, labels_only=bool(stored) and not damaged and not unreadable)
-        _report(notes)
+        _report(self._losses(faults, copy, has_points=bool(stored)))
 
         edits = {
             key[0]: label
@@ -146,6 +148,24 @@ class Store:
         results = Results(points, brackets=[*brackets.values(), *lost])
         return _Survey(results, unstored, lost, damaged, unreadable)
 
+    def _losses(
+        self, faults: list[formats.Skipped], copy: formats.Contents, has_points: bool
+    ) -> list[str]:
+        """A line for each fault. It says that a point was skipped only if no other file has it."""
+        copied = {*map(self._path, copy.points), *map(self._bracket_path, copy.brackets)}
+        whole_store = has_points and all(fault.path == self.copy for fault in faults)
+        lines = []
+        for fault in faults:
+            if fault.path in copied:
+                instead = f"Its contents come from {self.copy.name}, as of the last run's end"
+            elif whole_store:
+                instead = f"It is only a copy, and the counts come from {self.points}"
+            else:
+                lines.append(str(fault))
+                continue
+            lines.append(f"the file {fault.path}: {fault.reason}. {instead}")
+        return list(dict.fromkeys(lines))
+
     def _repair(self) -> _Survey:
         """Under the lock: make the points' files hold all that is known."""
         found = self._survey()
@@ -161,6 +181,9 @@ class Store:
 
     def _path(self, point: Point) -> Path:
         return self.points / f"{point.link_id}_{point.snr_db!r}.json"
+
+    def _bracket_path(self, bracket: Bracket) -> Path:
+        return self.points / "{}_{}_{!r}.json".format(*bracket.key)
 
     def _merge(self, point: Point) -> None:
         path = self._path(point)
@@ -185,7 +208,7 @@ class Store:
             self._write(bracket)
 
     def _write(self, bracket: Bracket) -> None:
-        path = self.points / "{}_{}_{!r}.json".format(*bracket.key)
+        path = self._bracket_path(bracket)
         _files.write_whole(path, formats.encode(Results(brackets=[bracket]), figures=False))
 
     def move(self, old: Point, new: Point) -> None:
@@ -221,12 +244,12 @@ def load(*paths: str | PathLike[str]) -> Results:
     results = Results()
     for path in map(Path, paths):
         if path.is_dir():
-            found, skipped = Store(path).read(), list[str]()
+            found, skipped = Store(path).read(), list[formats.Skipped]()
         else:
             try:
                 points, skipped, _, brackets = formats.read(path)
             except FileNotFoundError as error:
-                points, skipped, brackets = [], [f"{path}: {error.strerror}"], []
+                points, skipped, brackets = [], [formats.Skipped(path, str(error.strerror))], []
             found = Results(points, brackets=brackets)
         if not found:
             cause = skipped[0] if skipped else f"{path} holds no intact linksim results"

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import linksim as ls
+from linksim.cli import main
 
 from helpers import COMMAND, DATA, counts, made_point, small_link
 
@@ -114,6 +115,23 @@ def test_damage_costs_only_what_was_hit(tmp_path, damage):
     with pytest.warns(UserWarning, match="skipped"):
         assert counts(run(tmp_path)) == counts(whole)
     assert counts(ls.load(tmp_path)) == counts(whole)
+
+
+def test_only_a_point_that_is_lost_is_said_to_be_skipped(tmp_path, capsys):
+    def export(*damaged):
+        folder = shutil.copytree(tmp_path / "whole", tmp_path / "copy", dirs_exist_ok=True)
+        for pattern in damaged:
+            next(folder.glob(pattern)).write_text("{")
+        assert main(["export", str(folder), "--out", str(tmp_path / "a.json")]) == 0
+        return len(ls.load(tmp_path / "a.json")), capsys.readouterr().err
+
+    run(tmp_path / "whole", bits=1)
+    points, said = export("points/*_9.0.json")
+    assert points == 2 and "of its points" not in said and "come from results.json" in said
+    points, said = export("results.json")
+    assert points == 2 and "of its points" not in said and "only a copy" in said
+    points, said = export("results.json", "points/*_9.0.json")
+    assert points == 1 and "_9.0.json: all of its points" in said and "come from" not in said
 
 
 def test_a_torn_results_file_keeps_its_whole_lines(tmp_path):

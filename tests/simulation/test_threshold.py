@@ -93,7 +93,7 @@ def test_thresholds_and_costs_are_stored_exported_and_drawn(searched, tmp_path):
 def test_thresholds_outlive_later_runs_and_damage(searched, tmp_path):
     folder = tmp_path / "a"
     next(folder.glob("points/*_ber_0.1.json")).write_text("{")
-    with pytest.warns(UserWarning, match="all of its points"):
+    with pytest.warns(UserWarning, match="damaged.*contents come from results.json"):
         ls.simulate(AWGN, 0, max_bits=1, out=folder)
     assert figures(ls.load(folder).thresholds) == figures(searched)
     text = (folder / "results.json").read_text()
