@@ -13,6 +13,7 @@ from . import _checks
 from ._settings import settings
 
 UNIDENTIFIED = "unidentified"
+_MOST_LISTED = 8
 _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
 
@@ -107,8 +108,17 @@ def changes(block: object, default: object, skip: tuple[str, ...] = ()) -> list[
     ]
 
 
-def brief(value: Any) -> str:
-    """A described value, short enough for a label."""
-    if isinstance(value, list | dict):
-        return digest(value)[:6]
+def brief(value: Any, unit: str = "") -> str:
+    """A described value in words, short enough for a label. Unlike values can read alike.
+
+    `unit` is that of a list's numbers.
+    """
+    if isinstance(value, dict):
+        shape = "x".join(map(str, value.get("shape", ()))) if "sha256" in value else None
+        return str(value.get("type", "table")) if shape is None else f"{shape} array".strip()
+    if isinstance(value, list):
+        rounded = [float(f"{item:.3g}") if isinstance(item, float) else item for item in value]
+        if len(rounded) > _MOST_LISTED:
+            return f"{brief([*rounded[:2], '...', rounded[-1]], unit)} ({len(rounded)} values)"
+        return " ".join([*map(brief, rounded), unit]).rstrip()
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -101,12 +101,15 @@ def _code(code: Any) -> list[str]:
     return parts + [code.decoder] * (code.decoder != kind.decoder)
 
 
-def _listed(values: Any) -> str:
-    return (
-        " ".join(f"{value:g}" for value in values)
-        if len(values) <= 4
-        else _identity.brief(list(values))
-    )
+def _listed(values: Any, unit: str = "") -> str:
+    return _identity.brief(list(values), unit)
+
+
+def _correlation(rho: Any) -> str:
+    """A Kronecker model's number, or its matrix by the mean correlation of adjacent antennas."""
+    if isinstance(rho, float):
+        return f"{rho:g}"
+    return f"matrix ({abs(rho.diagonal(1)).sum() / max(len(rho) - 1, 1):.3g} between neighbours)"
 
 
 def _channel(channel: Any) -> list[str]:
@@ -117,14 +120,21 @@ def _channel(channel: Any) -> list[str]:
     if kind is Rician:
         rest = _changes(channel, "k_factor_db", "scattered")
         return [f"Rician K={channel.k_factor_db:g} dB", *rest, *_inner(channel.scattered)]
+    if kind is Kronecker:
+        changed = [part.partition("=")[0] for part in _changes(channel)]
+        return [
+            "Kronecker",
+            *(f"rho_{end}={_correlation(getattr(channel, end))}" for end in changed),
+        ]
     if kind not in (Fading, TDL, CDL):
         names: dict[type, str] = {Rayleigh: "i.i.d.", AWGN: "AWGN"}
-        prefix = "rho_" * (kind is Kronecker)
-        return [names.get(kind) or _name(channel), *(prefix + part for part in _changes(channel))]
+        return [names.get(kind) or _name(channel), *_changes(channel)]
     if kind is Fading:
-        profile = {"delays": channel.delays, "powers": channel.powers}
         parts = _channel(channel.space)
-        parts += [f"{name}={_listed(values)}" for name, values in profile.items() if values]
+        if channel.delays:
+            parts.append("delays=" + _listed((1e9 * delay for delay in channel.delays), "ns"))
+        if channel.powers:
+            parts.append("powers=" + _listed(channel.powers))
     else:
         spread = channel.delay_spread
         parts = [channel.name, *([] if spread is None else [f"{spread * 1e9:g} ns"])]

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,9 @@ import numpy as np
 
 from .. import _checks
 from ..simulation import CsirCost, FerTable, Point, Results, Threshold
+from ..simulation.traits import traits
 from . import marks, names, text
+from .axes import SI_UNITS, axis_name, flag_of, in_si_unit
 from .canvas import Canvas, check_path
 from .series import Series, Sheet, arrange, is_parameter, rate_sets, read_metric, tick_names
 
@@ -21,6 +24,7 @@ _RATES = ("ber", "fer", "raw_ber")
 _LOGARITHMIC = (*_RATES, "channel_mse", "total_operations", "search_operations")
 _SCALES = ("linear", "log")
 _MOST_TICKS = 13
+_MOST_CAPACITY_LINES = 3  # more would hide the curves
 
 
 def plot(
@@ -86,7 +90,9 @@ def plot(
     axes = canvas.axes
     yscale = yscale or _SCALES[metric in _LOGARITHMIC]
     axes.set_yscale(_checks.choice("yscale", yscale, _SCALES))
-    _draw(canvas, sheet, _x_axis(canvas, sheet, xscale))
+    links = [traits(curve[0]) for curve in found.curves().values()]
+    flag = flag_of(x, links)
+    _draw(canvas, sheet, _x_axis(canvas, sheet, flag, xscale))
     if envelope:
         _draw_envelopes(canvas, sheet)
     if capacity and metric in ("ber", "fer") and x in ("snr_db", "ebn0_db"):
@@ -100,7 +106,8 @@ def plot(
         ):
             _checks.refuse(f"{axis}lim", ends, "above 0 on a logarithmic axis")
         axes.set(**{f"{axis}lim": ends} if ends else {})
-    canvas.label(names.axis_name(x), sheet.y_name)
+    x_name = _use_si_unit(canvas, sheet, flag) if flag in SI_UNITS else axis_name(flag, links)
+    canvas.label(x_name, sheet.y_name)
     if title is None:
         title = sheet.title if canvas.titled and not axes.get_title() else ""
     return canvas.finish(str(title), path)
@@ -151,7 +158,7 @@ def _limits(name: str, given: Any) -> tuple[float | None, ...] | None:
     return ends
 
 
-def _x_axis(canvas: Canvas, sheet: Sheet, scale: str | None) -> dict[Any, float]:
+def _x_axis(canvas: Canvas, sheet: Sheet, flag: str, scale: str | None) -> dict[Any, float]:
     """Set its scale and ticks. Return the places of values that are no numbers."""
     from matplotlib import ticker
 
@@ -166,7 +173,7 @@ def _x_axis(canvas: Canvas, sheet: Sheet, scale: str | None) -> dict[Any, float]
     positive, gaps = ordered[ordered > 0], np.diff(ordered)
     uneven = len(gaps) > 1 and gaps.max() > 3.5 * gaps[0] and len(positive) > 1
     wide = uneven and ordered[0] >= 0 and positive[-1] >= 8 * positive[0]
-    wide = wide and not names.axis_name(sheet.x).endswith("(dB)") and not sheet.x.startswith("rho")
+    wide = wide and not axis_name(flag).endswith("(dB)") and not flag.startswith("rho")
     if scale is not None:
         scale = _checks.choice("xscale", scale, _SCALES)
     logarithmic = scale == "log" or (scale is None and wide)
@@ -181,9 +188,18 @@ def _x_axis(canvas: Canvas, sheet: Sheet, scale: str | None) -> dict[Any, float]
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     elif is_parameter(sheet.x) and whole and not logarithmic:
         axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
-    if sheet.x in names.UNITS:
-        axes.xaxis.set_major_formatter(ticker.EngFormatter(names.UNITS[sheet.x]))
     return {}
+
+
+def _use_si_unit(canvas: Canvas, sheet: Sheet, flag: str) -> str:
+    """Have the x ticks count in a unit such as ns or GHz, and return the name of the axis."""
+    name, size = in_si_unit(flag, (s.x or 0 for series in sheet.series for s in series.samples))
+    canvas.axes.xaxis.set_major_formatter(partial(_tick_in, size))
+    return name
+
+
+def _tick_in(unit: float, x: float, _position: int) -> str:
+    return f"{x / unit:g}"
 
 
 def _spaced(canvas: Canvas, xs: np.ndarray) -> list[float]:
@@ -252,6 +268,11 @@ def _draw_capacity(canvas: Canvas, sheet: Sheet) -> None:
         if point.capacity_snr_db is not None and coded == any_coded:
             limit = round(point.capacity_snr_db + x - point.snr_db, 1)
             limits.setdefault((limit, round(point.bits_per_use, 1)), series)
+    if len(limits) > _MOST_CAPACITY_LINES:
+        ticks = [(x, canvas.look(series.look)["color"]) for (x, _), series in limits.items()]
+        span = f"{min(limits)[0]:.1f} to {max(limits)[0]:.1f} dB"
+        marks.draw_limits(canvas, ticks, f"capacity, on the upper edge: {span}")
+        return
     for (limit, rate), series in limits.items():
         colour = canvas.look(series.look)["color"] if len(limits) > 1 else "0.2"
         line = canvas.axes.axvline(

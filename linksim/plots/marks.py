@@ -46,7 +46,7 @@ def draw_samples(
     if (shaky & seen).any():
         axes.plot(at[shaky & seen], y[shaky & seen], mfc="white", **look | plain)
         [key] = axes.plot([], [], marker="o", color="0.25", mfc="white", **plain)
-        canvas.name(key, f"fewer than {FEW_FAILURES} failures", key=True)
+        canvas.name(key, f"fewer than {FEW_FAILURES} independent failures", key=True)
     if zero.any():
         lift = ScaledTranslation(
             0, (0.8 + 1.1 * rung) * style.marker / 72, canvas.figure.dpi_scale_trans
@@ -58,6 +58,20 @@ def draw_samples(
         bounded = " (dots: 95% bound)" * bool(high[zero].any())
         canvas.name(key, f"no errors{bounded}", key=True)
     return line
+
+
+def draw_limits(canvas: Canvas, limits: Sequence[tuple[float, Any]], name: str) -> None:
+    """Draw a tick on the upper edge for each (x, colour), and explain them once."""
+    from matplotlib.markers import TICKDOWN
+
+    axes, style = canvas.axes, canvas.style
+    look: dict[str, Any] = {"ls": "", "ms": 2 * style.marker, "mew": 1.5 * style.line}
+    for x, colour in limits:
+        axes.plot(x, 1, marker=TICKDOWN, color=colour, transform=axes.get_xaxis_transform(), **look)
+    axes.update_datalim([(x, 1) for x, _ in limits], updatey=False)
+    axes.autoscale_view()
+    [key] = axes.plot([], [], marker="|", color="0.25", **look)
+    canvas.name(key, name, key=True)
 
 
 def make_room(canvas: Canvas, samples: Sequence[Sample], is_rate: bool) -> None:

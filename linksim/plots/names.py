@@ -1,48 +1,15 @@
-"""What axes and curves are called."""
+"""What curves are called."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from .. import _identity
-from ..simulation.traits import Trait, Traits, values
+from ..simulation import Point
+from ..simulation.traits import Trait, Traits, traits, values
 from . import text
-
-AXES = {
-    "snr_db": "SNR per receive antenna (dB)",
-    "ebn0_db": "Eb/N0 per receive antenna (dB)",
-    "ber": "Bit error rate",
-    "fer": "Codeword error rate",
-    "raw_ber": "Bit error rate before decoding",
-    "channel_mse": "MSE of the channel estimate",
-    "goodput": "Goodput (bps/Hz)",
-    "spectral_efficiency": "Spectral efficiency (bps/Hz)",
-    "total_operations": "Real operations per symbol",
-    "search_operations": "Search operations per symbol",
-    "mean_rounds": "Rounds per codeword",
-    "mean_iterations": "Detector iterations per block",
-    "nt": "Transmit antennas, $N_t$",
-    "nr": "Receive antennas, $N_r$",
-    "nd": "Data blocks in a frame, $N_d$",
-    "qam": "QAM order",
-    "rate": "Code rate",
-    "k": "Information bits in a codeword",
-    "rounds": "Most rounds of detection and decoding",
-    "depth": "Codewords interleaved together",
-    "doppler": "Doppler shift per channel use",
-    "speed": "Speed (km/h)",
-    "pilot_boost": "Pilot boost (dB)",
-    "rho_tx": "Correlation of the transmit antennas",
-    "rho_rx": "Correlation of the receive antennas",
-    "k_factor": "Rician K-factor (dB)",
-    "sir": "Signal-to-interference ratio (dB)",
-    "delay_spread": "RMS delay spread",
-    "carrier": "Carrier frequency",
-    "spacing": "Subcarrier spacing",
-    "csir": "CSIR",
-}
-UNITS = dict.fromkeys(("delay_spread", "estimator_delay_spread"), "s")
-UNITS |= dict.fromkeys(("carrier", "spacing", "symbol_rate"), "Hz")
+from .axes import SI_UNITS
 
 # How a default label says a value, and how a legend says the one that a label leaves out.
 _FORMS = {
@@ -67,7 +34,7 @@ _WORDS: dict[str, dict[Any, str]] = {
     "channel_moves": {True: "moving", False: "still"},
     "channel_normalize": {True: "normalised"},
 }
-_LISTS = ("pilot_symbols", "delays", "powers")  # of which a trait has only a hash
+_LISTS = ("pilot_symbols", "delays", "powers")  # which a default label always has
 # What it means that a link lacks a parameter, if it has this other one.
 _ABSENT = {
     "sir": ("nt", "no interferer"),
@@ -81,14 +48,12 @@ _ABSENT = {
 }
 
 
-def axis_name(name: str) -> str:
-    """For a figure or a parameter."""
-    return AXES.get(name) or name.replace("_", " ").capitalize()
-
-
-def _say(name: str, value: Any) -> str:
+def _say(name: str, trait: Trait) -> str:
+    value = trait.value
     if name in _LISTS:
         return ""
+    if trait.words is not None:
+        return f"{name}={trait.words}" if trait.words else ""
     if value in _WORDS.get(name, ()):
         return _WORDS[name][value]
     if name in ("decoder", "waveform"):
@@ -97,25 +62,35 @@ def _say(name: str, value: Any) -> str:
         return _FORMS[name].format(value)
     if name == "delay_spread":
         return f"{value * 1e9:g} ns"
-    if name in UNITS and not isinstance(value, str):
+    if name in SI_UNITS and not isinstance(value, str):
         from matplotlib.ticker import EngFormatter
 
-        return f"{name}={EngFormatter(UNITS[name], usetex=False, useMathText=False)(value)}"
+        return f"{name}={EngFormatter(SI_UNITS[name], usetex=False, useMathText=False)(value)}"
     shown = ("no", "yes")[value] if isinstance(value, bool) else _identity.brief(value)
     return f"{name}={shown}"
 
 
 def _spellings(name: str, trait: Trait, link: Traits) -> set[str]:
     """What a default label can have for it."""
-    found = {f"{each}={_identity.brief(trait.value)}" for each in (name, trait.field)}
+    shown = trait.words or _identity.brief(trait.value)
+    found = {f"{each}={shown}" for each in (name, trait.field)}
     if name == "speed" and "doppler" in link:
-        found.add(_say("doppler", link["doppler"].value))
-    return found | {_say(name, trait.value)}
+        found.add(_say("doppler", link["doppler"]))
+    return found | {_say(name, trait)}
 
 
 def is_default(label: str) -> bool:
     """Whether a label has the form of the summary that a link makes of itself."""
     return bool(re.match(r"\S+ \d+x\d+, .*, (perfect|estimated) CSIR(,|$)", label))
+
+
+def in_words(point: Point) -> str:
+    """A point's label. Release 1.1 wrote a hash for a long list, and that gives way to the list."""
+    label = point.label
+    if is_default(label) and re.search(r"[= ][0-9a-f]{6}(,|$)", label):
+        for trait in (trait for trait in traits(point).values() if trait.words):
+            label = label.replace(trait.value, str(trait.words))
+    return label
 
 
 def common_parts(labels: Sequence[str]) -> list[str]:
@@ -139,7 +114,7 @@ def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[st
         for own, link in zip(parts, links, strict=True):
             spellings = _spellings(name, link[name], link) if name in link else ()
             for place in [place for place, part in enumerate(own) if part in spellings][:1]:
-                own[place] = _say(name, link[name].value)
+                own[place] = _say(name, link[name]) or own[place]
                 places.append(place)
         if len(set(column) - {None}) < 2 and not (places or unlabelled or name in _ABSENT):
             continue
@@ -150,7 +125,7 @@ def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[st
         for own, value, link in zip(parts, column, links, strict=True):
             implied = any(held[part] == {value} for part in own)
             needed, absent = _ABSENT.get(name, ("", ""))
-            said = absent * (needed in link) if value is None else _say(name, value)
+            said = absent * (needed in link) if value is None else _say(name, link[name])
             if said and said not in own and (places or not implied or unlabelled):
                 own.insert(places[0] if places else len(own), said)
 
@@ -162,3 +137,12 @@ def shorten(parts: Sequence[list[str]], movable: bool) -> tuple[str, list[str]]:
     if movable and all(rest) and len(parts) > 1:
         return ", ".join(shared), rest
     return "", [", ".join(own) for own in parts]
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """The names, with (1), (2), ... after those that read alike."""
+    uses, seen, found = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(name if uses[name] == 1 else f"{name} ({seen[name]})".lstrip())
+    return found

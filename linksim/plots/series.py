@@ -11,7 +11,7 @@ from ..simulation import Point, Results, Threshold
 from ..simulation.point import FIGURES
 from ..simulation.results import Bracket, with_csir_costs
 from ..simulation.traits import Traits, differences, traits, values
-from . import names, text
+from . import axes, names, text
 
 FEW_FAILURES = 10
 _THRESHOLDS = ("threshold", "csir_cost")
@@ -171,7 +171,7 @@ def arrange(
     lines = list(grouped.values())
     _choose_looks(lines, swept)
     lines.sort(key=lambda series: (series.look, series.dashed))
-    y_name, places = names.axis_name(metric), {series.at for series in lines}
+    y_name, places = axes.axis_name(metric), {series.at for series in lines}
     if metric in _THRESHOLDS:
         aim = f" at {lines[0].at}" * (len(places) == 1)
         y_name = f"{'SNR' if metric == 'threshold' else 'Cost of estimated CSIR'}{aim} (dB)"
@@ -190,7 +190,7 @@ def _name(lines: Sequence[Series], swept: Sequence[str], titled: bool, say_at: b
     """Name each line, and return the title."""
     ours, theirs = list[Series](), list[Series]()
     for series in lines:
-        labels = list(dict.fromkeys(sample.point.label for sample in series.samples))
+        labels = _labels(series.samples)
         series.parts = names.common_parts(labels)
         # A user's label is left as it is, unless nothing of it holds for the whole line.
         (ours if all(map(names.is_default, labels)) or not series.parts else theirs).append(series)
@@ -206,10 +206,15 @@ def _name(lines: Sequence[Series], swept: Sequence[str], titled: bool, say_at: b
         and places != {""}
     ):
         title, short = short[0], [""]
-    uses = Counter(short)
-    for series, name in zip(lines, short, strict=True):
-        series.name = name if uses[name] == 1 else f"{name} [{series.samples[0].point.link_id[:6]}]"
+    for series, name in zip(lines, names.numbered(short), strict=True):
+        series.name = name
     return title
+
+
+def _labels(samples: Sequence[Sample]) -> list[str]:
+    """Those of the samples' links, each once."""
+    points = {sample.point.label: sample.point for sample in samples}
+    return [names.in_words(point) for point in points.values()]
 
 
 def _choose_looks(lines: Sequence[Series], swept: Sequence[str]) -> None:
@@ -239,18 +244,21 @@ def _choose_looks(lines: Sequence[Series], swept: Sequence[str]) -> None:
 
 def tick_names(sheet: Sheet) -> dict[Any, str]:
     """For an x that is no number: each value, and what its links' labels call it."""
-    labels: dict[Any, set[str]] = {}
+    samples: dict[Any, list[Sample]] = {}
     for sample in (sample for series in sheet.series for sample in series.samples):
         if sample.x is not None:
-            labels.setdefault(sample.x, set()).add(sample.point.label)
+            samples.setdefault(sample.x, []).append(sample)
+    labels = {x: _labels(own) for x, own in samples.items()}
     ticks = {}
     for x, own in labels.items():
         others = {
             p for y in labels if y != x for label in labels[y] for p in text.split(label, ", ")
         }
         unique = [part for part in names.common_parts(sorted(own)) if part not in others]
-        ticks[x] = unique[0] if unique and others and sheet.x != "label" else str(x)
-    return ticks
+        trait = traits(samples[x][0].point).get(sheet.x)
+        plain = str(x) if trait is None or trait.words is None else trait.words
+        ticks[x] = unique[0] if unique and others and sheet.x != "label" else plain
+    return dict(zip(ticks, names.numbered(list(ticks.values())), strict=True))
 
 
 def rate_sets(sheet: Sheet) -> list[list[Series]]:

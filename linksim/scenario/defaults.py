@@ -39,9 +39,8 @@ def fitted(given: Options, any_estimated: bool) -> Options:
 
 def _isi_sizes(given: Options) -> Options:
     """A tap for each power of the profile, and a block that holds the taps."""
-    profile = given.get("profile") or given.get("profile_db")
-    usual = min(ISI.taps, given.get("block", ISI.taps))
-    taps = given.get("taps", len(profile) if profile else usual)
+    profile = given.get("profile") or given.get("profile_db") or []
+    taps = given.get("taps", len(profile) or min(ISI.taps, given.get("block", ISI.block)))
     block = ISI.block
     while block < min(taps, MAX_BLOCK):
         block *= 2

@@ -39,6 +39,7 @@ class Trait(NamedTuple):
     block: str  #: what it belongs to
     field: str  #: its name there; none for one of `Point.options`
     derived: bool = False  #: whether its default can follow from other parameters
+    words: str | None = None  #: if the value is a hash: what to show for it, which may be nothing
 
 
 Traits = dict[str, Trait]
@@ -69,7 +70,7 @@ def _fields(block: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         elif field == "settings" and isinstance(value, dict):
             fields |= value
         elif field not in ("type", "modem", _identity.UNIDENTIFIED):
-            fields[field] = _identity.brief(value) if isinstance(value, list | dict) else value
+            fields[field] = value
     if model := kind in ("TDL", "CDL") and str(fields.pop("model", "")).lower():
         name = model if len(model) > 1 else f"{name}-{model}"
     return name, fields
@@ -119,12 +120,21 @@ def traits(point: Point) -> Traits:
             name = name if users else _FLAGS.get(block, {}).get(field, name)
             derived = (block in ("code", "detector") and not users) and name not in ("k", "rate")
             derived |= name == "doppler" and "speed" in point.options
-            found[name] = Trait(value, block, field, derived)
+            found[name] = _trait(value, block, field, derived)
         for name in (name for name, home in _FRAME.items() if home == block):
             found[name] = Trait(given.get(name), block, name, derived=name == "llr")
     found |= {name: Trait(given.get(name), "frame", name) for name in ("depth", "nd", "rounds")}
     found["revision"] = Trait(given.get("revision"), "frame", "revision", derived=True)
     return {name: trait for name, trait in found.items() if _is_plain(trait.value)}
+
+
+def _trait(value: Any, block: str, field: str, derived: bool) -> Trait:
+    """A list or an array is known by a hash, which tells it from every other."""
+    if isinstance(value, list | dict):
+        words = _identity.brief(value, "s" if field == "delays" else "")
+        return Trait(_identity.digest(value)[:6], block, field, derived, words)
+    is_hash = isinstance(value, str) and (field == "digest" or re.fullmatch("#[0-9a-f]{12}", value))
+    return Trait(value, block, field, derived, "" if is_hash else None)
 
 
 def _is_plain(value: Any) -> bool:

@@ -53,7 +53,32 @@ def test_no_mark_for_a_point_without_errors_lies_above_a_measured_one(results):
     assert hollow[0] < triangle[0] < axes.bbox.x1
     assert (marks["o"].get_xdata()[0], marks["o"].get_mfc()) == (9, "white")
     assert axes.collections[1].get_segments()[0][1].tolist() == [12, results[3].ber_high]
-    assert legend(axes)[-2:] == ["fewer than 10 failures", "no errors (dots: 95% bound)"]
+    assert legend(axes)[-2:] == [
+        "fewer than 10 independent failures",
+        "no errors (dots: 95% bound)",
+    ]
+
+
+@pytest.mark.parametrize("curves", [3, 10])
+def test_many_capacity_limits_stay_clear_of_the_curves(curves):
+    points = [
+        made_point(small_link(nr=4 + index), snr, failures, capacity_snr_db=-float(index))
+        for index in range(curves)
+        for snr, failures in ((-5, 1000), (5, 10))
+    ]
+    figure = ls.plot(points, metric="fer")
+    figure.draw_without_rendering()
+    [axes] = figure.axes
+    named = [name for name in legend(axes) if name.startswith("capacity")]
+    marks = axes.lines[curves : 2 * curves]
+    assert [mark.get_xdata()[0] for mark in marks] == [-index for index in range(curves)]
+    if curves == 3:
+        assert len(named) == 3
+        return
+    assert named == ["capacity, on the upper edge: -9.0 to 0.0 dB"]
+    assert axes.get_xlim()[0] < -9
+    [[_, top]] = marks[0].get_transform().transform(marks[0].get_xydata())
+    assert top - marks[0].get_ms() * figure.dpi / 72 > axes.transData.transform((0, 1))[1]
 
 
 def test_a_line_does_not_bridge_a_point_without_errors():
