@@ -40,7 +40,8 @@ def fitted(given: Options, any_estimated: bool) -> Options:
 def _isi_sizes(given: Options) -> Options:
     """A tap for each power of the profile, and a block that holds the taps."""
     profile = given.get("profile") or given.get("profile_db") or []
-    taps = given.get("taps", len(profile) or min(ISI.taps, given.get("block", ISI.block)))
+    room: float = given.get("block", ISI.block)
+    taps: float = given.get("taps", len(profile) or min(ISI.taps, room))
     block = ISI.block
     while block < min(taps, MAX_BLOCK):
         block *= 2

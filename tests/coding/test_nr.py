@@ -24,6 +24,7 @@ def test_the_5g_vectors(kernels, case):
 
 
 @pytest.mark.parametrize(("graph", "width", "length"), [(1, 22, 66), (2, 10, 50)])
+@pytest.mark.long
 def test_every_lifting_satisfies_the_whole_matrix(rng, graph, width, length):
     assert len(LIFTINGS) == 51
     for z in LIFTINGS:

@@ -182,6 +182,7 @@ def test_a_codeword_does_not_depend_on_its_neighbours(kernels, rng):
 
 
 @pytest.mark.parametrize(("rate", "deviation"), [("1/3", 1.13), ("3/4", 0.62)])
+@pytest.mark.long
 def test_fixed_point_is_within_005_db_of_floating_point(rng, rate, deviation):
     code = ls.TurboCode(512, rate, iterations=6)
     bits = rng.integers(0, 2, (600, code.k))

@@ -55,6 +55,7 @@ def test_64_qam_whose_errors_come_in_bursts(kind, ber, allowed):
 
 
 @pytest.mark.parametrize(("size", "sionna"), [(16, 3.6e-3), (64, 8.1e-4)])
+@pytest.mark.long
 def test_k_best_lies_between_maximum_likelihood_and_sionna_s(size, sionna):
     ours, best = (
         point(ls.Link(scheme=V(8), modem=ls.QAM(16), code=None, detector=detector), 20, bits=1e6)

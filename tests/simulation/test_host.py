@@ -115,7 +115,9 @@ SLOW = {
 }
 
 
-@pytest.mark.parametrize("name", SLOW)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n in ("fsd", "kbest"))) for n in SLOW]
+)
 def test_slow_work_can_be_stopped_midway(name):
     class StopsOnceUnderWay(_pulse.Pulse):
         beats = 0
@@ -141,6 +143,7 @@ ls.simulate(ls.Link(scheme=ls.VBLAST(16), nr=2, detector=detector), 30, progress
     [([*COMMAND, "run", *ENDLESS_FLAGS.split()], 130), ([sys.executable, "-c", ENDLESS_CODE], 0)],
     ids=["command", "script"],
 )
+@pytest.mark.long
 def test_a_batch_that_would_take_hours_shows_progress_and_ends_on_ctrl_c(tmp_path, words, status):
     with (tmp_path / "log").open("w") as log:
         run = subprocess.Popen(words, cwd=tmp_path, stdout=log, stderr=log)

@@ -13,6 +13,7 @@ LINK = small_link(estimator=ls.MMSEEstimator(), nd=4)
 STUDY = {"snr_db": [10, 16, 19], "min_errors": 150, "max_bits": 1.5e6}
 
 
+@pytest.mark.long
 def test_counts_depend_on_the_seed_and_not_on_the_workers():
     expected = counts(ls.simulate(LINK, **STUDY, workers=1))
     assert counts(ls.simulate(LINK, **STUDY, workers=2)) == expected
