@@ -121,11 +121,8 @@ def _channel(channel: Any) -> list[str]:
         rest = _changes(channel, "k_factor_db", "scattered")
         return [f"Rician K={channel.k_factor_db:g} dB", *rest, *_inner(channel.scattered)]
     if kind is Kronecker:
-        changed = [part.partition("=")[0] for part in _changes(channel)]
-        return [
-            "Kronecker",
-            *(f"rho_{end}={_correlation(getattr(channel, end))}" for end in changed),
-        ]
+        ends = [part.partition("=")[0] for part in _changes(channel)]
+        return ["Kronecker", *(f"rho_{end}={_correlation(getattr(channel, end))}" for end in ends)]
     if kind not in (Fading, TDL, CDL):
         names: dict[type, str] = {Rayleigh: "i.i.d.", AWGN: "AWGN"}
         return [names.get(kind) or _name(channel), *_changes(channel)]

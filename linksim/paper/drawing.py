@@ -82,6 +82,6 @@ def operations(data: Data) -> "Figure":
     canvas.axes.set_yscale("log")
     canvas.axes.set_xscale("log", base=2)
     canvas.axes.set_xticks(sizes, [str(size) for size in sizes])
-    canvas.label("Transmit antennas, $N_t$", "Real operations per symbol")
+    canvas.label("Transmit antennas", "Real operations per symbol")
     labels = [curve[0].label for _, curve in data.curves]
     return canvas.finish(", ".join([*common_parts(labels), "at a BER of 0.01"]))

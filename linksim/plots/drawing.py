@@ -195,6 +195,7 @@ def _use_si_unit(canvas: Canvas, sheet: Sheet, flag: str) -> str:
     """Have the x ticks count in a unit such as ns or GHz, and return the name of the axis."""
     name, size = in_si_unit(flag, (s.x or 0 for series in sheet.series for s in series.samples))
     canvas.axes.xaxis.set_major_formatter(partial(_tick_in, size))
+    canvas.axes.tick_params(axis="x", which="minor", labelbottom=False)
     return name
 
 

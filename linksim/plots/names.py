@@ -85,7 +85,7 @@ def is_default(label: str) -> bool:
 
 
 def in_words(point: Point) -> str:
-    """A point's label. Release 1.1 wrote a hash for a long list, and that gives way to the list."""
+    """A point's label. Where an earlier release wrote a list as a hash, it has the list."""
     label = point.label
     if is_default(label) and re.search(r"[= ][0-9a-f]{6}(,|$)", label):
         for trait in (trait for trait in traits(point).values() if trait.words):
