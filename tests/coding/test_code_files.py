@@ -6,6 +6,8 @@ from scipy import io, sparse
 
 import linksim as ls
 
+from matfiles import add_string, octave_text, save_v7, save_v73
+
 BASE = np.array([[0, 3, -1, 1, 0, -1], [2, -1, 4, 0, 0, 0], [1, 1, 2, -1, -1, 0]])
 CODE = ls.LDPCCode.from_base(BASE, 5)
 H = CODE.matrix.toarray()
@@ -39,7 +41,22 @@ def table(rows):
     return "".join(" ".join(map(str, row)) + "\n" for row in rows)
 
 
+ONES = [[row + 1, column + 1, 1] for column, row in np.argwhere(H.T)]
+SIZES = {"rows": 15, "columns": 30}
+CHECKS = [(np.flatnonzero(row) + 1).tolist() for row in H]
 TEXTS = {
+    "octave sparse": "# Created by Octave 8.4.0\n"
+    + octave_text("H", "sparse matrix", {"nnz": len(ONES)} | SIZES, ONES),
+    "octave among others": octave_text("G", "matrix", {"rows": 2, "columns": 2}, [[1, 0], [0, 1]])
+    + octave_text("by", "string", {"elements": 1, "length": 2}, [["me"]])
+    + octave_text("H", "sparse bool matrix", {"nnz": len(ONES)} | SIZES, ONES),
+    "octave full": octave_text("checks", "matrix", SIZES, H),
+    "octave bool": octave_text("H", "bool matrix", {"ndims": 2}, [H.shape, *H.T.reshape(-1, 1)]),
+    "row lists": table(CHECKS),
+    "row lists, padded": table([[*check, 0][:5] for check in CHECKS]),
+    "row lists, from 0": table([np.flatnonzero(row) for row in H]),
+    "row lists, with sizes": "30 15\n" + table(CHECKS).replace(" ", ", "),
+    "qc, another negative": "6 3 5\n" + table(BASE).replace("-1", "-11"),
     "padded": alist(H),
     "bare": alist(H, padded=False),
     "columns alone": alist(H, rows=False),
@@ -68,6 +85,60 @@ def test_other_files(tmp_path):
     (tmp_path / "base.txt").write_text("[" + table(BASE).replace("\n", ";\n") + "]")
     for name, lifting in (("h.npz", None), ("h.mat", None), ("base.mat", 5), ("base.txt", 5)):
         assert ls.load_code(tmp_path / name, lifting) == CODE
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("save", [save_v7, save_v73])
+def test_matlab_s_files(tmp_path, save):
+    padded = np.array([[*check, 0][:5] for check in CHECKS], float)
+    for variables, lifting in (
+        ({"H": sparse.csc_array(H, dtype=float), "G": np.eye(2), "by": {"year": 2020.0}}, None),
+        ({"checks": H.astype(float), "n": 30.0}, None),
+        ({"columns": padded}, None),
+        ({"P": np.where(BASE < 0, -9999.0, BASE)}, 5),
+    ):
+        save(tmp_path / "h.mat", **variables)
+        assert ls.load_code(tmp_path / "h.mat", lifting) == CODE
+
+
+@pytest.mark.parametrize("first", [False, True])
+def test_a_matrix_beside_a_matlab_string(tmp_path, first):
+    save_v7(tmp_path / "h.mat", checks=sparse.csc_array(H, dtype=float))
+    add_string(tmp_path / "h.mat", first)
+    assert ls.load_code(tmp_path / "h.mat") == CODE
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "checks",
+    [
+        [[1, 2, 4, 5], [1, 3, 4, 6], [2, 3, 4, 7]],
+        [[1, 2, 4], [2, 3, 5], [1, 3, 6]],  # which opens like a base matrix's sizes
+        [[1, 2], [2, 3], [3, 4]],  # and like an alist file's
+    ],
+)
+def test_row_lists_of_one_length(tmp_path, checks):
+    (tmp_path / "h.txt").write_text(table(checks))
+    matrix = ls.load_code(tmp_path / "h.txt").matrix.toarray()
+    assert [(np.flatnonzero(row) + 1).tolist() for row in matrix] == checks
+
+
+def test_a_table_that_could_be_row_lists_or_shifts_gets_a_warning(tmp_path):
+    file = tmp_path / "h.txt"
+    file.write_text("1 2 4 5\n1 3 4 6\n2 3 4 7\n")
+    with pytest.warns(UserWarning, match="as a base matrix.*leave out --lifting"):
+        assert ls.load_code(file, 8).n == 32
+    file.write_text("5 2 4 1\n1 3 4 6\n2 3 4 7\n")
+    with pytest.warns(UserWarning, match="each check's columns.*give --lifting"):
+        assert ls.load_code(file).n == 7
+    file.write_text(table(CHECKS))
+    with pytest.raises(ValueError, match="lifting is 31; it must be left out"):
+        ls.load_code(file, 31)
+
+
+def test_any_one_negative_number_is_a_zero_block(tmp_path):
+    (tmp_path / "h.txt").write_text(table(BASE).replace("-1", "-11"))
+    assert ls.load_code(tmp_path / "h.txt", 5) == CODE
 
 
 def test_saved_codes_come_back(tmp_path):
@@ -107,6 +178,12 @@ def test_dependent_rows_do_not_count(tmp_path):
         ("6 3 4\n" + table(BASE), "row 2, column 3 is 4.*0 to 3"),
         ("6 3 99999999\n" + table(BASE), "columns is 599999994"),
         ("6 3 5\n" + table(BASE).replace("2 -1 4", "2 4"), "length of line 3 is 5"),
+        ("6 3 5\n" + table(BASE).replace("-1", "-2", 1), "row 1, column 3 is -2"),
+        ("1 2 4 5\n1 4 5 6\n", "lifting size is not known"),  # no check has column 3
+        (TEXTS["octave sparse"].replace("rows: 15", "rows: 14"), "rows of H is 15.*1 to 14"),
+        (TEXTS["octave sparse"].replace("rows: 15", "rows: 99999999"), "rows is 99999999"),
+        (TEXTS["octave sparse"][:-12], "nnz of H is 65"),
+        (TEXTS["octave full"][:-12], "values in checks is .*450"),
         ("PK nothing", "pickle|damaged"),
     ],
 )

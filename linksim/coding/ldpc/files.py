@@ -1,6 +1,7 @@
 """Parity-check matrices in files."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -9,32 +10,38 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ... import _checks, _files
-from . import alist
+from ... import _checks, _files, _matfile
+from . import alist, matlab, row_lists
 from .circulants import contract
-from .matrix import LDPCCode, check_size
+from .matrix import MAX_ONES, MAX_SIDE, LDPCCode, check_size
 
 MAX_BYTES = 1 << 26
 
 
 def load_code(path: str | PathLike[str], lifting: int | None = None, **options: Any) -> LDPCCode:
-    """Read an alist file, a quasi-cyclic base matrix, a table of zeros and ones, or a sparse matrix
-    from `scipy.sparse.save_npz` or from MATLAB. `options` are those of `LDPCCode`.
+    """Read an alist file, a quasi-cyclic base matrix, a table of zeros and ones, a list of each
+    check's columns, or a matrix from `scipy.sparse.save_npz`, MATLAB or Octave. `options` are
+    those of `LDPCCode`.
 
-    A base matrix needs its `lifting`, unless its first line is "columns rows lifting".
+    A base matrix needs its `lifting`, unless its first line is "columns rows lifting". Any one
+    negative number may stand for its zero blocks.
     """
     file = Path(path)
     options = {"name": file.name} | options
     with _files.reading(f"code file {file}"):
         with file.open("rb") as handle:
             start = handle.read(6)
-        if not start.startswith((b"PK", b"MATLAB")):
-            return _from_text(_files.read_text(file, MAX_BYTES, lenient=True), lifting, options)
-        _checks.integer("its size in bytes", file.stat().st_size, 0, MAX_BYTES)
-        matrix = _from_matlab(file) if start == b"MATLAB" else _from_scipy(file)
-        if lifting is None or sparse.issparse(matrix):
+        if start.startswith((b"PK", b"MATLAB")):
+            _checks.integer("its size in bytes", file.stat().st_size, 0, MAX_BYTES)
+            matrix = matlab.read_binary(file) if start == b"MATLAB" else _from_scipy(file)
+        else:
+            text = _files.read_text(file, MAX_BYTES, lenient=True)
+            if not _matfile.OCTAVE_TEXT.search(text):
+                return _from_text(text, lifting, options)
+            matrix = matlab.read_octave(text)
+        if sparse.issparse(matrix):
             return LDPCCode(matrix, **options)
-        return LDPCCode.from_base(matrix, lifting, **options)
+        return _from_table(matrix, lifting, options)
 
 
 def _from_scipy(file: Path) -> Any:
@@ -42,23 +49,6 @@ def _from_scipy(file: Path) -> Any:
         unpacked = sum(member.file_size for member in archive.zip.infolist())
     _checks.integer("its unpacked size in bytes", unpacked, 0, MAX_BYTES)
     return sparse.load_npz(file)
-
-
-def _from_matlab(file: Path) -> Any:
-    from scipy.io import loadmat, whosmat
-
-    try:
-        found = [(name, shape, kind) for name, shape, kind in whosmat(file) if min(shape) > 1]
-    except NotImplementedError:
-        raise ValueError("it is a MATLAB v7.3 file; save the matrix with -v7") from None
-    found = [each for each in found if each[0] == "H"] or found
-    if len(found) != 1:
-        _checks.refuse("its matrices", [each[0] for each in found], "a single one, or one named H")
-    name, shape, kind = found[0]
-    if kind not in ("sparse", "logical"):
-        _checks.integer(f"the size of {name}, which is not sparse,", np.prod(shape), 1, MAX_BYTES)
-    check_size(*shape[:2])
-    return loadmat(file, variable_names=[name])[name]
 
 
 def _rows(text: str) -> list[tuple[int, list[int]]]:
@@ -88,19 +78,63 @@ def _table(rows: list[tuple[int, list[int]]], width: int) -> np.ndarray:
 def _from_text(text: str, lifting: int | None, options: dict[str, Any]) -> LDPCCode:
     rows = _rows(text)
     first, lengths = rows[0][1], {len(row) for _, row in rows}
-    if lifting is None and (len(first) == 2 or len(rows) == 1) and max(first) > 1:
-        return LDPCCode(alist.parse(rows), **options)
-    if len(first) != 3 or (lengths == {3} and (lifting or max(first) <= 1)):
+    is_alist = lifting is None and (len(first) == 2 or len(rows) == 1) and max(first) > 1
+    has_sizes = len(first) == 3 and not (lengths == {3} and (lifting or max(first) <= 1))
+    try:
+        if is_alist:
+            return LDPCCode(alist.parse(rows), **options)
+        if has_sizes:
+            return _from_base_with_sizes(rows, lifting, options)
         table = _table(rows, len(first))
+    except ValueError:  # lists of columns can open like any of these
+        if (matrix := row_lists.parse([row for _, row in rows])) is None:
+            raise
         if lifting is not None:
-            return LDPCCode.from_base(table, lifting, **options)
-        if table.min() < 0 or table.max() > 1:
-            raise ValueError(
-                "it looks like a base matrix, whose lifting size is not known; give lifting "
-                '(--lifting), or start the file with a line "columns rows lifting"'
-            )
-        return LDPCCode(table, **options)
+            _checks.refuse("lifting", lifting, "left out, since it lists each check's columns")
+        return LDPCCode(matrix, **options)
+    return _from_table(table, lifting, options)
 
+
+def _from_table(table: np.ndarray, lifting: int | None, options: dict[str, Any]) -> LDPCCode:
+    """Zeros and ones, a base matrix's shifts, or each check's columns."""
+    is_real = table.ndim == 2 and table.dtype.kind in "uif"
+    beyond_bits = is_real and (table.min() < 0 or table.max() > 1)
+    may_list = (
+        beyond_bits and 0 <= table.min() <= table.max() <= MAX_SIDE and table.size <= MAX_ONES
+    )
+    lines = table.astype(int).tolist() if may_list and not (table % 1).any() else []
+    listed = row_lists.parse(lines)
+    if lifting is not None:
+        if listed is not None and row_lists.are_plain(lines):
+            _warn(options, "a base matrix. If it lists each check's columns, leave out --lifting")
+        return _from_base(table, lifting, options)
+    if not beyond_bits:
+        return LDPCCode(table, **options)
+    if listed is None:
+        raise ValueError(
+            "it looks like a base matrix, whose lifting size is not known; give lifting "
+            '(--lifting), or start a text file with a line "columns rows lifting"'
+        )
+    if not row_lists.are_plain(lines):
+        _warn(options, "a list of each check's columns. If it is a base matrix, give --lifting")
+    return LDPCCode(listed, **options)
+
+
+def _warn(options: dict[str, Any], reading: str) -> None:
+    warnings.warn(f"code file {options['name']} was read as {reading}", stacklevel=1)
+
+
+def _from_base(base: np.ndarray, lifting: int, options: dict[str, Any]) -> LDPCCode:
+    """One negative number marks the zero blocks. Several could be shifts to the left."""
+    if base.dtype.kind in "if" and len(np.unique(base[base < 0])) == 1:
+        base = np.where(base < 0, -1, base)
+    return LDPCCode.from_base(base, lifting, **options)
+
+
+def _from_base_with_sizes(
+    rows: list[tuple[int, list[int]]], lifting: int | None, options: dict[str, Any]
+) -> LDPCCode:
+    first = rows[0][1]
     table, (columns, height, own) = _table(rows[1:], len(rows[-1][1])), first
     if table.shape == (columns, height):
         columns, height = height, columns
@@ -113,7 +147,7 @@ def _from_text(text: str, lifting: int | None, options: dict[str, Any]) -> LDPCC
     for sent in table[height:]:
         sent = _checks.bits("its last line, which says which columns are sent,", sent)
         options = {"punctured": np.flatnonzero(sent.repeat(own) == 0).tolist()} | options
-    return LDPCCode.from_base(table[:height], own, **options)
+    return _from_base(table[:height], own, options)
 
 
 def _lines(rows: Iterable[Iterable[int]]) -> bytes:
