@@ -1,6 +1,7 @@
 """From one value of each option to a `Link`."""
 
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -81,16 +82,26 @@ class Builder:
         return codes.matched(link, values) if get("code") == "matched" else link
 
     def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Recorded | RecordedPaths:
-        names = values.names({"variable", "draws_axis", "normalize", "axes", "moves"}, "channel")
+        fields = {"variable", "draws_axis", "normalize", "axes", "moves"}
+        names = values.names(fields | {"keep_subcarriers", "zero_draws"}, "channel")
         arguments = {field: values.get(name) for field, name in names.items()}
+        if delays := values.get("channel_delays"):
+            arguments["delays"] = delays[0] if isinstance(delays[0], str) else delays
         if "estimator_tracking" in values.given:
             arguments.setdefault("moves", True)
-        if values.given.get("waveform") == "ofdm":
-            arguments["subcarriers"] = values.get("subcarriers")
+        if values.given.get("waveform") == "ofdm" or _subcarriers_imply_ofdm(values):
+            arguments["subcarriers"] = values.given.get("subcarriers")
         key = repr((path, nr, nt, arguments))
         if key not in self._files:
             self._files[key] = load_channel(path, nr, nt, **arguments)
         return self._files[key]
+
+
+def _subcarriers_imply_ofdm(values: Values) -> bool:
+    """Whether `subcarriers` alone asks for OFDM, on a file that has a frequency axis."""
+    given = values.given
+    otherwise = given.keys() & {"waveform", "delays"} or given.get("scheme") == "isi"
+    return "subcarriers" in given and not otherwise
 
 
 def _model(name: str, values: Values) -> Any:
@@ -123,15 +134,24 @@ def _with_profile(channel: Any, values: Values) -> Any:
 
 
 def _waveform(values: Values, channel: Any, isi: bool) -> Waveform | None:
-    name = values.get("waveform", "flat" if hasattr(channel, "draw") else "ofdm")
+    held = channel.grid[1] if isinstance(channel, Recorded) else 1  # a file's subcarriers
+    wide = not hasattr(channel, "draw") or (held > 1 and _subcarriers_imply_ofdm(values))
+    name = values.get("waveform", "ofdm" if wide else "flat")
     if isi and ("waveform" not in values.given or name == "single-carrier"):
         return None
     defaults = {}
     if WAVEFORMS[name] is SingleCarrier:
         defaults["block"] = values.get("block", SingleCarrier.block)
-    elif WAVEFORMS[name] is OFDM and isinstance(channel, Recorded) and channel.grid[1] > 1:
-        defaults["subcarriers"] = channel.grid[1]
-    return values.block(WAVEFORMS[name], "waveform", **defaults)
+    elif WAVEFORMS[name] is OFDM and held > 1:
+        defaults["subcarriers"] = held
+    waveform = values.block(WAVEFORMS[name], "waveform", **defaults)
+    chosen = isinstance(channel, Recorded) and "channel_subcarriers" in values.given
+    if chosen and isinstance(waveform, OFDM) and waveform.subcarriers > held > 1:
+        # `subcarriers` has told the file's frequency axis by its whole length.
+        note = f"of the {waveform.subcarriers} subcarriers, channel_subcarriers leaves {held}"
+        warnings.warn(note, stacklevel=1)
+        return dataclasses.replace(waveform, subcarriers=held)
+    return waveform
 
 
 def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any:

@@ -37,7 +37,8 @@ FILE_OPTIONS = {"channel": CHANNELS, "code": CODES}  # a value that is none of t
 ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"), ("doppler", "speed"), ("profile", "profile_db"))
 
 # A list of values makes a curve for each, except with these.
-_LISTS = ("snr", "ebn0", "delays", "profile", "profile_db", "pilot_symbols", "channel_axes")
+_LISTS = {"snr", "ebn0", "delays", "profile", "profile_db", "pilot_symbols", "channel_axes"}
+_LISTS |= {"channel_delays", "channel_subcarriers"}
 _REPEATS = ("seed", "ber", "fer")  # the study is done once for each value
 
 
@@ -191,6 +192,12 @@ OPTIONS = {option.name: option for option in (
     Option("channel_variable", "channel", readers.texts, "the array to read", "variable", _FILE),
     Option("channel_axes", "channel", readers.words,
            "its axes, such as draws,nr,nt,frequency; also time, path and complex", "axes", _FILE),
+    Option("channel_delays", "channel", readers.name_or(_seconds),
+           "the array with its paths' delays, or a list of them in seconds", needs=_FILE),
+    Option("channel_subcarriers", "channel", readers.ranges,
+           "the ones to use, from 0, such as 1:26,38:63 (all)", "keep_subcarriers", _FILE),
+    Option("channel_zero_draws", "channel", one_of(("keep", "drop")),
+           "keep (default) or drop the draws that are zero", "zero_draws", _FILE),
     Option("channel_moves", "channel", switch,
            "its times are channel uses, not draws (yes under OFDM or tracking)", "moves", _FILE),
     Option("channel_draws_axis", "channel", one_of(("first", "last")),

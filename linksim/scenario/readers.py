@@ -111,6 +111,23 @@ def words(name: str, value: Any) -> list[str]:
     return [word for part in texts(name, value) for word in part.split()]
 
 
+def ranges(name: str, value: Any) -> list[str]:
+    """Numbers and ranges as they are typed, since a range may be too long to spell out."""
+    return [word for item in items(value) for word in numbers.words(str(item))]
+
+
+def name_or(reader: Reader) -> Reader:
+    """One name, or the numbers of another reader."""
+
+    def read(name: str, value: Any) -> list[Any]:
+        given = items(value)
+        if len(given) == 1 and isinstance(given[0], str) and re.match(r"\s*[^\W\d]|/", given[0]):
+            return [given[0].strip()]
+        return reader(name, value)
+
+    return read
+
+
 def _bare(name: str) -> str:
     return re.sub(r"[-_.\s\"']", "", name.lower())
 

@@ -2,7 +2,6 @@ import pickle
 import tracemalloc
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -10,20 +9,10 @@ from scipy.io import savemat
 import linksim as ls
 
 from helpers import normal
+from matfiles import save_v73
 
 H = normal(np.random.default_rng(0), 50, 3, 2)
 MATLAB = np.moveaxis(H, 0, 2)
-
-
-def save_v73(path, **arrays):
-    """As MATLAB does: a 512-byte header, reversed axes, and complex numbers as records."""
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in arrays.items():
-            records = np.empty(array.T.shape, [("real", float), ("imag", float)])
-            records["real"], records["imag"] = array.T.real, array.T.imag
-            file.create_dataset(name, data=records).attrs["MATLAB_class"] = np.bytes_("double")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 WRITERS = {

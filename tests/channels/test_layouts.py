@@ -1,7 +1,5 @@
 """Channel files as other programs lay them out."""
 
-import struct
-
 import h5py
 import numpy as np
 import pandas as pd
@@ -11,17 +9,12 @@ from scipy.io import savemat
 import linksim as ls
 
 from helpers import normal, point
+from matfiles import add_string, cell
 
 H = normal(np.random.default_rng(0), 30, 4, 3).astype(np.complex64)
 MATLAB, ROWS = np.moveaxis(H, 0, 2), H.reshape(30, 12)
 SIONNA = H.reshape(5, 6, 4, 3).transpose(2, 3, 0, 1)[None, None, :, None]
 NAMES = [f"h{r}{t}" for r in range(4) for t in range(3)]
-
-
-def cell(items):
-    out = np.empty((1, len(items)), object)
-    out[0] = list(items)
-    return out
 
 
 def hdf5(path, matlab=False, **arrays):
@@ -37,13 +30,8 @@ def hdf5(path, matlab=False, **arrays):
 
 
 def with_an_object(path):
-    """A MATLAB string is an opaque object: flags of class 17, and then no shape."""
     savemat(path, {"H": MATLAB})
-    body = struct.pack("<4I", 6, 8, 17, 0) + struct.pack("<2H4s", 1, 1, b"s")
-    body += struct.pack("<2H4s", 1, 4, b"MCOS") + struct.pack("<2I8s", 1, 6, b"string")
-    path.write_bytes(
-        path.read_bytes() + struct.pack("<4I", 14, len(body) + 8, *[0] * 2)[:8] + body + bytes(8)
-    )
+    add_string(path)
 
 
 def text(cells, mark=",", first="", end="\n", encoding="utf-8"):

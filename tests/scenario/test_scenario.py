@@ -87,6 +87,8 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
     np.savez(tmp_path / "h.npz", a=normal(np.random.default_rng(), 2, 2, 2), b=np.ones((2, 2, 2)))
     file = {"channel": tmp_path / "h.npz", "channel_variable": "a", "channel_draws_axis": "first"}
     np.save(tmp_path / "grid.npy", normal(np.random.default_rng(), 1, 2, 1, 2, 3, 4))
+    holed = normal(np.random.default_rng(), 3, 2, 2, 4) * np.arange(3)[:, None, None, None]
+    np.save(tmp_path / "holed.npy", holed)
     ofdm = {"channel": "tdl-a", "csir": "estimated", "nt": 2, "doppler": 1e-3}
     (tmp_path / "base.txt").write_text("0 1 2 3\n")
     settings = [
@@ -136,6 +138,11 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
             {f"{a}_{b}": 9 for a in ("radius", "spread", "aperture") for b in ("tx", "rx")},
         ),
         ({"channel": "kronecker"}, {"rho_tx": 0.1, "rho_rx": 0.1}),
+        (
+            {"channel": tmp_path / "holed.npy"},
+            {"channel_subcarriers": "1:3", "channel_delays": "0,1,2,3us"}
+            | {"channel_zero_draws": "drop"},
+        ),
         (file, {"channel_variable": "b", "channel_draws_axis": "last", "channel_normalize": False}),
         (
             {"csir": "estimated", "channel": "gesbert"},

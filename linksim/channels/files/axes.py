@@ -20,7 +20,7 @@ _SPELLINGS = {
     "complex": "reim iq",
 }
 ROLES = {word: role for role, words in _SPELLINGS.items() for word in (role, *words.split())}
-_ASK = "name them with axes (--channel-axes), from " + ", ".join(_SPELLINGS)
+ASK = "name them with axes (--channel-axes), from " + ", ".join(_SPELLINGS)
 
 Shape = tuple[int, ...]
 
@@ -34,6 +34,18 @@ class Reading(NamedTuple):
     def size(self, role: str) -> int:
         """Of all axes with a role, together."""
         return math.prod(n for n, own in zip(self.shape, self.roles, strict=True) if own == role)
+
+    def axes(self, role: str) -> list[int]:
+        """Those with a role."""
+        return [axis for axis, own in enumerate(self.roles) if own == role]
+
+    def with_role(self, axis: int, role: str) -> "Reading":
+        """With a new role for one axis."""
+        return self._replace(roles=(*self.roles[:axis], role, *self.roles[axis + 1 :]))
+
+    def renamed(self, **roles: str) -> "Reading":
+        """With new roles in place of some."""
+        return self._replace(roles=tuple(roles.get(role, role) for role in self.roles))
 
     def fits(self, nr: int | None, nt: int | None) -> bool:
         """Whether it has these numbers of antennas, where they are known."""
@@ -53,6 +65,17 @@ class Reading(NamedTuple):
         h = moved.reshape(parts, draws, time, frequency * path, nr, nt)
         return h[0] if parts == 1 else h[0] + 1j * h[1]
 
+    def merged_draws(self) -> list[int]:
+        """The axes of draws that are longer than 1; none if it has paths or subcarriers."""
+        if {"path", "frequency"} & set(self.roles):
+            return []
+        return [axis for axis in self.axes("draws") if self.shape[axis] > 1]
+
+    @property
+    def flag(self) -> str:
+        """What asks for it on the command line."""
+        return f"--channel-axes {','.join(self.roles)}"
+
     def __str__(self) -> str:
         named = (f"{role} {n}" for n, role in zip(self.shape, self.roles, strict=True))
         return f"({', '.join(named)})"
@@ -68,14 +91,12 @@ def check_roles(axes: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def named(
-    shape: Shape, roles: tuple[str, ...], real: bool, nr: int | None, nt: int | None
+    shapes: Sequence[Shape], roles: tuple[str, ...], real: bool, nr: int | None, nt: int | None
 ) -> Reading:
-    """The reading that a user asks for. More names than a table has axes unfold its columns."""
-    if len(shape) == 2 < len(roles):
-        sizes = [{"nr": nr, "nt": nt, "complex": 2}.get(role) or 0 for role in roles[1:]]
-        known = math.prod(size or 1 for size in sizes)
-        sizes = [size or (shape[1] // known if sizes.count(0) == 1 else 1) for size in sizes]
-        shape = (shape[0], *sizes) if math.prod(sizes) == shape[1] else shape
+    """The reading that a user asks for, in the first of an array's possible shapes that fits."""
+    possible = [shape for shape in shapes if len(shape) == len(roles)] or shapes
+    fitting = (s for s in possible if len(s) == len(roles) and Reading(s, roles).fits(nr, nt))
+    shape = next(fitting, possible[0])
     reading = Reading(shape, roles)
     if len(roles) != len(shape):
         _checks.refuse("axes", ",".join(roles), f"{len(shape)} names, for the shape {shape}")
@@ -89,17 +110,43 @@ def named(
     return reading
 
 
+def unfoldings(
+    table: Shape, roles: tuple[str, ...], nr: int | None, nt: int | None
+) -> Iterator[Shape]:
+    """The shapes of a table whose columns, or else whose rows, run through several named axes."""
+
+    def unfolded(length: int, held: tuple[str, ...]) -> Shape:
+        sizes = [{"nr": nr, "nt": nt, "complex": 2}.get(role) or 0 for role in held]
+        known = math.prod(size or 1 for size in sizes)
+        return tuple(size or (length // known if sizes.count(0) == 1 else 1) for size in sizes)
+
+    rows, columns = table
+    for shape in (rows, *unfolded(columns, roles[1:])), (*unfolded(rows, roles[:-1]), columns):
+        if math.prod(shape) == rows * columns:
+            yield shape
+
+
 def infer(
-    shape: Shape, real: bool, nr: int | None, nt: int | None, draws_axis: str | None
+    shape: Shape,
+    real: bool,
+    nr: int | None,
+    nt: int | None,
+    draws_axis: str | None,
+    whole: bool = True,
 ) -> Reading:
-    """The one reading that fits the sizes. A real array's spare axis of 2 holds both parts."""
-    found = _readings(shape, nr, nt, draws_axis)
+    """The one reading that fits the sizes. A real array's spare axis of 2 holds both parts.
+
+    Unless the array is the `whole` channel, the antennas must have axes of their own.
+    """
+    found = _readings(shape, nr, nt, draws_axis, whole)
+    if real and len(shape) == 2 and shape[1] == 2 and nr == nt == 1:
+        return Reading(shape, ("draws", "complex"))
     if real and len(shape) > 2:
         for axis in (axis for axis in (len(shape) - 1, *range(len(shape) - 1)) if shape[axis] == 2):
             spare = not found or (len(found) == 1 and found[0].roles[axis] == "draws")
             if len(shape) == 3 and (draws_axis or not spare):
                 continue
-            rest = _readings(shape[:axis] + shape[axis + 1 :], nr, nt, draws_axis, unfold=False)
+            rest = _readings(shape[:axis] + shape[axis + 1 :], nr, nt, draws_axis, False)
             if rest:
                 found = [Reading(shape, (*r[:axis], "complex", *r[axis:])) for _, r in rest]
                 break
@@ -110,24 +157,25 @@ def infer(
     } == {0, 2}:
         raise ValueError(
             f"its shape {shape} could have the draws on the first axis or the last; give nr and "
-            f"nt, say which with draws_axis (--channel-draws-axis first or last), or {_ASK}"
+            f"nt, say which with draws_axis (--channel-draws-axis first or last), or {ASK}"
         )
     if found:
-        raise ValueError(f"its axes could be {found[0]} or {found[1]}; give nr and nt, or {_ASK}")
+        raise ValueError(f"its axes could be {found[0]} or {found[1]}; give nr and nt, or {ASK}")
     size = f"{nr or 'nr'}, {nt or 'nt'}"
     forms = {"first": f"(draws, {size})", "last": f"({size}, draws)"}
     allowed = forms[draws_axis] if draws_axis else " or ".join(forms.values())
     allowed += f", or have more axes, with up to {_checks.MAX_ANTENNAS} antennas. "
-    allowed += f"Give nr and nt, or {_ASK}"
+    allowed += f"Give nr and nt, or {ASK}"
     _checks.refuse("its shape", shape, allowed)
 
 
 def _readings(
-    shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None, unfold: bool = True
+    shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None, tables: bool
 ) -> list[Reading]:
     """Those that fit, from the likeliest kind that has any."""
-    for kind in _kinds(shape, nr, nt, draws_axis):
-        found = [each for each in kind if each.fits(nr, nt) and (unfold or each.shape == shape)]
+    kinds = _kinds(shape, nr, nt, draws_axis)
+    for kind in itertools.chain(kinds, _tables(shape, nr, nt) if tables else ()):
+        found = [each for each in kind if each.fits(nr, nt)]
         square = [each for each in found if each.size("nr") == each.size("nt")]
         if len(shape) > 3:  # which of its axes of 1 is which does not matter
             essence = ([role for n, role in zip(*each, strict=True) if n > 1] for each in found)
@@ -162,41 +210,47 @@ def _kinds(
         yield [placed(axis, None) for axis in range(count) if shape[axis] > 1]
         yield [placed(None, axis) for axis in range(count) if shape[axis] > 1]
         yield [placed(None, None)] * (nr == nt == 1 and math.prod(shape) == max(shape))
-    if nr and nt and count == 2:  # a matrix in each row; or matrices one below another
+
+
+def _tables(shape: Shape, nr: int | None, nt: int | None) -> Iterator[list[Reading]]:
+    """The readings in which the antennas have no axes of their own."""
+    if nr and nt and len(shape) == 2:
         rows, columns = shape
-        yield [Reading((rows, nr, nt), ("draws", "nr", "nt"))] * (columns == nr * nt)
-        yield [Reading((rows // nr, nr, nt), ("draws", "nr", "nt"))] * (
-            columns == nt and not rows % nr
-        )
+        if columns == nr * nt:  # a matrix in each row
+            yield [Reading((rows, nr, nt), ("draws", "nr", "nt"))]
+        if columns == nt and not rows % nr:  # matrices one below another
+            yield [Reading((rows // nr, nr, nt), ("draws", "nr", "nt"))]
+        if rows == nr * nt:  # MATLAB's H(:) in each column
+            yield [Reading((nt, nr, columns), ("nt", "nr", "draws"))]
+    long = [size for size in shape if size > 1]
+    too_long_for_antennas = len(long) == 1 and long[0] > _checks.MAX_ANTENNAS
+    if too_long_for_antennas or (nr == nt == 1 and len(long) <= 2):  # one antenna at each end
+        yield [Reading(shape, ("draws",) * len(shape))]
 
 
-def with_frequency(reading: Reading, subcarriers: int | None) -> Reading:
-    """The one axis of draws, if any, that is as long as `subcarriers` becomes frequency."""
-    alike = [
-        axis
-        for axis, each in enumerate(zip(*reading, strict=True))
-        if each == (subcarriers, "draws")
-    ]
-    return (
-        _with_role(reading, alike[0], "frequency")
-        if len(alike) == 1 and "frequency" not in reading.roles
-        else reading
-    )
+def with_frequency(reading: Reading, subcarriers: int | None, least: int = 0) -> Reading:
+    """The one axis of draws, if any, that is as long as `subcarriers` becomes frequency.
 
-
-def _with_role(reading: Reading, axis: int, role: str) -> Reading:
-    return reading._replace(roles=(*reading.roles[:axis], role, *reading.roles[axis + 1 :]))
+    If the file must have at `least` some subcarriers, so does the only axis that is long enough.
+    """
+    axes = [axis for axis in reading.axes("draws") if reading.shape[axis] >= least]
+    alike = [axis for axis in axes if reading.shape[axis] == subcarriers]
+    if least and not alike:
+        alike = axes
+    if len(alike) != 1 or "frequency" in reading.roles:
+        return reading
+    return reading.with_role(alike[0], "frequency")
 
 
 def with_paths(reading: Reading, delays: Shape) -> Reading:
     """The reading of gains that come with delays of this shape, if those fit it."""
     shape, roles = reading
-    if roles[-2:] == ("time", "frequency"):  # Sionna's gains end in paths and times
-        guesses = [Reading(shape, (*roles[:-2], "path", "time"))]
+    if "frequency" in roles:  # Sionna's gains end in paths and times
+        guesses = [reading.renamed(time="path", frequency="time")]
     else:  # QuaDRiGa's, like most, have the paths right after the antennas
         after = max((axis for axis, role in enumerate(roles) if role in ("nr", "nt")), default=0)
         order = sorted(range(len(shape)), key=lambda axis: (axis < after, abs(axis - after)))
-        guesses = [_with_role(reading, axis, "path") for axis in order if roles[axis] == "draws"]
+        guesses = [reading.with_role(axis, "path") for axis in order if roles[axis] == "draws"]
     return next((guess for guess in guesses if spread_delays(guess, delays)), reading)
 
 

@@ -8,14 +8,16 @@ from typing import IO, Any
 
 import numpy as np
 
-from .matlab import NUMBERS
-from .stored import CHUNK, MAX_GAINS, Stored, gather, pairs, stack, unusable
+from ... import _matfile
+from . import cells
+from .stored import CHUNK, Stored, gather, pairs, unusable
 
+_MOST_ITEMS, _DEEPEST = 1 << 22, 32  # in all of a MATLAB file's cells and structs
 _SNAPSHOT = re.compile(r"channel_(\d+)/Snap_(\d+)/coeff_re")
 
 
 def list_arrays(handle: IO[bytes], exits: ExitStack, matlab: bool) -> dict[str, Stored]:
-    """A MATLAB struct is a group, whose fields get names such as meas.H."""
+    """Each dataset by its path, or a MATLAB file's arrays by names such as meas.H."""
     import h5py
 
     root, datasets = exits.enter_context(h5py.File(handle, "r")), {}
@@ -32,32 +34,49 @@ def list_arrays(handle: IO[bytes], exits: ExitStack, matlab: bool) -> dict[str, 
             name: _snapshots([_dataset(datasets[folder + name], True) for folder in folders])
             for name in ("coeff_re", "coeff_im", "delay")
         }
-    arrays = {}
-    for name, item in datasets.items():
-        if matlab and item.dtype == h5py.ref_dtype and item.size <= MAX_GAINS and not _away(item):
+    if matlab:
+        return _matlab_arrays(root)
+    return {name: _dataset(item, False) for name, item in datasets.items()}
+
+
+def _matlab_arrays(root: Any) -> dict[str, Stored]:
+    """A struct is a group. A cell, or a field of an array of structs, is a list of references."""
+    import h5py
+
+    seen = 0
+
+    def inside(name: str, item: Any, depth: int) -> dict[str, Stored]:
+        nonlocal seen
+        is_group = isinstance(item, h5py.Group)
+        if not is_group and (item.dtype != h5py.ref_dtype or _matfile.is_away(item)):
+            return {name: _dataset(item, True)}
+        seen += len(item) if is_group else item.size
+        if seen > _MOST_ITEMS or depth > _DEEPEST:
+            raise ValueError(
+                f"its cells and structs have over {_MOST_ITEMS} items, or over {_DEEPEST} levels"
+            )
+        if not is_group:
             parts = (root[reference] for reference in item[()].ravel())
-            array = stack([_dataset(part, True) for part in parts])
-        else:
-            array = _dataset(item, matlab)
-        arrays[name.replace("/", ".") if matlab else name] = array
-    return arrays
+            return cells.merge(name, [inside(name, part, depth + 1) for part in parts])
+        arrays: dict[str, Stored] = {}
+        for field in item:  # only along hard links, so never to another file
+            if field[0] != "#" and isinstance(item.get(field, getlink=True), h5py.HardLink):
+                arrays |= inside(f"{name}.{field}" if name else field, item[field], depth + 1)
+        return arrays
 
-
-def _away(dataset: Any) -> bool:
-    return bool(dataset.external or dataset.is_virtual)
+    return inside("", root, 0)
 
 
 def _dataset(dataset: Any, fortran: bool) -> Stored:
     """MATLAB stores the axes reversed, and complex numbers as records."""
-    if not hasattr(dataset, "dtype"):
-        return unusable((), "is a struct inside a cell")
+    if dataset.attrs.get("MATLAB_empty"):  # its data are then the sizes of its axes
+        return unusable((0,), "is empty")
     dtype, shape = dataset.dtype, (dataset.shape or ())[:: -1 if fortran else 1]
     parts = next(iter(pairs(dtype.names).values()), None) if len(dtype.names or ()) == 2 else None
-    kind = dataset.attrs.get("MATLAB_class", "double")
-    kind = kind.decode() if isinstance(kind, bytes) else kind
-    if kind not in NUMBERS or not (parts or dtype.kind in "uifc"):
+    kind = _matfile.hdf5_class(dataset)
+    if kind not in _matfile.NUMBERS or not (parts or dtype.kind in "uifc"):
         return unusable(shape, f"holds {dtype}" if kind == "double" else f"is a MATLAB {kind}")
-    if _away(dataset):
+    if _matfile.is_away(dataset):
         return unusable(shape, "keeps its data in another file")
 
     def chunks() -> Iterator[np.ndarray]:

@@ -1,6 +1,7 @@
 """The arrays in a file of any kind. Nothing is ever unpickled."""
 
 import math
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from typing import IO
 
 import numpy as np
 
+from ... import _files, _matfile
 from . import hdf5, matlab, tables
 from .stored import CHUNK, Stored, gather, unusable
 
@@ -29,6 +31,10 @@ def list_arrays(file: Path, stack: ExitStack) -> dict[str, Stored]:
         }
     if b"\x89HDF" in (start[:4], start[512:516]):
         return hdf5.list_arrays(handle, stack, start.startswith(b"MATLAB") or suffix == ".mat")
+    ascii_start = re.sub(r"[^\n -~]", "", start.decode("latin1"))  # in whichever Unicode form
+    if _matfile.OCTAVE_TEXT.search(ascii_start):
+        text = _files.read_text(file, tables.MAX_BYTES, lenient=True)
+        return matlab.list_octave_arrays(text)
     if start.startswith(b"MATLAB") or (suffix == ".mat" and 0 in start[:4]):  # v4 has no header
         return matlab.list_arrays(handle)
     if suffix in tables.SUFFIXES:

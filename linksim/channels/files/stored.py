@@ -22,7 +22,19 @@ class Stored(NamedTuple):
     real: bool = False
     problem: str | None = None  # why it cannot be a channel
     axes: tuple[str, ...] | None = None  # if the file says what they are
-    draws_axis: str | None = None  # the same, for that axis alone
+    cell_axes: int = 0  # how many of the last axes count the items of MATLAB cells
+    items: "dict[tuple[int, ...], Stored] | None" = None  # of a cell, by their places in it
+    ragged: bool = False  # whether the items differ, so that only they can be read
+
+    @property
+    def size(self) -> int:
+        """The number of its elements."""
+        return math.prod(self.shape)
+
+    @property
+    def item_shape(self) -> tuple[int, ...]:
+        """The shape without the axes that count a cell's items."""
+        return self.shape[: len(self.shape) - self.cell_axes]
 
 
 def unusable(shape: tuple[int, ...], problem: str) -> Stored:
@@ -46,20 +58,6 @@ def gather(chunks: Iterable[np.ndarray], shape: tuple[int, ...], fortran: bool) 
     return out.reshape(shape[::-1]).T if fortran else out.reshape(shape)
 
 
-def stack(parts: list[Stored]) -> Stored:
-    """The arrays of a cell, as draws along a new last axis."""
-    if len(parts) == 1:
-        return parts[0]
-    if not parts or any(part.problem or part.shape != parts[0].shape for part in parts):
-        return unusable((len(parts),), "is a MATLAB cell whose arrays are not numbers of one shape")
-    return Stored(
-        (*parts[0].shape, len(parts)),
-        lambda: np.stack([part.read() for part in parts], axis=-1),
-        all(part.real for part in parts),
-        draws_axis="last",
-    )
-
-
 def pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     """Names such as H_real and H_imag, Hr and Hi, or re_h11 and im_h11, by what they share."""
     by_case, found = {name.lower(): name for name in names}, {}
@@ -79,4 +77,11 @@ def join_parts(real: Stored, imaginary: Stored) -> Stored | None:
         return None
     if not (real.real and imaginary.real):
         return None
-    return real._replace(read=lambda: real.read() + 1j * imaginary.read(), real=False)
+    items, others = real.items, imaginary.items or {}
+    if items:
+        absent = unusable((), "has no imaginary part")
+        items = {
+            place: join_parts(item, others.get(place, absent)) or absent
+            for place, item in items.items()
+        }
+    return real._replace(read=lambda: real.read() + 1j * imaginary.read(), real=False, items=items)

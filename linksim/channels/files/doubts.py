@@ -1,0 +1,100 @@
+"""Warnings of guesses that would change the physics if they were wrong. Each names its flag."""
+
+from collections.abc import Iterator
+
+from .axes import Reading
+from .conventions import Convention
+from .hints import Hints
+from .stored import Stored
+
+
+def _confirm(reading: Reading) -> str:
+    return f"{reading.flag} confirms this reading"
+
+
+def merged_axes(name: str, gains: Stored, reading: Reading) -> Iterator[str]:
+    """Paths or subcarriers may be among the draws. The axes that count a cell's items are not."""
+    merged = reading.merged_draws()
+    if len(merged) > 1 and merged[0] < len(gains.item_shape):
+        yield (
+            f"several axes of {name} were taken for flat draws: {reading}. If one holds paths, "
+            "name their delays with --channel-delays; if subcarriers, give --subcarriers. "
+            f"{_confirm(reading)}, and takes path, frequency and time too"
+        )
+
+
+def unused_delays(name: str, reading: Reading, delays: str) -> str:
+    """An axis that was taken for draws is as long as some delays."""
+    return (
+        f"{name} was read as {reading}, without the delays in {delays}. If they belong to it, "
+        f"say --channel-delays {delays}; {_confirm(reading)}"
+    )
+
+
+def transposed(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
+    """Nothing, if the link's sizes tell the receive antennas from the transmit ones."""
+    other = reading.renamed(nr="nt", nt="nr")
+    if other.fits(hints.nr, hints.nt) and reading.size("nr") * reading.size("nt") > 1:
+        yield (
+            f"{name} was read as {reading}. MATLAB's path gains end in nt,nr and most others in "
+            f"nr,nt; for the other order say {other.flag}. {_confirm(reading)}"
+        )
+
+
+def against(convention: Convention, name: str, reading: Reading) -> str:
+    """The sizes allowed only another order than that of the tool which the name points to."""
+    return (
+        f"{name} is named like {convention.tool}'s array of ({', '.join(convention.roles)}), but "
+        f"that order does not fit the link's antennas or the delays, so it was read as {reading}. "
+        f"Check --nr and --nt; {_confirm(reading)}"
+    )
+
+
+def table(name: str, gains: Stored, reading: Reading, hints: Hints) -> Iterator[str]:
+    """An array of two axes may be one matrix, or hold flattened ones in either order."""
+    nr, nt = reading.size("nr"), reading.size("nt")
+    if len(gains.shape) != 2 or not hints.whole:
+        return
+    if "draws" not in reading.roles and nr * nt > 1 and not (hints.nr and hints.nt):
+        yield (
+            f"{name} was read as a single matrix with nr {nr} and nt {nt}. Give --nr and --nt: "
+            "these to confirm it, or smaller ones if it lists draws"
+        )
+    if len(reading.shape) == 2 or min(nr, nt) == 1:
+        return
+    advice = f"For the other order say {reading.renamed(nr='nt', nt='nr').flag}"
+    if reading.roles[-1] == "draws":
+        yield f"each column of {name} was read as MATLAB's H(:). {advice}; {_confirm(reading)}"
+    elif hints.matlab and reading.shape[0] == gains.shape[0]:
+        yield (
+            f"each row of {name} was read as a matrix row by row, unlike MATLAB's H(:). "
+            f"{advice}; {_confirm(reading)}"
+        )
+
+
+def sionna_response(name: str, reading: Reading) -> str:
+    """Nothing said which of Sionna's arrays it is."""
+    return (
+        f"{name} was taken for Sionna's frequency response, which ends in time,frequency; its "
+        f"h_time ends in time,path, and its a in path,time. {_confirm(reading)}, and takes those "
+        "ends too"
+    )
+
+
+def sample_times(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
+    """Sionna's taps have a time for each sample."""
+    if hints.moves is None and reading.size("time") > 1:
+        yield (
+            f"the times of {name} are samples, but OFDM plays each for a whole symbol, so the "
+            "channel moves too slowly. --channel-moves no takes them for draws, and yes keeps them"
+        )
+
+
+def zero_draws(live: int, count: int) -> str:
+    """Only `live` of so many draws are not all zero."""
+    return (
+        f"{count - live} of its {count} draws are zero, as those of blocked users are. No SNR "
+        "gets a frame through them, so the uncoded BER has an error floor of "
+        f"{(1 - live / count) / 2:.2g}, and they lower the mean gain. --channel-zero-draws drop "
+        "leaves them out, and keep confirms them"
+    )
