@@ -128,9 +128,10 @@ def test_a_table_that_could_be_row_lists_or_shifts_gets_a_warning(tmp_path):
     file.write_text("1 2 4 5\n1 3 4 6\n2 3 4 7\n")
     with pytest.warns(UserWarning, match="as a base matrix.*leave out --lifting"):
         assert ls.load_code(file, 8).n == 32
-    file.write_text("5 2 4 1\n1 3 4 6\n2 3 4 7\n")
-    with pytest.warns(UserWarning, match="each check's columns.*give --lifting"):
-        assert ls.load_code(file).n == 7
+    for text, n in (("5 2 4 1\n1 3 4 6\n2 3 4 7\n", 7), ("0 1 3\n1 2 4\n0 2 5\n", 6)):
+        file.write_text(text)
+        with pytest.warns(UserWarning, match="each check's columns.*give --lifting"):
+            assert ls.load_code(file).n == n
     file.write_text(table(CHECKS))
     with pytest.raises(ValueError, match="lifting is 31; it must be left out"):
         ls.load_code(file, 31)

@@ -81,7 +81,12 @@ def _fitting(
 
     def form(item: _Item) -> tuple[object, ...]:
         reading = item.layout.reading
-        return reading.roles, reading.size("time"), reading.size("frequency")
+        return (
+            reading.roles,
+            reading.size("time"),
+            reading.size("frequency"),
+            item.layout.has_delays,
+        )
 
     commonest = Counter(map(form, items)).most_common(1)[0][0]
     return [item for item in items if form(item) == commonest]

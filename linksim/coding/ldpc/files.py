@@ -13,7 +13,7 @@ from scipy import sparse
 from ... import _checks, _files, _matfile
 from . import alist, matlab, row_lists
 from .circulants import contract
-from .matrix import MAX_ONES, MAX_SIDE, LDPCCode, check_size
+from .matrix import LDPCCode, check_size
 
 MAX_BYTES = 1 << 26
 
@@ -91,7 +91,9 @@ def _from_text(text: str, lifting: int | None, options: dict[str, Any]) -> LDPCC
             raise
         if lifting is not None:
             _checks.refuse("lifting", lifting, "left out, since it lists each check's columns")
-        return LDPCCode(matrix, **options)
+        if len(lengths) > 1:
+            return LDPCCode(matrix, **options)
+        table = _table(rows, len(first))
     return _from_table(table, lifting, options)
 
 
@@ -99,10 +101,7 @@ def _from_table(table: np.ndarray, lifting: int | None, options: dict[str, Any])
     """Zeros and ones, a base matrix's shifts, or each check's columns."""
     is_real = table.ndim == 2 and table.dtype.kind in "uif"
     beyond_bits = is_real and (table.min() < 0 or table.max() > 1)
-    may_list = (
-        beyond_bits and 0 <= table.min() <= table.max() <= MAX_SIDE and table.size <= MAX_ONES
-    )
-    lines = table.astype(int).tolist() if may_list and not (table % 1).any() else []
+    lines = row_lists.lines_of(table) if beyond_bits else []
     listed = row_lists.parse(lines)
     if lifting is not None:
         if listed is not None and row_lists.are_plain(lines):

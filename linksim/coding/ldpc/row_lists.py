@@ -3,7 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from .matrix import check_size
+from .matrix import MAX_ONES, MAX_SIDE, check_size
+
+
+def lines_of(table: np.ndarray) -> list[list[int]]:
+    """The rows of a real table; none, if its numbers cannot be columns."""
+    in_range = table.size <= 2 * MAX_ONES and 0 <= table.min() <= table.max() <= MAX_SIDE
+    return table.astype(int).tolist() if in_range and not (table % 1).any() else []
 
 
 def parse(lines: list[list[int]]) -> sparse.csr_array | None:
