@@ -21,8 +21,8 @@ class EP(Detector):
     V-BLAST keeps one for each real axis.
 
     Args:
-        iterations: Linear steps. By default 10 (15 for V-BLAST from 16-QAM up), or 3 in each
-            round of an iterative receiver.
+        iterations: Linear steps. By default 10 (15 for V-BLAST from 16-QAM up). Rounds share
+            these out, with at least 3 in each.
         damping: The weight of a new belief. By default 0.7; for V-BLAST 0.1, or 0.05 from
             16-QAM up.
 
@@ -44,7 +44,7 @@ class EP(Detector):
         iterations, damping = 10, 0.7
         if isinstance(scheme, VBLAST):
             iterations, damping = (10, 0.1) if self.qam.order == 4 else (15, 0.05)
-        return {"iterations": iterations if rounds == 1 else 3, "damping": damping}
+        return {"iterations": max(3, -(-iterations // rounds)), "damping": damping}
 
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None

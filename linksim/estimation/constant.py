@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from ..protocols import Decided, Tracker
 from ..waveforms import Grid
-from .weights import LEAK, VARIANCE_SHARE
+from .weights import VARIANCE_SHARE, weigh
 
 _FOLDS = 32  # in longer frames, every 32nd block is left out at once
 
@@ -35,6 +35,7 @@ class Constant:
         grid: Grid,
         refine: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None,
         *,
+        variance_share: float = VARIANCE_SHARE,
         hard: bool = True,
         exact: bool = False,
     ) -> None:
@@ -45,7 +46,7 @@ class Constant:
                 "protocols.GridEstimator"
             )
         self.estimator, self.refine = estimator, refine
-        self.hard, self.exact = hard, exact
+        self.variance_share, self.hard, self.exact = variance_share, hard, exact
         self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
 
     def track(
@@ -70,10 +71,10 @@ class Constant:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimate for each block from the others, scaled so that all have the pilots' noise."""
         floor, nd, nt = max(noise_var, 1e-20), variance.shape[1], x.shape[1]
-        weight = floor / (floor + LEAK * nt * variance)
+        weight, added = weigh(variance, floor, nt, self.variance_share)
         scale = np.sqrt(weight)[..., None, None]
         samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
-        doubt = VARIANCE_SHARE * mean.shape[-1] * (weight * variance)[:, :, 0]
+        doubt = mean.shape[-1] * (weight * added)[:, :, 0]
         silence = np.zeros((*y.shape[:2], nt), np.complex64)
         found = []
         for others in (fold != i for i in range(min(nd, _FOLDS))):

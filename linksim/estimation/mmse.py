@@ -17,7 +17,7 @@ from .basis import exponential_profile
 from .constant import Constant
 from .prior import cluster_correlations
 from .tracking import BasisTracker
-from .weights import LEAK, VARIANCE_SHARE
+from .weights import VARIANCE_SHARE, weigh
 
 RULES = ("weighted", "plain")
 
@@ -90,17 +90,15 @@ class MMSEEstimator:
         self.check(grid.nr, nt)
         doppler = self.tracking * (known.doppler if self.doppler is None else self.doppler)
         share = VARIANCE_SHARE if self.variance_share is None else self.variance_share
-        own_refine = type(self).refine is not MMSEEstimator.refine
         refine = partial(self.refine, share=share)
-        if not own_refine:  # which need not take this argument
-            refine = partial(refine, leak=LEAK)
         if not assumes_unit_gain(self):  # a subclass with an `estimate` of its own
-            return Constant(self, grid, refine if own_refine else None)
+            has_own_refine = type(self).refine is not MMSEEstimator.refine
+            return Constant(self, grid, refine if has_own_refine else None, variance_share=share)
         hard = self.rule == "plain"
         exact = doppler == known.doppler and self.delay_spread is None and not known.measured
         one_matrix = bins == 1 and not doppler and known.power == 1
         if one_matrix and not cluster_correlations(grid, self.correlation):
-            return Constant(self, grid, refine, hard=hard, exact=exact)
+            return Constant(self, grid, refine, variance_share=share, hard=hard, exact=exact)
         if self.delay_spread is not None:
             known = exponential_profile(known, self.delay_spread, grid)
         assumed = Statistics(doppler, known.delays, known.powers)
@@ -140,21 +138,20 @@ class MMSEEstimator:
         noise_var: float,
         wanted: np.ndarray | slice = slice(None),
         share: float = 0.0,
-        leak: float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
-        Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b]. It weighs
-        1 / (σ² + leak·Nt·variance[b]) against the pilots' 1/σ², and `share` is as `variance_share`.
-        This serves the receiver, unchecked.
+        Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b], from which
+        and from `share` its weight follows: see `weights`. This serves the receiver, unchecked.
         """
         frames, nt = len(y_pilots), mean.shape[1]
         floor = max(noise_var, 1e-20)
-        weight = (floor / (floor + leak * nt * variance)).astype(np.float32)[:, None, None]
+        weights = weigh(variance.reshape(frames, -1), floor, nt, share)
+        weight, added = weights.weight.reshape(-1, 1, 1), weights.added.ravel()
         known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
         others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
         blocks = _sums(mean, y)
-        np.einsum("bii->bi", blocks[0])[...] += (share * mean.shape[2] * variance)[:, None]
+        np.einsum("bii->bi", blocks[0])[...] += (mean.shape[2] * added)[:, None]
         for pilot_sum, block_sum in zip(known, blocks, strict=True):
             block_sum *= weight
             total = pilot_sum + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The prior covariance of a basis's unknowns, where the antennas are correlated.
+"""The prior covariance of a basis's unknowns, where they are not independent and alike.
 
 The receive antennas are turned to the eigenvectors of Rr, and each such *direction* is estimated
 from its own samples. Its unknowns (frequency mode, time mode, transmit antenna) have the covariance
@@ -7,6 +7,7 @@ from its own samples. Its unknowns (frequency mode, time mode, transmit antenna)
 
 where F and T are the cluster's covariances over the modes. One cluster gives Rr ⊗ Rt. With several,
 Rr ⊗ Rt of the totals would be wrong: a line of sight would take most of the scattered paths' power.
+T matters even without Rr and Rt: a line of sight has one Doppler shift, not Clarke's spectrum.
 """
 
 from contextlib import suppress
@@ -48,12 +49,20 @@ def cluster_correlations(grid: Grid, correlation: Correlation | None) -> list[Co
     return []
 
 
+def has_moving_line(grid: Grid, assumed: Statistics) -> bool:
+    """Whether the receiver knows the Doppler shift of a line of sight."""
+    known = grid.statistics
+    lines = any(cluster.shift is not None for cluster in known.clusters)
+    return lines and assumed.doppler == known.doppler > 0
+
+
 class Prior:
     """Groups of receive directions, and the covariance of each group's unknowns.
 
     Args:
         assumed: The statistics behind the modes. Where they are not the channel's, the clusters
             are taken to spread over the modes alike.
+        correlation: None for independent antennas.
         time, frequency: The modes, as `basis` gives them.
     """
 
@@ -61,23 +70,26 @@ class Prior:
         self,
         grid: Grid,
         assumed: Statistics,
-        correlation: Correlation,
+        correlation: Correlation | None,
         time: np.ndarray,
         frequency: np.ndarray,
     ) -> None:
-        powers, self.directions = np.linalg.eigh(correlation[0])
-        self.groups = _alike(powers)
         known, correlations = grid.statistics, cluster_correlations(grid, correlation)
+        total = correlation or (np.eye(grid.nr), np.eye(grid.pilots.shape[2]))
+        powers, self.directions = np.linalg.eigh(total[0])
+        self.groups = _alike(powers)
+        moving_line = has_moving_line(grid, assumed)
+        if moving_line and not correlations:
+            correlations = [total] * len(known.clusters)
         any_delay, any_shift = np.eye(frequency.shape[1]), np.eye(time.shape[1])
-        self.terms = [] if correlations else [Term(any_delay, any_shift, *correlation[::-1])]
+        self.terms = [] if correlations else [Term(any_delay, any_shift, total[1], total[0])]
         true_delays = np.array_equal(assumed.powers, known.powers)
-        true_doppler = assumed.doppler == known.doppler
         for cluster, (rx, tx) in zip(known.clusters, correlations, strict=False):
             across, along = cluster.profile.power / known.power * any_delay, any_shift
             if true_delays:
                 paths = basis.steering(grid, cluster.profile, len(frequency))
                 across = _over_modes(frequency, paths)
-            if true_doppler and cluster.shift is not None:
+            if moving_line and cluster.shift is not None:
                 along = _over_modes(time, basis.tone(grid, cluster.shift * known.doppler)[:, None])
             self.terms.append(Term(across, along, tx, rx))
 

@@ -4,7 +4,7 @@ With z = (τ(t) ⊗ ψ(k)) ⊗ x for each column of each cell, and w the inverse
 
     E = (Σ w z zᴴ + I)⁻¹,   [… Ĥ_ab …] = (Σ w y zᴴ) E
 
-With correlated antennas, the inverse of `prior`'s covariance takes the place of I.
+With correlated antennas or a line of sight, `prior`'s inverse covariance takes the place of I.
 The basis is a product, so both sums are taken over time and then over frequency, and z is never
 formed. Below, a *unit* is one band of one frame, and cells are (units, times, bins, rows, columns).
 """
@@ -18,8 +18,8 @@ from ..channels import Statistics
 from ..protocols import Decided
 from ..waveforms import Grid
 from . import basis
-from .prior import Correlation, Prior, precisions
-from .weights import LEAK
+from .prior import Correlation, Prior, has_moving_line, precisions
+from .weights import weigh
 
 _HIGHEST_SNR = 1e5  # that it assumes, so that single precision holds
 _CHUNK = 1 << 21  # values handled at once
@@ -71,8 +71,10 @@ class BasisTracker:
         each = self.nt * basis.leading(self.time, basis.COARSE).shape[1]
         self.frequency = basis.frequency_modes(grid, statistics, each)
         self.bands = -(-self.bins // len(self.frequency))
-        self.prior = correlation and Prior(grid, statistics, correlation, self.time, self.frequency)
-        self.rx_basis = self.prior.directions.astype(np.complex64) if self.prior else None
+        self.prior, self.rx_basis = None, None
+        if correlation or has_moving_line(grid, statistics):
+            self.prior = Prior(grid, statistics, correlation, self.time, self.frequency)
+            self.rx_basis = self.prior.directions.astype(np.complex64) if correlation else None
         self.groups = self.prior.groups if self.prior else [slice(0, grid.nr)]
         self.pilots = self.split(grid.pilots[None, ..., None])
 
@@ -213,14 +215,13 @@ class _Fit:
         Without a `variance` they are decisions, which count as pilots and are not left out.
         """
         tracker, times, soft = self.tracker, self.data_rows, variance is not None
-        doubt = (np.zeros(x.shape[:3], np.float32) if variance is None else variance)[
-            ..., None, None
-        ]
-        root = (self.data_noise + LEAK * self.signal * doubt) ** -0.5
+        doubt = np.zeros(x.shape[:3], np.float32) if variance is None else variance
+        weight, added = weigh(doubt, self.data_noise, self.signal, tracker.variance_share)
+        root = np.sqrt(weight / self.data_noise)[..., None, None]
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += tracker.variance_share * x.shape[-1] * doubt * root**2 * self.identity
+        xx += x.shape[-1] * added[..., None, None] * root**2 * self.identity
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(x, y, times)
         channels, error = [], np.full((), self.left_out, np.float32)

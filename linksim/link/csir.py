@@ -6,7 +6,7 @@ noise covariance, the detector gets both whitened.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from ..detection.model import Model
 from ..waveforms.base import assign
 from .frames import FrameFormat
 from .noise import Covariance, Noise
+
+
+class Estimate(NamedTuple):
+    """What a tracker returns."""
+
+    h: np.ndarray  #: (frames, nd or 1, bins, nr, nt)
+    error: np.ndarray  #: (frames, nd or 1, bins) the variance that its error adds to a sample
 
 
 class Csir:
@@ -54,7 +61,7 @@ class Csir:
         stack, index = assign(h, form.nd, math.prod(form.waveform.carriers))
         extra: Any = 0.0
         if error is not None:
-            extra = self._by_block(np.broadcast_to(error, h.shape[:3])).mean(axis=1)[index]
+            extra = self._by_block(error).mean(axis=1)[index]
         self.model = self._model(self.y, stack, index, self.disturbance + extra)
         self.model.channels *= h.size // stack.size  # a receiver would not know that they repeat
 

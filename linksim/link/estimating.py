@@ -1,28 +1,22 @@
 """The estimator's part in the rounds. Arrays are in cells, as in `csir`."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks, _identity, _linalg
 from ..detection.model import Model
 from ..protocols import Decided, Tracker
-from .csir import Csir
+from .cancellation import Canceller
+from .csir import Csir, Estimate
 from .misfit import calibrate
-from .noise import Covariance
+from .noise import by_frame
+from .passes import Passes
 
 _CHANCE = 2.0  # standard errors of a block's residual that are put down to chance
-_MOST_STEPS = 24  # of interference cancellation
+_ALL = slice(None)
 
 Frames = np.ndarray | slice
-
-
-class Estimate(NamedTuple):
-    """What a tracker returns."""
-
-    h: np.ndarray  #: (frames, nd or 1, bins, nr, nt)
-    error: np.ndarray  #: (frames, nd or 1, bins) the variance that its error adds to a sample
 
 
 class Estimation(Csir):
@@ -42,10 +36,21 @@ class Estimation(Csir):
         self.hard = getattr(tracker, "hard", False)
         self.code_aided = rounds > 1 and iterations > 0
         self.passes, self.calibrates = iterations, calibrates
-        self._adopt(self._track(slice(None), None))
+        found = self._track(_ALL, None)
+        self._passes = Passes(found.error.mean(axis=(1, 2)))
+        self._adopt(found)
 
     def learn(self, symbols: np.ndarray, variance: np.ndarray | None) -> None:
-        self._adopt(self._track(slice(None), self._decided(slice(None), symbols, variance)))
+        if variance is not None:
+            symbols, variance = self._passes.admit(symbols, variance)
+        h, error = self._track(_ALL, self._decided(_ALL, symbols, variance))
+        if variance is not None:
+            nr = self.y.shape[3]
+            inherited = self._passes.inherit(error, nr * variance / self.variance)
+            # The decoder needs honest LLRs. The passes before it converge sooner on bold ones.
+            if self._passes.count == self.passes:
+                error = error + by_frame(inherited, error.ndim)
+        self._adopt(Estimate(h, error))
 
     def refine(self, prior: np.ndarray, llr: np.ndarray, blocks: np.ndarray) -> Model:
         if not self.code_aided:
@@ -53,7 +58,8 @@ class Estimation(Csir):
         form, each = self.format, self.format.frame_blocks
         frames, place = np.unique(blocks // each, return_inverse=True)
         posterior = (prior + llr).reshape(len(self.y), -1)[frames].reshape(-1, llr.shape[1])
-        found = self._track(frames, self._decided(frames, *form.mapper.soft_symbols(posterior)))
+        symbols, variance = form.mapper.soft_symbols(posterior)
+        found = self._track(frames, self._decided(frames, symbols, variance))
         wanted = place * each + blocks % each
         h, error = (self._by_block(self._rows(cells))[wanted] for cells in found)
         self.h = self._rows(self.h)
@@ -105,7 +111,7 @@ class Estimation(Csir):
         that the noise and the estimate's error cannot explain.
         """
         h, y = self.h[frames], self.samples[frames]
-        residual = y - _through(h, x)
+        residual = y - _linalg.multiply_cells(h, x)
         if self.covariance is not None:
             residual = self.covariance.take(frames).whiten(residual)
         expected = self.variance.reshape(len(self.y), -1)[frames].ravel()
@@ -124,43 +130,19 @@ class Estimation(Csir):
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
         found = []
         for group in groups:
-            own, noise_var = frames[group], float(self.noise_var[frames[group]].mean())
             part = data and Decided(*(None if each is None else each[group] for each in data))  # type: ignore[arg-type]
-            if self.covariance is None:
-                found.append(self._ask(self.y_pilots[own], noise_var, part))
-            else:
-                found.append(self._cancel(self.covariance.take(own), own, noise_var, part))
+            found.append(self._track_alike(frames[group], part))
         order = np.argsort(np.concatenate(groups))
         return Estimate(*(np.concatenate(each)[order] for each in zip(*found, strict=True)))
 
-    def _cancel(
-        self, covariance: Covariance, frames: np.ndarray, floor: float, data: Decided | None
-    ) -> Estimate:
-        """Estimate in coloured noise with a tracker that knows only of white noise.
-
-        Whitened samples would have a channel that jumps between sub-bands, and lacks the prior's
-        correlation. So each step estimates the interference from the residual, takes it out of the
-        samples, and estimates the channel again. That is expectation-maximisation, sped up by
-        Nesterov's momentum, and it tends to the joint estimate.
-        """
-        form, y_pilots = self.format, self.y_pilots[frames]
-        pilots = (form.pilot_cells / form.data_amplitude)[None, ..., None]
-        at_pilots = covariance.at_rows(form.nearest_rows)
-        if data is None:  # the start takes the interference for white noise
-            last = self._ask(y_pilots, floor + covariance.mean_excess, None).h
-        else:
-            last = self.h[frames]
-        guess = last
-        for step in range(_steps(covariance, from_pilots=data is None)):
-            near = guess if guess.shape[1] == 1 else guess[:, form.nearest_rows]
-            residual = y_pilots[..., None] - _through(near, pilots)
-            clean = y_pilots - at_pilots.interference(residual)[..., 0]
-            rest = data and data._replace(
-                y=data.y - covariance.interference(data.y - _through(guess, data.x))
-            )
-            found = self._ask(clean, floor, rest)
-            guess, last = found.h + (step / (step + 3)) * (found.h - last), found.h
-        return found
+    def _track_alike(self, frames: np.ndarray, data: Decided | None) -> Estimate:
+        y_pilots = self.y_pilots[frames]
+        if self.covariance is None:
+            return self._ask(y_pilots, float(self.noise_var[frames].mean()), data)
+        canceller = Canceller(self._ask, self.format, self.covariance.take(frames), y_pilots)
+        if data is None:
+            return canceller.from_pilots()
+        return canceller.from_data(self.h[frames], data, getattr(self.tracker, "variance_share", 0))
 
     def _ask(self, y_pilots: np.ndarray, noise_var: float, data: Decided | None) -> Estimate:
         h, error = self.tracker.track(y_pilots, noise_var, data)
@@ -174,23 +156,3 @@ class Estimation(Csir):
             error = _checks.variances("the tracker's error variance", error, h.shape[:3])
             error = error.astype(np.float32)
         return Estimate(h, error)
-
-
-def _steps(covariance: Covariance, from_pilots: bool) -> int:
-    """Of cancellation. A strong interferer that changes from cell to cell takes many at first."""
-    if covariance.is_constant:
-        return 1 + from_pilots
-    inr = covariance.mean_excess / float(covariance.variance.mean())
-    return min(2 + round(1.5 * inr**0.25), _MOST_STEPS) if from_pilots else 2
-
-
-def _through(h: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """h · x in each cell. Either may have one frame or one row for all."""
-    cells = np.broadcast_shapes(h.shape[:3], x.shape[:3])
-    index = np.arange(math.prod(h.shape[:3]), dtype=np.int32).reshape(h.shape[:3])
-    stack = np.ascontiguousarray(h).reshape(-1, *h.shape[3:])
-    sent = np.ascontiguousarray(np.broadcast_to(x, (*cells, *x.shape[3:])))
-    y = _linalg.multiply(
-        stack, sent.reshape(-1, *x.shape[3:]), np.broadcast_to(index, cells).flatten()
-    )
-    return y.reshape(*cells, *y.shape[1:])

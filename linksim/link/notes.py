@@ -19,6 +19,7 @@ from .receiver import Receiver
 _OFDM_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
 _DRIFT = 0.01
 _ALIASED = 0.01
+_BORROWED_DB = 0.05
 
 
 def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
@@ -78,6 +79,11 @@ def _fails_without_noise(code: Turbo | LDPC) -> bool:
 def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
     form, statistics, waveform = receiver.format, medium.statistics, medium.waveform
     nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
+    if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
+        yield (
+            f"the weak pilots leave the data {borrowed:.2g} dB more power than it has with perfect "
+            "CSIR, so this link can beat that one"
+        )
     if statistics.doppler:
         blocks = form.block_times.mean(axis=1)
         after = np.searchsorted(pilots, blocks)

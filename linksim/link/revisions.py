@@ -78,7 +78,7 @@ def _has_large_products(link: "Link") -> bool:
 def _weighs_decisions(link: "Link") -> bool:
     """All re-estimates but those of the paper's rule, in one round on block fading."""
     receiver = link.receiver
-    if not receiver.estimator_iterations:
+    if not getattr(link.estimator, "iterations", 0):
         return False
     plain = getattr(receiver.tracker, "hard", False) and receiver.rounds == 1
     return not plain or isinstance(receiver.tracker, BasisTracker)

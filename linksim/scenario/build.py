@@ -1,7 +1,9 @@
 """From one value of each option to a `Link`."""
 
 import dataclasses
+import math
 import warnings
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -24,8 +26,9 @@ from ..channels.tdl import LTE_MODELS
 from ..estimation import MMSEEstimator
 from ..link import Interferer, Link
 from ..modulation import QAM
-from ..waveforms import OFDM, SingleCarrier, Waveform
-from . import codes
+from ..waveforms import OFDM, Flat, SingleCarrier, Waveform
+from ..waveforms.single_carrier import MAX_BLOCK
+from . import codes, effects, numbers
 from .options import CHANNELS, DETECTORS, ESTIMATORS, SCHEMES, WAVEFORMS
 from .values import Values, named
 
@@ -35,12 +38,13 @@ class Builder:
 
     def __init__(self) -> None:
         self.used: set[str] = set()
+        self.lacking: dict[str, str] = {}  # what an option that a block took still needs
         self._files: dict[str, Recorded | RecordedPaths] = {}
         self._codes: dict[object, Any] = {}
 
     def link(self, given: dict[str, Any], label: str | None) -> Link:
         """The link of these values."""
-        values = Values(given, self.used)
+        values = Values(given, set())
         get = values.get
         nt, nr, kind = get("nt"), get("nr"), get("channel", "iid")
         if kind in CHANNELS:
@@ -79,7 +83,11 @@ class Builder:
                 pilot_position=get("pilot_position", "start") if estimated else "start",
                 label=label,
             )
-        return codes.matched(link, values) if get("code") == "matched" else link
+        link = codes.matched(link, values) if get("code") == "matched" else link
+        idle = effects.unmet(link, {name: given[name] for name in given.keys() & values.used})
+        self.used |= values.used - idle.keys()
+        self.lacking |= idle
+        return link
 
     def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Recorded | RecordedPaths:
         fields = {"variable", "draws_axis", "normalize", "axes", "moves"}
@@ -144,7 +152,12 @@ def _waveform(values: Values, channel: Any, isi: bool) -> Waveform | None:
         defaults["block"] = values.get("block", SingleCarrier.block)
     elif WAVEFORMS[name] is OFDM and held > 1:
         defaults["subcarriers"] = held
+    prefix = values.given.get("prefix")
+    if is_time := isinstance(prefix, str):
+        values = Values(values.given | {"prefix": 0}, values.used)
     waveform = values.block(WAVEFORMS[name], "waveform", **defaults)
+    if is_time and not isinstance(waveform, Flat):
+        waveform = _with_timed_prefix(waveform, str(prefix))
     chosen = isinstance(channel, Recorded) and "channel_subcarriers" in values.given
     if chosen and isinstance(waveform, OFDM) and waveform.subcarriers > held > 1:
         # `subcarriers` has told the file's frequency axis by its whole length.
@@ -152,6 +165,21 @@ def _waveform(values: Values, channel: Any, isi: bool) -> Waveform | None:
         warnings.warn(note, stacklevel=1)
         return dataclasses.replace(waveform, subcarriers=held)
     return waveform
+
+
+def _with_timed_prefix(waveform: OFDM | SingleCarrier, prefix: str) -> Waveform:
+    """With a prefix such as "0.8us". A single carrier's is rounded up to whole channel uses."""
+    [seconds] = numbers.exact("prefix", prefix, numbers.SECONDS)
+    rate = waveform.spacing if isinstance(waveform, OFDM) else waveform.symbol_rate
+    if rate is None:
+        _checks.refuse("prefix", prefix, "in channel uses, unless symbol_rate is given")
+    most = 1 if isinstance(waveform, OFDM) else MAX_BLOCK
+    length = seconds * Fraction(rate)
+    if not 0 <= length <= most:
+        _checks.refuse("prefix", prefix, f"a time from 0 to {most / rate * 1e6:.4g}us")
+    if isinstance(waveform, OFDM):
+        return dataclasses.replace(waveform, prefix=float(length))
+    return dataclasses.replace(waveform, prefix=math.ceil(length))
 
 
 def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any:

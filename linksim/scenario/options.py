@@ -130,8 +130,9 @@ OPTIONS = {option.name: option for option in (
 
     Option("subcarriers", "waveform", _whole, "of OFDM (64, or a file's)", needs=_OFDM),
     Option("spacing", "waveform", _hertz, "between subcarriers, in Hz (30e3)", needs=_OFDM),
-    Option("prefix", "waveform", _plain,
-           "the cyclic prefix in channel uses (1/14 of an OFDM symbol; 8 on a single carrier)",
+    Option("prefix", "waveform", readers.prefix,
+           "the cyclic prefix: samples (8 on a single carrier), a time such as 0.8us, or a share "
+           "of an OFDM symbol (1/14)",
            needs="waveform ofdm or single-carrier"),
     Option("symbol_rate", "waveform", _hertz, "channel uses a second, without OFDM",
            needs="a speed or waveform single-carrier"),

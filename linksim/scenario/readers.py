@@ -54,6 +54,20 @@ def count(name: str, value: Any) -> list[int | float]:
     return numbers.read(name, value, numbers.COUNT, f"a number such as {numbers.COUNT.example}")
 
 
+def prefix(name: str, value: Any) -> list[int | float | str]:
+    """Plain numbers; or times, which stay text so that they keep their unit."""
+    allowed = "a share of an OFDM symbol such as 1/14, samples such as 16, or a time such as 0.8us"
+    found: list[int | float | str] = []
+    for item in items(value):
+        typed = re.sub(r"(?i) ?samples?", "", item) if isinstance(item, str) else item
+        if isinstance(typed, str) and "s" in typed.lower():
+            times = numbers.read(name, typed, numbers.SECONDS, allowed)
+            found += [f"{1e6 * seconds:.12g}us" for seconds in times]
+        else:
+            found += numbers.read(name, typed, allowed=allowed)
+    return found
+
+
 def order(name: str, value: Any) -> list[int | float]:
     """QAM orders."""
     allowed = f"one of {', '.join(map(str, ORDERS))}, or a name such as BPSK, QPSK or 16-QAM"

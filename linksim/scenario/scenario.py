@@ -120,9 +120,11 @@ class Scenario:
                 held.clear()
         if any(noted.values()):
             notes.give([curve.link.name for curve in curves.values()], list(noted.values()))
-        self._idle = set(given) - builder.used
-        for name in sorted(self._idle):
-            warnings.warn(f"{name} has no effect without {OPTIONS[name].needs}", stacklevel=1)
+        idle = set(given) - builder.used
+        self._idle = idle - builder.lacking.keys()
+        for name in sorted(idle):
+            needs = builder.lacking.get(name, OPTIONS[name].needs)
+            warnings.warn(f"{name} has no effect without {needs}", stacklevel=1)
         return list(curves.values())
 
     def _session(self, overrides: dict[str, Any]) -> Session:
