@@ -17,6 +17,7 @@ TARGET, BITS, OUT = 1e-4, 2e7, "results/receivers"
 BEST: dict[str, Any] = {"detector": ls.EP(), "rounds": 24, "depth": 8}
 MOVING: dict[str, Any] = BEST | {"channel": ls.Fading(doppler=1e-3), "nd": 20}
 ESTIMATOR, GESBERT = ls.MMSEEstimator(), ls.Gesbert()
+PLAIN = ls.MMSEEstimator(rule="plain")
 INFORMED = ls.MMSEEstimator(correlation=GESBERT.correlation(12, 12))
 OTHERS: list[dict[str, Any]] = [
     {"modem": ls.QAM(16)},
@@ -49,8 +50,8 @@ LADDERS = {
     ],
     "estimated": [
         ls.Link(nd=20, llr="hard"),
-        ls.Link(nd=20, llr="hard", estimator=ESTIMATOR),
-        ls.Link(nd=8, llr="hard", estimator=ESTIMATOR),
+        ls.Link(nd=20, llr="hard", estimator=PLAIN),
+        ls.Link(nd=8, llr="hard", estimator=PLAIN),
         ls.Link(nd=20, estimator=ESTIMATOR),
         ls.Link(nd=20, detector=ls.EP(), rounds=24, estimator=ESTIMATOR),
         ls.Link(nd=20, **BEST),
@@ -78,7 +79,6 @@ LADDERS = {
         matched(49152, estimator=ESTIMATOR, nd=20),
         matched(49152, modem=ls.QAM(16)),
         matched(49152, channel=GESBERT),
-        ls.Link(nd=20, **BEST, estimator=ls.MMSEEstimator(variance_share=0.5)),
     ],
     "others": [ls.Link(detector=ls.EP(), rounds=n, **each) for each in OTHERS for n in (1, 12)],
 }

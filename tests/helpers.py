@@ -55,6 +55,12 @@ def point(link, snr_db, bits=2e7, errors=1e9, **options):
     return ls.simulate(link, snr_db, max_bits=bits, min_errors=errors, **options)[0]
 
 
+def scenario_points(bits=1e6, **options):
+    """Of V-BLAST with MMSE and estimated CSIR, unless the options say otherwise."""
+    usual = {"scheme": "vblast", "detector": "mmse", "csir": "estimated", "stop_at_zero": False}
+    return list(ls.Scenario(**usual | options, max_bits=bits, min_errors=1e9).run())
+
+
 def made_point(link=None, snr_db=0.0, failures=100, codewords=1000, **fields):
     """A point that was never run. Each failure has 10 wrong bits of 100."""
     sizes = dict.fromkeys(("units", "codewords", "blocks", "symbols"), codewords)

@@ -28,10 +28,11 @@ def weigh(variance: np.ndarray, noise_var: float, signal: float, share: float) -
 
         weight = σ² / (σ² + 0.5·signal·v) / (1 + b),   added = min(share·(1 + b), 1)·v
 
-    `signal` is the received power. b is 0 for a frame whose symbols are sure, and rises steeply to
-    1 as their mean variance reaches 0.45.
+    `signal` is the received power. b is 0 for a frame whose symbols are sure, and rises to 1, as
+    the sixth power of their mean variance, where that reaches 0.45.
     """
     mean = variance.mean(axis=tuple(range(1, variance.ndim)), keepdims=True)
-    caution = 1 + np.minimum(mean / _BLIND_VARIANCE, 1) ** 6
+    nearness = np.minimum(mean / _BLIND_VARIANCE, 1)
+    caution = 1 + np.square(nearness * nearness * nearness)  # products round alike everywhere
     weight = noise_var / (noise_var + _LEAK * signal * variance) / caution
     return Weights(weight, np.minimum(share * caution, 1) * variance)

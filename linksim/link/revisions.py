@@ -23,6 +23,8 @@ from .overrides import has_own_encode
 if TYPE_CHECKING:
     from .link import Link
 
+WEIGHTED_RULE = 9  # the change that made it the default
+
 
 def has_search_llrs(link: "Link") -> bool:
     """Whether a search gives the decoder its max-log or blended LLRs."""
@@ -102,7 +104,7 @@ CHANGES: dict[int, Callable[["Link"], bool]] = {
     6: _relabels_ep,  # which has a variance for each axis, not each symbol
     7: _has_users_block_in_rounds,  # a code has its own feedback; an estimator is code-aided
     8: _has_large_products,  # which BLAS rounds otherwise
-    9: _weighs_decisions,  # by their variance and their residual
+    WEIGHTED_RULE: _weighs_decisions,  # by their variance and their residual
     10: _has_prior_on_a_basis,  # which has a term for each cluster
     11: lambda link: link.receiver.checks_error,  # of an estimator, against the data
     12: lambda link: link.air.listening_slots > 0,  # whose interferer is measured by sub-band
@@ -119,7 +121,7 @@ def revision(link: "Link") -> int:
 def was_the_default_rule(link: "Link") -> bool:
     """Whether a link with the plain rule has the counts that it had without naming it."""
     plain = type(link.estimator) is MMSEEstimator and link.estimator.rule == "plain"
-    return plain and link.receiver.estimator_iterations > 0 and revision(link) < 9
+    return plain and link.receiver.estimator_iterations > 0 and revision(link) < WEIGHTED_RULE
 
 
 def is_earlier_form(stored: dict[str, Any], parameters: dict[str, Any]) -> bool:

@@ -150,7 +150,8 @@ FIGURES = {figure.name: figure for figure in (
     Figure(
         "coded", "CDA 12x12, 4-QAM, rate 3/4, perfect and estimated CSIR",
         lambda full: _coded(full, "6:12", detector="rts", csir="perfect", nd=1, curves=[
-            {"detector": "rts,las"}, {"llr": "soft"}, {"csir": "estimated", "nd": [8, 20]}]),
+            {"detector": "rts,las"}, {"llr": "soft"},
+            {"csir": "estimated", "nd": [8, 20], "estimator_rule": "plain"}]),
         error_rates(),
         [Claim("Least SNR for 18 bps/Hz (dB)", "4.27", _capacity),
          Claim("RTS from capacity at 1e-4 (dB)", "5", lambda d: d.snr(1e-4).minus(_capacity())),

@@ -28,6 +28,7 @@ _WORDS: dict[str, dict[Any, str]] = {
     "rounds": {1: "1 round"},
     "estimator": {"mmse": "MMSE estimator", "ls": "least squares"},
     "estimator_prior": {"iid": "i.i.d. prior", "model": "correlated prior"},
+    "estimator_rule": {"weighted": "weighted rule", "plain": "plain rule"},
     "estimator_tracking": {True: "tracking", False: "no tracking"},
     "pilot_position": {"start": "pilots at the start", "middle": "pilots in the middle"},
     "interferer_whitening": {True: "whitening", False: "no whitening"},

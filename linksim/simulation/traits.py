@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from .. import _identity
+from ..link.revisions import WEIGHTED_RULE
 from .point import Point
 
 # In the order in which differences are named.
@@ -109,6 +110,8 @@ def traits(point: Point) -> Traits:
         if block == "estimator" and kind:
             prior = "iid" if fields.pop("correlation", None) is None else "model"
             fields |= {"prior": prior} if kind == "mmse" else {}
+            if kind == "mmse" and _has_weighted_rule(given, fields):
+                fields.setdefault("rule", "weighted")
             position = given.get("pilot_position", "start")
             found["pilot_boost"] = Trait(given.get("pilot_boost_db"), block, "pilot_boost_db")
             found["pilot_position"] = Trait(position, block, "pilot_position")
@@ -124,8 +127,22 @@ def traits(point: Point) -> Traits:
         for name in (name for name, home in _FRAME.items() if home == block):
             found[name] = Trait(given.get(name), block, name, derived=name == "llr")
     found |= {name: Trait(given.get(name), "frame", name) for name in ("depth", "nd", "rounds")}
+    if isinstance(subclass := given.get("link"), dict):
+        kind, fields = _fields(subclass)
+        found["link"] = Trait(kind, "frame", "link")
+        found |= {
+            f"link_{name}": _trait(value, "frame", name, False) for name, value in fields.items()
+        }
     found["revision"] = Trait(given.get("revision"), "frame", "revision", derived=True)
     return {name: trait for name, trait in found.items() if _is_plain(trait.value)}
+
+
+def _has_weighted_rule(parameters: dict[str, Any], estimator: dict[str, Any]) -> bool:
+    """Whether that is the default which these parameters leave out. Older re-estimates had none."""
+    revision = parameters.get("revision")
+    return not estimator.get("iterations") or (
+        isinstance(revision, int) and revision >= WEIGHTED_RULE
+    )
 
 
 def _trait(value: Any, block: str, field: str, derived: bool) -> Trait:

@@ -26,6 +26,8 @@ def test_links_of_release_1_0_keep_their_identity_and_counts(row):
     """If one of these changes, it needs an entry in linksim/link/revisions.py."""
     estimated = "csir" in row["options"]
     as_released = {"llr": "flip"} | ({"estimator_rule": "plain"} if estimated else {})
+    if row["options"].get("detector") == "ep" and "rounds" in row["options"]:
+        as_released["ep_iterations"] = 3
     (link,) = ls.Scenario(**as_released | row["options"]).links()
     measured = point(link, row["snr_db"], bits=1)
     assert row["link_id"] in (former_identities(link) if estimated else [measured.link_id])
@@ -35,8 +37,11 @@ def test_links_of_release_1_0_keep_their_identity_and_counts(row):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14765)),
-        ({"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2}, ("c97196fcd9b504748079", 22519)),
+        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14780)),
+        (
+            {"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2, "ep_iterations": 3},
+            ("c97196fcd9b504748079", 22519),
+        ),
         ({"scheme": "vblast", "nt": 4, "detector": "fsd"}, ("af92bb3a82dbf6617fd9", 6854)),
         ({"scheme": "vblast", "nt": 4, "detector": "kbest"}, ("f79c47ffd7a52ea1f546", 4466)),
     ],
@@ -64,6 +69,37 @@ def test_only_the_links_that_a_change_touches_get_its_revision(rng):
     assert (
         revision(code=slow, channel=recorded) == revision(code=slow, nd=100, detector=ls.ZF()) == 4
     )
+
+
+def test_the_estimators_changes_touch_only_their_links():
+    def revision(**options):
+        plain = {"scheme": "vblast", "nt": 2, "detector": "mmse", "csir": "estimated"}
+        return ls.Scenario(**plain | options).links()[0].parameters()["revision"]
+
+    pilots, ofdm = {"estimator_iterations": 0}, {"channel": "tdl-a", "estimator_iterations": 0}
+    assert revision(**pilots) == revision(**ofdm) == revision(estimator="ls") == 1
+    assert revision(**pilots, channel="kronecker", estimator_prior="model") == 1
+    assert revision(estimator_rule="plain") == revision(csir="perfect", sir=0) == 1
+    assert revision(**pilots, sir=0, interferer_whitening=False) == 1
+    assert revision() == revision(nd=1) == revision(estimator_rule="plain", rounds=2) == 9
+    assert revision(**pilots, channel="rician", estimator_prior="model") == 10
+    assert revision(**pilots, channel="rician", doppler=1e-3) == 10
+    assert revision(channel="tdl-a", estimator="ls") == 11
+    assert revision(**pilots, doppler=1e-3, estimator_tracking=False) == 11
+    assert (revision(**pilots, sir=0), revision(**ofdm, comb=3)) == (12, 13)
+
+
+def test_the_plain_rule_resumes_the_counts_of_the_old_default(tmp_path):
+    plain, weighted = (
+        small_link(estimator=ls.MMSEEstimator(rule=rule)) for rule in ("plain", "weighted")
+    )
+    measured = point(plain, 9, bits=1)
+    unnamed = measured.parameters | {"estimator": weighted.parameters()["estimator"]}
+    old = dataclasses.replace(measured, parameters=unnamed, link_id=_identity.digest(unnamed))
+    ls.save(ls.Results([old]), tmp_path)
+    with pytest.warns(UserWarning, match="simulated it differently"):
+        assert point(weighted, 9, bits=1, out=tmp_path).counts != old.counts
+    assert point(plain, 9, bits=1, out=tmp_path, tap=pytest.fail).counts == old.counts
 
 
 class Shadowed:
