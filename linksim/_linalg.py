@@ -46,8 +46,8 @@ def multiply(
 def multiply_cells(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """a b in single precision, for stacks whose leading axes broadcast."""
     leading = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
-    left = np.ascontiguousarray(a).reshape(-1, *a.shape[-2:])
-    right = np.ascontiguousarray(np.broadcast_to(b, (*leading, *b.shape[-2:])))
+    left = np.ascontiguousarray(a, np.complex64).reshape(-1, *a.shape[-2:])
+    right = np.ascontiguousarray(np.broadcast_to(b, (*leading, *b.shape[-2:])), np.complex64)
     index = np.arange(len(left), dtype=np.int32).reshape(a.shape[:-2])
     pick = np.broadcast_to(index, leading).flatten()
     product = multiply(left, right.reshape(-1, *b.shape[-2:]), pick)

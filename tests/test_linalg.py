@@ -82,3 +82,9 @@ def test_count_differences(kernels, n, seed):
     out = np.empty(3, np.int64)
     kernels.count_differences(a, b, out)
     assert np.array_equal(out, (a != b).sum(axis=1))
+
+
+def test_products_of_stacks_that_broadcast(kernels, rng):
+    for left, right in (((4, 1, 3), (4, 5, 3)), ((4, 5, 3), (1, 5, 1))):
+        a, b = normal(rng, *left, 3, 2), normal(rng, *right, 2, 4)
+        assert _linalg.multiply_cells(a, b) == pytest.approx(a @ b, abs=1e-5)

@@ -74,14 +74,14 @@ class Constant:
         weight, added = weigh(variance, floor, nt, self.variance_share)
         scale = np.sqrt(weight)[..., None, None]
         samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
-        doubt = mean.shape[-1] * (weight * added)[:, :, 0]
-        silence = np.zeros((*y.shape[:2], nt), np.complex64)
+        # Nt more uses, in which nothing arrives, add the symbols' variance to X Xᴴ.
+        doubt = mean.shape[-1] * (weight * added).sum(axis=1, keepdims=True)
+        last_x = np.sqrt(doubt) * np.eye(nt, dtype=x.dtype)
+        last_y = np.zeros((*y.shape[:2], nt), np.complex64)
         found = []
         for others in (fold != i for i in range(min(nd, _FOLDS))):
-            # Nt more uses, in which nothing arrives, add the symbols' variance to X Xᴴ.
-            more = np.sqrt(doubt[:, others].sum(axis=1))[:, None, None] * np.eye(nt, dtype=x.dtype)
-            heard = np.concatenate([_after(y, samples[:, others]), silence], axis=2)
-            sent = np.concatenate([_after(x, mean[:, others]), more], axis=2)
+            heard = np.concatenate([_after(y, samples[:, others]), last_y], axis=2)
+            sent = np.concatenate([_after(x, mean[:, others]), last_x], axis=2)
             found.append(self._estimate(heard, sent, noise_var))
         h, error = (np.stack(each, axis=1)[:, fold] for each in zip(*found, strict=True))
         return np.ascontiguousarray(h).reshape(-1, *h.shape[2:]), error

@@ -144,17 +144,20 @@ class MMSEEstimator:
         Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b], from which
         and from `share` its weight follows: see `weights`. This serves the receiver, unchecked.
         """
-        frames, nt = len(y_pilots), mean.shape[1]
-        floor = max(noise_var, 1e-20)
-        weights = weigh(variance.reshape(frames, -1), floor, nt, share)
-        weight, added = weights.weight.reshape(-1, 1, 1), weights.added.ravel()
-        known = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
+        frames, (_, nt, uses) = len(y_pilots), mean.shape
+        weight, added = weigh(variance.reshape(frames, -1), max(noise_var, 1e-20), nt, share)
+        xx, xy = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
+        np.einsum("bii->bi", xx)[...] += uses * (weight * added).sum(axis=1, keepdims=True)
+        root = np.sqrt(weight, dtype=np.float32).reshape(-1, 1, 1)
+        x, y = mean * root, y * root
+        if uses == 1 and self.correlation is None:
+            h, error = _downdate(
+                xx, xy, x.reshape(frames, -1, nt), y.reshape(frames, weight.shape[1], -1), noise_var
+            )
+            return h[wanted], error[wanted]
         others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
-        blocks = _sums(mean, y)
-        np.einsum("bii->bi", blocks[0])[...] += (mean.shape[2] * added)[:, None]
-        for pilot_sum, block_sum in zip(known, blocks, strict=True):
-            block_sum *= weight
-            total = pilot_sum + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
+        for known, block_sum in zip((xx, xy), _sums(x, y), strict=True):
+            total = known + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
             others.append(total[owner] - block_sum[wanted])
         return self._solve(others[0], others[1], noise_var)
 
@@ -162,9 +165,7 @@ class MMSEEstimator:
         self, xx: np.ndarray, xy: np.ndarray, noise_var: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """The estimate and its error, from X Xᴴ and X Yᴴ."""
-        # The floor is the rounding error of X Xᴴ, which matters only if X has too few columns.
-        power = np.einsum("bii->b", xx).real[:, None] / xx.shape[1]
-        shift = np.maximum(noise_var, 1e-7 * power + 1e-30)
+        shift = _shift(xx, noise_var)
         if self.correlation is None:
             turned, spread, _ = _linalg.solve_shifted(xx, shift, xy)
             return _linalg.adjoint(turned), shift[:, 0] * spread.sum(axis=1)
@@ -200,6 +201,36 @@ def measure_gain(y_pilots: np.ndarray, sent: float, noise_var: float | np.ndarra
     else:
         received, noise = float(squares.mean()) * 2, noise_var
     return max(received - noise, noise / 100) / sent or 1.0
+
+
+def _shift(xx: np.ndarray, noise_var: float) -> np.ndarray:
+    """(frames, 1): σ², but at least the rounding error of X Xᴴ, in case X has too few columns."""
+    power = np.einsum("bii->b", xx).real[:, None] / xx.shape[1]
+    return np.maximum(noise_var, 1e-7 * power + 1e-30)
+
+
+def _downdate(
+    xx: np.ndarray, xy: np.ndarray, x: np.ndarray, y: np.ndarray, noise_var: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """`refine` for blocks of one use, x (frames, nd, nt) and y (frames, nd, nr), after the pilots.
+
+    One solve serves a frame. With u = (X Xᴴ + σ²I)⁻¹ x, leaving a block out gives
+
+        Ĥ − (y − Ĥ x) uᴴ / (1 − xᴴ u)
+    """
+    nr, x_rows, y_rows = y.shape[2], x.conj(), y.conj()  # the rows of Xᴴ and of Yᴴ
+    xx = xx + _linalg.gram(x_rows)
+    xy = xy + _linalg.multiply(x_rows, y_rows, conjugate=True)
+    shift = _shift(xx, noise_var)
+    solved, spread, _ = _linalg.solve_shifted(xx, shift, np.concatenate([xy, x.mT], axis=2))
+    turned, u_rows = np.ascontiguousarray(solved[..., :nr]), _linalg.adjoint(solved[..., nr:])
+    residual = (y_rows - _linalg.multiply(x_rows, turned)).conj()
+    column, row = x.reshape(-1, x.shape[2], 1), u_rows.reshape(-1, 1, x.shape[2])
+    rest = np.maximum(1 - _linalg.multiply(row, column).real, 1e-6)
+    change = _linalg.multiply(residual.reshape(-1, nr, 1) / rest, row)
+    h = _linalg.adjoint(turned)[:, None] - change.reshape(*x.shape[:2], nr, -1)
+    more = (_linalg.energies(row, len(row)) / rest.ravel()).reshape(x.shape[:2])
+    return h.reshape(change.shape), (shift * (spread.sum(axis=1, keepdims=True) + more)).ravel()
 
 
 def _sums(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

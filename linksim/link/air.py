@@ -237,7 +237,10 @@ class Air:
         _add_noise(rng, heard, noise_var)
         inr = power / max(float(thermal.mean()), 1e-30)
         bands = interferer.sub_bands(self.format, medium.statistics, inr)
-        return Covariance.measured(thermal, heard, bands)
+        # What few samples show of a weak interferer is mostly noise. Its mean power is known.
+        evidence = power**2 * (slots * waveform.bins / bands) / interferer.antennas
+        trust = evidence / (evidence + thermal**2)
+        return Covariance.measured(thermal, heard, bands).toward_white(thermal + power, trust)
 
 
 def _scaled(gains: np.ndarray, amplitudes: np.ndarray | None) -> np.ndarray:

@@ -16,6 +16,9 @@ from ..waveforms.base import assign
 from .frames import FrameFormat
 from .noise import Covariance, Noise
 
+Frames = np.ndarray | slice
+ALL = slice(None)
+
 
 class Estimate(NamedTuple):
     """What a tracker returns."""
@@ -38,11 +41,12 @@ class Csir:
         self.covariance = noise if isinstance(noise, Covariance) else None
         self.noise_var: Any = noise.variance if isinstance(noise, Covariance) else noise
         self.samples = self._cells(form.waveform.to_bins(y), len(y))
-        self.y = self.whiten(self.samples)
         self.disturbance: Any = self.noise_var
         per_frame = np.ndim(self.noise_var) > 0
         if drift:
-            energies = _linalg.energies(self.y if per_frame else y, len(y)).astype(float)
+            energies = _linalg.energies(
+                self.whiten(self.samples) if per_frame else y, len(y)
+            ).astype(float)
             received = energies / y[0].size if per_frame else float(energies.sum()) / y.size
             signal = np.maximum(received - self.noise_var, 0)
             self.disturbance = self.noise_var + drift * (signal if per_frame else float(signal))
@@ -50,19 +54,23 @@ class Csir:
             self.disturbance = self.disturbance.repeat(form.frame_blocks)
         self.model: Model
 
-    def whiten(self, cells: np.ndarray) -> np.ndarray:
-        """Samples or channels, as they are where the noise is white."""
-        return cells if self.covariance is None else self.covariance.whiten(cells)
+    def whiten(
+        self, cells: np.ndarray, error: np.ndarray | None = None, frames: Frames = ALL
+    ) -> np.ndarray:
+        """Some frames' samples or channels, as they are where the noise is white.
+
+        An estimate's `error` is noise too. An interferer below it is not worth a null.
+        """
+        return (
+            cells if self.covariance is None else self.covariance.take(frames).whiten(cells, error)
+        )
 
     def know(self, h: np.ndarray, error: np.ndarray | None = None) -> None:
         """Model all blocks on channels in cells, whose errors add these variances."""
-        form = self.format
-        h = self.whiten(h)
+        form, y, h = self.format, self.whiten(self.samples, error), self.whiten(h, error)
         stack, index = assign(h, form.nd, math.prod(form.waveform.carriers))
-        extra: Any = 0.0
-        if error is not None:
-            extra = self._by_block(error).mean(axis=1)[index]
-        self.model = self._model(self.y, stack, index, self.disturbance + extra)
+        extra = 0.0 if error is None else self._by_block(error).mean(axis=1)[index]
+        self.model = self._model(y, stack, index, self.disturbance + extra)
         self.model.channels *= h.size // stack.size  # a receiver would not know that they repeat
 
     def learn(self, symbols: np.ndarray, variance: np.ndarray | None) -> None:

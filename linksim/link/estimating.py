@@ -8,15 +8,12 @@ from .. import _checks, _identity, _linalg
 from ..detection.model import Model
 from ..protocols import Decided, Tracker
 from .cancellation import Canceller
-from .csir import Csir, Estimate
+from .csir import ALL, Csir, Estimate, Frames
 from .misfit import calibrate
 from .noise import by_frame
 from .passes import Passes
 
 _CHANCE = 2.0  # standard errors of a block's residual that are put down to chance
-_ALL = slice(None)
-
-Frames = np.ndarray | slice
 
 
 class Estimation(Csir):
@@ -36,16 +33,16 @@ class Estimation(Csir):
         self.hard = getattr(tracker, "hard", False)
         self.code_aided = rounds > 1 and iterations > 0
         self.passes, self.calibrates = iterations, calibrates
-        found = self._track(_ALL, None)
+        found = self._track(ALL, None)
         self._passes = Passes(found.error.mean(axis=(1, 2)))
         self._adopt(found)
 
     def learn(self, symbols: np.ndarray, variance: np.ndarray | None) -> None:
         if variance is not None:
             symbols, variance = self._passes.admit(symbols, variance)
-        h, error = self._track(_ALL, self._decided(_ALL, symbols, variance))
+        h, error = self._track(ALL, self._decided(ALL, symbols, variance))
         if variance is not None:
-            nr = self.y.shape[3]
+            nr = self.samples.shape[3]
             inherited = self._passes.inherit(error, nr * variance / self.variance)
             # The decoder needs honest LLRs. The passes before it converge sooner on bold ones.
             if self._passes.count == self.passes:
@@ -57,20 +54,16 @@ class Estimation(Csir):
             return self.model.take(blocks)
         form, each = self.format, self.format.frame_blocks
         frames, place = np.unique(blocks // each, return_inverse=True)
-        posterior = (prior + llr).reshape(len(self.y), -1)[frames].reshape(-1, llr.shape[1])
+        posterior = (prior + llr).reshape(len(self.samples), -1)[frames].reshape(-1, llr.shape[1])
         symbols, variance = form.mapper.soft_symbols(posterior)
         found = self._track(frames, self._decided(frames, symbols, variance))
         wanted = place * each + blocks % each
-        h, error = (self._by_block(self._rows(cells))[wanted] for cells in found)
+        h, error = self._rows(found.h), self._rows(found.error)
         self.h = self._rows(self.h)
-        self._by_block(self.h)[blocks] = h
-        if self.covariance is not None:
-            h = self._by_block(self.covariance.take(frames).whiten(self._rows(found.h)))[wanted]
-        self.variance[blocks] = error.mean(axis=1)
-        self.variance[blocks] += np.broadcast_to(self.disturbance, self.variance.shape)[blocks]
-        own = np.arange(len(blocks), dtype=np.int32)
-        model = self._model(self._by_block(self.y)[blocks], h, own, self.variance[blocks])
-        return self._calibrated(model, blocks)
+        self._by_block(self.h)[blocks] = self._by_block(h)[wanted]
+        model = self._model_of(frames, wanted, h, error)
+        self.variance[blocks] = model.noise_var
+        return self._calibrated(model, frames, wanted, h) if self.calibrates else model
 
     @property
     def estimate(self) -> np.ndarray:
@@ -81,14 +74,34 @@ class Estimation(Csir):
         self.h = found.h
         self.know(*found)
         self.variance = self.model.noise_var.copy()
-        self.model = self._calibrated(self.model, np.arange(len(self.model)))
+        if self.calibrates:
+            self.model = self._calibrated(self.model, ALL, np.arange(len(self.model)), self.h)
 
-    def _calibrated(self, model: Model, blocks: np.ndarray) -> Model:
-        if not self.calibrates:
-            return model
+    def _model_of(
+        self, frames: Frames, blocks: np.ndarray, h: np.ndarray, error: np.ndarray
+    ) -> Model:
+        """Of some of the blocks in some frames, from their estimates with a row for each block."""
+        y, h = (self.whiten(cells, error, frames) for cells in (self.samples[frames], h))
+        y, h, error = (self._by_block(cells)[blocks] for cells in (y, h, error))
+        variance = self._disturbance_of(frames)[blocks] + error.mean(axis=1)
+        return self._model(y, h, np.arange(len(blocks), dtype=np.int32), variance)
+
+    def _disturbance_of(self, frames: Frames) -> np.ndarray:
+        """For each block of some frames."""
+        each = np.broadcast_to(self.disturbance, self.variance.shape)
+        return each.reshape(len(self.samples), -1)[frames].ravel()
+
+    def _calibrated(self, model: Model, frames: Frames, blocks: np.ndarray, h: np.ndarray) -> Model:
+        """`_model_of`'s model, with the variances that fit the data."""
         form = self.format
-        frame, *within = np.unravel_index(blocks, (len(self.y), *form.frame_shape))
-        return calibrate(model, form.mapper, [*within, frame])
+        frame, *within = np.unravel_index(blocks, (len(h), *form.frame_shape))
+        found = calibrate(model, form.mapper, [*within, frame])
+        if self.covariance is None or np.array_equal(found.noise_var, model.noise_var):
+            return found
+        error = np.zeros(len(h) * form.frame_blocks, np.float32)  # to whiten anew with
+        error[blocks] = np.maximum(found.noise_var - self._disturbance_of(frames)[blocks], 0)
+        cells = self._cells(error.repeat(form.spreading.bins), len(h))
+        return self._model_of(frames, blocks, self._rows(h), cells)
 
     def _rows(self, cells: np.ndarray) -> np.ndarray:
         """With a row for each block of the frame."""
@@ -111,10 +124,8 @@ class Estimation(Csir):
         that the noise and the estimate's error cannot explain.
         """
         h, y = self.h[frames], self.samples[frames]
-        residual = y - _linalg.multiply_cells(h, x)
-        if self.covariance is not None:
-            residual = self.covariance.take(frames).whiten(residual)
-        expected = self.variance.reshape(len(self.y), -1)[frames].ravel()
+        residual = self.whiten(y - _linalg.multiply_cells(h, x), frames=frames)
+        expected = self.variance.reshape(len(self.samples), -1)[frames].ravel()
         samples = residual.size // len(expected)
         power = _linalg.energies(residual, len(expected)) / samples
         excess = power - expected * (1 + _CHANCE / math.sqrt(samples))
@@ -124,7 +135,7 @@ class Estimation(Csir):
         """A tracker takes one variance, so it gets together the frames within 1 dB of noise."""
         if not np.ndim(self.noise_var):
             return self._ask(self.y_pilots[frames], self.noise_var, data)
-        frames = np.arange(len(self.y))[frames]
+        frames = np.arange(len(self.samples))[frames]
         variances = np.maximum(self.noise_var, 1e-30)
         levels = np.rint(10 * np.log10(variances / variances.min()))[frames]
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
@@ -147,7 +158,7 @@ class Estimation(Csir):
     def _ask(self, y_pilots: np.ndarray, noise_var: float, data: Decided | None) -> Estimate:
         h, error = self.tracker.track(y_pilots, noise_var, data)
         if _identity.is_users(self.tracker):
-            name, (_, nd, bins, nr, _) = "the output of tracker.track", self.y.shape
+            name, (_, nd, bins, nr, _) = "the output of tracker.track", self.samples.shape
             h = _checks.samples(name, h).copy()
             rows = 1 if h.shape[1:2] == (1,) else nd
             _checks.shape(

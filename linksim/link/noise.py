@@ -71,6 +71,11 @@ class Covariance:
         excess = np.maximum(values - floor[:, None, None, None], 0)
         return cls(floor, directions.astype(np.complex64), excess)
 
+    def toward_white(self, variance: np.ndarray, trust: np.ndarray) -> "Covariance":
+        """trust·this + (1 − trust)·variance·I, from two arrays (frames,)."""
+        floor = trust * self.floor + (1 - trust) * variance
+        return Covariance(floor, self.directions, self.powers * by_frame(trust, 4))
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         u = self.directions.astype(complex)
         white = by_frame(self.floor, 5) * np.eye(u.shape[-2])
@@ -85,16 +90,15 @@ class Covariance:
         """(frames,) that of the whitened noise."""
         return np.maximum(self.floor, _DEEPEST * self.powers.max(axis=(1, 2, 3), initial=1e-30))
 
-    @property
-    def _shrinking(self) -> np.ndarray:
+    def _shrinking(self, extra: np.ndarray | None = None) -> np.ndarray:
         """What whitening multiplies the power in each direction by."""
-        variance = by_frame(self.variance, 4)
+        variance = by_frame(self.variance, 4) + (0 if extra is None else extra[..., None])
         return variance / (variance + self.powers)
 
     @property
     def kept(self) -> np.ndarray:
         """(frames,) the share of an uncorrelated signal's power that whitening leaves."""
-        lost = (1 - self._shrinking).sum(axis=-1).mean(axis=(1, 2))
+        lost = (1 - self._shrinking()).sum(axis=-1).mean(axis=(1, 2))
         return 1 - lost / self.directions.shape[-2]
 
     @property
@@ -117,18 +121,24 @@ class Covariance:
             return self
         return Covariance(self.floor, self.directions[:, rows], self.powers[:, rows])
 
-    def whiten(self, cells: np.ndarray) -> np.ndarray:
-        """Scale cells (frames, rows, bins, nr, columns) so that their noise becomes white."""
-        return np.ascontiguousarray(cells + self._scale(cells, np.sqrt(self._shrinking) - 1))
+    def whiten(self, cells: np.ndarray, extra: np.ndarray | None = None) -> np.ndarray:
+        """Scale cells (frames, rows, bins, nr, columns) so that their noise becomes white.
+
+        `extra` (frames, rows, bins) is more white noise, such as an estimate's error.
+        """
+        change = np.sqrt(self._shrinking(extra)) - 1
+        return self._scale(cells, change) + cells
 
     def interference(self, residual: np.ndarray) -> np.ndarray:
         """The MMSE estimate of what lies above the floor, in cells of noise and interference."""
-        return self._scale(residual, 1 - self._shrinking)
+        return self._scale(residual, 1 - self._shrinking())
 
     def _scale(self, cells: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """U diag(factors) Uᴴ · each cell."""
-        along = _linalg.adjoint(self.directions) @ cells
-        return self.directions @ (factors.astype(np.float32)[..., None] * along)
+        along = _linalg.multiply_cells(_linalg.adjoint(self.directions), cells)
+        return _linalg.multiply_cells(
+            self.directions, factors.astype(np.float32)[..., None] * along
+        )
 
 
 Noise = float | np.ndarray | Covariance

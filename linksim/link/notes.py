@@ -84,6 +84,11 @@ def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"the weak pilots leave the data {borrowed:.2g} dB more power than it has with perfect "
             "CSIR, so this link can beat that one"
         )
+    if 0 < receiver.estimator_iterations < getattr(receiver.estimator, "iterations", 0):
+        yield (
+            f"the frame is so short that more than {receiver.estimator_iterations} re-estimates "
+            "would lock onto wrong decisions, so it takes no more. Raise nd"
+        )
     if statistics.doppler:
         blocks = form.block_times.mean(axis=1)
         after = np.searchsorted(pilots, blocks)

@@ -2,9 +2,27 @@
 
 import numpy as np
 
+from .. import _identity
+from ..protocols import Tracker
+from .frames import FrameFormat
+
 _FREE_PASSES = 2  # that every frame takes
+_LONG_FRAME = 32  # samples at each antenna, from which a frame can gain from more passes
 _PROGRESS = 0.85  # a later pass must bring a frame's mean variance down to this share of the last
-_MOST_INHERITED = 0.8  # of an estimate's error variance, by the next estimate
+
+
+def useful_passes(form: FrameFormat, tracker: Tracker, wanted: int) -> int:
+    """As many of the wanted re-estimates as can help one of our trackers on soft symbols.
+
+    A frame of one cell has nothing to learn from, since the cell is left out of its own estimate.
+    In a short frame, many passes lock the estimate onto wrong decisions.
+    """
+    if _identity.is_users(tracker) or getattr(tracker, "hard", False):
+        return wanted
+    if form.nd * form.waveform.bins == 1:
+        return 0
+    is_short = form.frame_blocks * form.spreading.uses < _LONG_FRAME
+    return min(wanted, _FREE_PASSES) if is_short else wanted
 
 
 class Passes:
@@ -42,9 +60,9 @@ class Passes:
         A doubtful symbol leans toward the estimate that it was detected with, and so hands on its
         error. `doubt` is each block's variance as it is received, over the noise.
         """
-        doubt = self._by_frame(doubt)
-        inherited = _MOST_INHERITED * doubt / (1 + doubt) * self.error
-        self.error = self._by_frame(claimed) + inherited
+        claimed, doubt = self._by_frame(claimed), self._by_frame(doubt)
+        inherited = doubt / (1 + doubt) * np.maximum(self.error - claimed, 0)
+        self.error = claimed + inherited
         return inherited
 
     def _by_frame(self, values: np.ndarray) -> np.ndarray:

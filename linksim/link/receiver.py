@@ -25,6 +25,7 @@ from .detecting import Detecting
 from .estimating import Estimation
 from .frames import FrameFormat
 from .noise import Covariance, Noise, by_frame, read_noise
+from .passes import useful_passes
 from .reception import Reception
 from .rounds import run_rounds
 
@@ -78,9 +79,8 @@ class Receiver:
         if estimated:
             self.tracker = prepare(estimator, self._grid())
             count = getattr(estimator, "iterations", 0)
-            self.estimator_iterations = _checks.integer("estimator.iterations", count, 0, 100)
-            if self._has_nothing_to_learn():
-                self.estimator_iterations = 0
+            count = _checks.integer("estimator.iterations", count, 0, 100)
+            self.estimator_iterations = useful_passes(self.format, self.tracker, count)
 
         mapper, llr = self.format.mapper, _checks.choice("llr", llr, LLRS)
         if llr == "flip" and isinstance(detector, SearchDetector):
@@ -110,12 +110,6 @@ class Receiver:
         """Whether it holds the estimator's error variance against the data, in white noise too."""
         estimated = self.estimator is not None
         return estimated and self._varies and not getattr(self.tracker, "exact", False)
-
-    def _has_nothing_to_learn(self) -> bool:
-        """Whether a frame is one cell, which our trackers would leave out of its own estimate."""
-        alone = self.format.nd * self.format.waveform.bins == 1
-        leaves_out = not (_identity.is_users(self.tracker) or getattr(self.tracker, "hard", False))
-        return alone and leaves_out
 
     def _check_size(self) -> None:
         form = self.format

@@ -107,7 +107,7 @@ CHANGES: dict[int, Callable[["Link"], bool]] = {
     WEIGHTED_RULE: _weighs_decisions,  # by their variance and their residual
     10: _has_prior_on_a_basis,  # which has a term for each cluster
     11: lambda link: link.receiver.checks_error,  # of an estimator, against the data
-    12: lambda link: link.air.listening_slots > 0,  # whose interferer is measured by sub-band
+    12: lambda link: getattr(link.interferer, "whitening", False),  # by sub-band, in a kernel
     13: _has_sparse_comb,  # which was taken for a comb of Nt
     14: lambda link: has_own_encode(link.scheme),  # which release 1.1 did not call
 }
@@ -122,6 +122,14 @@ def was_the_default_rule(link: "Link") -> bool:
     """Whether a link with the plain rule has the counts that it had without naming it."""
     plain = type(link.estimator) is MMSEEstimator and link.estimator.rule == "plain"
     return plain and link.receiver.estimator_iterations > 0 and revision(link) < WEIGHTED_RULE
+
+
+def had_plain_rule(link: "Link") -> bool:
+    """Whether a link with the weighted rule had the plain one before that became the default."""
+    weighted = type(link.estimator) is MMSEEstimator and link.estimator.rule == "weighted"
+    if not weighted or revision(link) != WEIGHTED_RULE:
+        return False
+    return link.receiver.rounds == 1 and not isinstance(link.receiver.tracker, BasisTracker)
 
 
 def is_earlier_form(stored: dict[str, Any], parameters: dict[str, Any]) -> bool:

@@ -45,6 +45,18 @@ def _has_correlated_prior(link: Link) -> bool:
     return not all(np.allclose(r, np.eye(len(r))) for r in prior)
 
 
+def _pilot_symbols_matter(link: Link) -> bool:
+    form = link.format
+    fewest = -(-form.scheme.nt // form.waveform.antennas_per_slot(form.scheme.nt))
+    return form.has_pilots and (_moves(link) or form.pilot_slots.size > fewest)
+
+
+def _symbols_interfere(link: Link) -> bool:
+    apart = isinstance(link.channel, AWGN) and link.receiver.nr >= link.scheme.nt
+    one_path = apart and len(link.receiver.statistics.powers) == 1
+    return link.format.spreading.symbols > 1 and not (one_path and link.estimator is None)
+
+
 def _whitening_can_matter(link: Link) -> bool:
     """With one stream and nothing to null, whitening only scales the LLRs."""
     nothing_to_null = link.receiver.nr == 1 or isinstance(link.channel, AWGN)
@@ -52,25 +64,28 @@ def _whitening_can_matter(link: Link) -> bool:
     return link.estimator is not None or _uses_llrs(link) or not (nothing_to_null and one_stream)
 
 
-_PILOTS = Need("csir estimated", lambda link: link.estimator is not None)
 _TIME = Need("a frame of several channel uses, since frames are independent; raise nd", _lasts)
 _TX = Need("several transmit antennas", lambda link: link.scheme.nt > 1)
 _RX = Need("several receive antennas", lambda link: link.receiver.nr > 1)
 _LLRS = Need("a code with soft LLRs, or re-estimates", _uses_llrs)
-_STREAMS = Need("several symbols in a block", lambda link: link.format.spreading.symbols > 1)
 _COMPLEX = Need("a qam of 4 or more", lambda link: link.format.mapper.bits_per_symbol > 1)
 
 # fmt: off
 _NEEDS = {
-    **dict.fromkeys(("comb", "pilot_symbols"), _PILOTS),
     **dict.fromkeys(("doppler", "speed"), _TIME),
     **dict.fromkeys(("rho_tx", "angle_tx", "spacing_tx", "spread_tx", "aperture_tx"), _TX),
     **dict.fromkeys(("rho_rx", "angle_rx", "spacing_rx", "spread_rx", "aperture_rx"), _RX),
-    **dict.fromkeys(("llr_blend", "llr_scale", "llr_clip"), _LLRS),
+    **dict.fromkeys(("llr_scale", "llr_clip"), _LLRS),
     **dict.fromkeys(("alpha1", "alpha2", "min_iter"), _COMPLEX),
     "carrier": Need(_TIME.text, lambda link: _lasts(link) or isinstance(link.channel, Gesbert)),
     "variant": _TX,
-    "ep_damping": _STREAMS,
+    "comb": Need("csir estimated", lambda link: link.estimator is not None),
+    "pilot_symbols": Need("csir estimated, and motion or more symbols than the fewest",
+                          _pilot_symbols_matter),
+    "direction": Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1),
+    "ep_damping": Need("symbols that interfere with one another", _symbols_interfere),
+    "llr_blend": Need(f"{_LLRS.text}; and not llr flip",
+                      lambda link: _uses_llrs(link) and link.llr != "flip"),
     "unbiased": Need("a qam of 16 or more", lambda link: link.format.mapper.bits_per_symbol > 2),
     "interleaver_seed": Need("a k that LTE's interleaver lacks",
                              lambda link: link.format.k not in qpp_parameters()),

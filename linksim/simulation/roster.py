@@ -16,7 +16,7 @@ from ..isi import ISI
 from ..link import Link
 from ..link.identity import former_identities
 from ..link.overrides import overridden
-from ..link.revisions import has_search_llrs, is_earlier_form
+from ..link.revisions import had_plain_rule, has_search_llrs, is_earlier_form
 from .point import Point
 from .store import Store
 
@@ -107,6 +107,9 @@ class Roster:
         others = (next(iter(curve.values())).parameters for curve in self._stored.values())
         if any(is_earlier_form(other, parameters) for other in others):
             hint = "; llr flip goes on with release 1.0's soft output" * has_search_llrs(link)
+            hint += "; estimator_rule plain goes on with the old re-estimates" * had_plain_rule(
+                link
+            )
             warnings.warn(
                 f"{store.folder} holds counts of '{link.name}' from a release that simulated "
                 f"it differently. They are kept as a curve of their own{hint}",

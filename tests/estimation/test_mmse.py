@@ -32,8 +32,9 @@ def test_correlated_prior_is_the_full_linear_mmse(rng):
     assert error == pytest.approx(np.trace(covariance - gain @ a @ covariance).real / 3, rel=1e-4)
 
 
-def test_code_aided_estimate_leaves_each_block_out(kernels, rng):
-    y, x = (normal(rng, 6, rows, 2).astype(np.complex64) for rows in (3, 2))
+@pytest.mark.parametrize("uses", [1, 2])
+def test_code_aided_estimate_leaves_each_block_out(kernels, rng, uses):
+    y, x = (normal(rng, 6, rows, uses).astype(np.complex64) for rows in (3, 2))
     y_pilots, pilots = normal(rng, 2, 3, 2).astype(np.complex64), np.eye(2, dtype=np.complex64)
     variance, wanted = rng.random(6).astype(np.float32), np.int32([1, 3, 5])
     h, error = ls.MMSEEstimator().refine(y_pilots, pilots, y, x, variance, 0.3, wanted, 0.4)
@@ -41,9 +42,9 @@ def test_code_aided_estimate_leaves_each_block_out(kernels, rng):
         others = [b for b in range(6) if b // 3 == block // 3 and b != block]
         terms = [(1 / 0.3, y_pilots[block // 3], pilots)]
         caution = 1 + min(variance.reshape(2, 3)[block // 3].mean() / 0.45, 1) ** 6
-        weights = {b: 1 / (0.3 + variance[b]) / caution for b in others}
+        weights = {b: 1 / (0.3 + variance[b]) / caution for b in (*others, block)}
         terms += [(weights[b], y[b], x[b]) for b in others]
-        added = sum(weights[b] * 2 * 0.4 * caution * variance[b] for b in others)
+        added = sum(weights[b] * uses * 0.4 * caution * variance[b] for b in weights)
         e = np.linalg.inv(sum(w * s @ s.conj().T for w, _, s in terms) + (1 + added) * np.eye(2))
         assert h[i] == pytest.approx(sum(w * r @ s.conj().T for w, r, s in terms) @ e, abs=1e-4)
         assert error[i] == pytest.approx(np.trace(e).real, rel=1e-4)

@@ -85,6 +85,38 @@ def test_wrong_statistics_gain_from_more_snr_too(wrong):
     assert high.fer < low.fer
 
 
+def test_an_interferer_below_the_estimate_s_error_is_not_nulled():
+    options = {"scheme": "cda", "channel": "cdl-a", "delay_spread": 1e-6, "subcarriers": 120}
+    options |= {"direction": "downlink", "spacing_rx": 2, "qam": 16, "k": 256, "rate": "1/2"}
+    options |= {"nd": 12, "pilot_symbols": [0, 7], "pilot_boost": 3, "depth": 2, "sir": 25}
+    white, whitened = scenario_points(
+        3e5, nt=8, snr=39, interferer_whitening=[False, True], **options
+    )
+    assert whitened.fer == pytest.approx(white.fer, rel=0.25)
+
+
+def test_measuring_a_weak_interferer_costs_nothing():
+    options = {"channel": "awgn", "k": 256, "nd": 12, "sir": 15, "snr": 7}
+    white, whitened = scenario_points(3e5, nt=4, interferer_whitening=[False, True], **options)
+    assert whitened.fer == pytest.approx(white.fer, rel=0.1)
+
+
+def test_two_rounds_of_ep_do_not_lose_to_one():
+    options = {"scheme": "cda", "channel": "etu", "rho_rx": 0.7, "waveform": "single-carrier"}
+    options |= {"block": 32, "symbol_rate": 2e6, "code": "ldpc", "k": 1024, "rate": "5/6", "nd": 4}
+    options |= {"nt": 8, "detector": "ep", "snr": 11.2}
+    one, two = scenario_points(6e5, rounds=[1, 2], **options)
+    [few_steps] = scenario_points(3e5, rounds=2, ep_iterations=3, **options)
+    assert 0.5 * one.fer < two.fer < 1.1 * one.fer < 0.85 * few_steps.fer
+
+
+def test_short_frames_take_only_the_re_estimates_that_help():
+    options = {"scheme": "vblast", "nt": 2, "csir": "estimated", "estimator_iterations": 5}
+    with pytest.warns(UserWarning, match="more than 2 re-estimates"):
+        links = ls.Scenario(nd=[1, 31, 32], **options).links()
+    assert [link.receiver.estimator_iterations for link in links] == [0, 2, 5]
+
+
 class EightPSK:
     bits_per_symbol = 3
 
@@ -110,7 +142,7 @@ def test_re_estimates_survive_wrong_decisions():
     pilots, weighted = scenario_points(estimator_iterations=[0, 2], **options)
     [plain] = scenario_points(estimator_rule="plain", **options)
     assert 2e-5 < weighted.channel_mse < pilots.channel_mse < 4.2e-5
-    assert 0.4 < weighted.fer / pilots.fer < 0.8
+    assert weighted.fer == pytest.approx(pilots.fer, rel=0.1)
     assert plain.channel_mse > 1e-2 and plain.fer > 1.7 * pilots.fer
 
 

@@ -136,6 +136,18 @@ def test_whitening_rejects_a_strong_interferer(link, rng):
     assert (receive(link, seen, np.trace(covariance).real / 4).bits[:24] != bits).mean() > 0.1
 
 
+def test_an_estimating_receiver_takes_a_covariance_for_each_bin(rng):
+    parts = {"scheme": ls.VBLAST(2), "channel": ls.TDL(), "waveform": ls.OFDM(24), "nr": 4}
+    link = small_link(estimator=ls.MMSEEstimator(), **parts)
+    bits, x = frames_of(link, rng)
+    towards, quiet = 3 * normal(rng, 24, 4, 1), link.propagate(x, 20, rng=rng)
+    jam = [towards @ normal(rng, *a.shape[:-2], 1, a.shape[-1]) for a in quiet[:2]]
+    seen = link.propagate(x, 20, interference=tuple(jam), rng=rng)
+    by_bin = seen.noise_var * np.eye(4) + towards @ towards.conj().mT
+    assert np.array_equal(receive(link, seen, by_bin[None, None], gain=1).bits[:24], bits)
+    assert (receive(link, seen, by_bin.mean(axis=0), gain=1).bits[:24] != bits).mean() > 0.1
+
+
 def test_a_gain_for_each_frame_serves_users_at_unlike_distances(rng):
     link = small_link(estimator=ls.MMSEEstimator(0), nd=2)
     _, x = frames_of(link, rng)

@@ -95,7 +95,7 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
         ({}, {"decoder": "log-map", "code": "lte", "rate": 0.6, "qam": "BPSK"}),
         ({"code": "ldpc", "k": 500}, {"decoder": "min-sum", "rv": 3, "graph": 2, "rate": "1/8"}),
         ({"code": tmp_path / "base.txt", "lifting": 8}, {"lifting": 9, "decoder": "min-sum"}),
-        ({"csir": "estimated"}, {"estimator_variance_share": 0.5}),
+        ({"csir": "estimated"}, {"estimator_variance_share": 0.2, "estimator_rule": "plain"}),
         ({"sir": 0}, {"sir": 3, "interferer_antennas": 2, "interferer_whitening": "no"}),
         ({}, {"doppler": 1e-4, "waveform": "ofdm", "delays": [0, 1e-7]}),
         ({"symbol_rate": 1e6, "speed": 3}, {"speed": 5, "carrier": 1e9, "symbol_rate": 2e6}),

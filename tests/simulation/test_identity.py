@@ -37,7 +37,7 @@ def test_links_of_release_1_0_keep_their_identity_and_counts(row):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14780)),
+        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14686)),
         (
             {"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2, "ep_iterations": 3},
             ("c97196fcd9b504748079", 22519),
@@ -79,7 +79,7 @@ def test_the_estimators_changes_touch_only_their_links():
     pilots, ofdm = {"estimator_iterations": 0}, {"channel": "tdl-a", "estimator_iterations": 0}
     assert revision(**pilots) == revision(**ofdm) == revision(estimator="ls") == 1
     assert revision(**pilots, channel="kronecker", estimator_prior="model") == 1
-    assert revision(estimator_rule="plain") == revision(csir="perfect", sir=0) == 1
+    assert revision(estimator_rule="plain") == revision(csir="perfect") == 1
     assert revision(**pilots, sir=0, interferer_whitening=False) == 1
     assert revision() == revision(nd=1) == revision(estimator_rule="plain", rounds=2) == 9
     assert revision(**pilots, channel="rician", estimator_prior="model") == 10
@@ -97,7 +97,7 @@ def test_the_plain_rule_resumes_the_counts_of_the_old_default(tmp_path):
     unnamed = measured.parameters | {"estimator": weighted.parameters()["estimator"]}
     old = dataclasses.replace(measured, parameters=unnamed, link_id=_identity.digest(unnamed))
     ls.save(ls.Results([old]), tmp_path)
-    with pytest.warns(UserWarning, match="simulated it differently"):
+    with pytest.warns(UserWarning, match="simulated it differently.*estimator_rule plain"):
         assert point(weighted, 9, bits=1, out=tmp_path).counts != old.counts
     assert point(plain, 9, bits=1, out=tmp_path, tap=pytest.fail).counts == old.counts
 

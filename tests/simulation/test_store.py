@@ -212,8 +212,12 @@ def test_a_study_of_release_1_0_resumes_with_flip_llrs(tmp_path):
     scenario, before = ls.Scenario.load(folder / "scenario.toml"), ls.load(folder)
     with pytest.warns(UserWarning, match="curve of their own; llr flip goes on"):
         scenario.override(csir="perfect", nd=8, snr=8).run(out=folder)
-    resumed = scenario.override(llr="flip", max_bits=1).run(out=folder, tap=pytest.fail)
-    assert sorted(counts(resumed), key=str) == sorted(counts(before), key=str)
+    resumed = scenario.override(llr="flip", estimator_rule="plain", max_bits=1).run(
+        out=folder, tap=pytest.fail
+    )
+    # The estimated link now names its rule, and its counts move to that identity.
+    now, then = ([(each.snr_db, each.counts) for each in points] for points in (resumed, before))
+    assert sorted(now, key=str) == sorted(then, key=str)
     assert len(ls.load(folder).curves()) == 3
 
 
