@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ class Demapper:
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
         self.costly = detector.costly
+        self._sizes = scheme, nr
         self._start: Demapper | None = None
         if isinstance(self.detector, EPRTS) and scheme.symbols >= _LARGE_BLOCK:
             start = EP(None, self.detector.ep_iterations, self.detector.ep_damping)
@@ -74,7 +76,16 @@ class Demapper:
 
     def weigh(self, model: Model) -> tuple[Detection, np.ndarray | None]:
         """LLRs to estimate the channel from."""
-        return (self._start or self).run(model, True, None, None)
+        return (self._start or self._calibrated).run(model, True, None, None)
+
+    @cached_property
+    def _calibrated(self) -> "Demapper":
+        """With a search's default LLRs. Flip or unblended ones are too sure of wrong symbols."""
+        if not isinstance(self.detector, SearchDetector):
+            return self
+        defaults: dict[str, Any] = dict.fromkeys(("blend", "llr_scale", "llr_clip"))
+        detector = dataclasses.replace(self.detector, flip=False, **defaults)
+        return Demapper(detector, self.mapper, *self._sizes, rounds=1)
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None

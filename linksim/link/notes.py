@@ -8,9 +8,11 @@ from scipy.special import j0
 
 from .. import _random
 from .._identity import is_ours, is_users
-from ..channels import Fading, Recorded
+from ..channels import AWGN, Fading, Recorded
 from ..coding.ldpc.base import LDPC
 from ..coding.turbo_base import Turbo
+from ..detection import ZF
+from ..estimation import assumes_unit_gain
 from ..modulation import certain
 from ..propagation import Medium
 from ..waveforms import OFDM, Flat
@@ -67,6 +69,7 @@ def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
             "redundancy version 0, a lower rate or less puncturing"
         )
     if form.has_pilots:
+        yield from _on_estimator(receiver, medium)
         yield from _on_pilots(receiver, medium)
 
 
@@ -76,9 +79,9 @@ def _fails_without_noise(code: Turbo | LDPC) -> bool:
     return not np.array_equal(code.decode(certain(code.encode(bits), 16)), bits)
 
 
-def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
-    form, statistics, waveform = receiver.format, medium.statistics, medium.waveform
-    nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
+def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
+    """Where more knowledge or work would do worse."""
+    form, nt = receiver.format, receiver.format.scheme.nt
     if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
         yield (
             f"the weak pilots leave the data {borrowed:.2g} dB more power than it has with perfect "
@@ -89,6 +92,22 @@ def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"the frame is so short that more than {receiver.estimator_iterations} re-estimates "
             "would lock onto wrong decisions, so it takes no more. Raise nd"
         )
+    informed = getattr(receiver.estimator, "correlation", None) is not None
+    if informed and isinstance(receiver.demapper.detector, ZF) and nt > 1:
+        yield (
+            "the correlated prior shrinks the estimate where the channel is weak, and zero forcing "
+            "divides by it, so it can do worse than with no prior. Use the detector mmse"
+        )
+    if isinstance(medium.channel, AWGN) and assumes_unit_gain(receiver.estimator) and nt > 1:
+        yield (
+            "the MMSE estimator expects fading gains, which the AWGN channel does not have, so "
+            "least squares can do better"
+        )
+
+
+def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
+    form, statistics, waveform = receiver.format, medium.statistics, medium.waveform
+    nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
     if statistics.doppler:
         blocks = form.block_times.mean(axis=1)
         after = np.searchsorted(pilots, blocks)

@@ -37,7 +37,7 @@ def _has_soft_re_estimates(link: Link) -> bool:
 
 
 def _uses_llrs(link: Link) -> bool:
-    return (link.code is not None and link.receiver.soft) or _has_soft_re_estimates(link)
+    return link.code is not None and link.receiver.soft
 
 
 def _has_correlated_prior(link: Link) -> bool:
@@ -67,7 +67,7 @@ def _whitening_can_matter(link: Link) -> bool:
 _TIME = Need("a frame of several channel uses, since frames are independent; raise nd", _lasts)
 _TX = Need("several transmit antennas", lambda link: link.scheme.nt > 1)
 _RX = Need("several receive antennas", lambda link: link.receiver.nr > 1)
-_LLRS = Need("a code with soft LLRs, or re-estimates", _uses_llrs)
+_LLRS = Need("a code with soft LLRs", _uses_llrs)
 _COMPLEX = Need("a qam of 4 or more", lambda link: link.format.mapper.bits_per_symbol > 1)
 
 # fmt: off
@@ -84,8 +84,8 @@ _NEEDS = {
                           _pilot_symbols_matter),
     "direction": Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1),
     "ep_damping": Need("symbols that interfere with one another", _symbols_interfere),
-    "llr_blend": Need(f"{_LLRS.text}; and not llr flip",
-                      lambda link: _uses_llrs(link) and link.llr != "flip"),
+    "llr_blend": Need("a code with llr soft",
+                      lambda link: link.code is not None and link.receiver.llr == "soft"),
     "unbiased": Need("a qam of 16 or more", lambda link: link.format.mapper.bits_per_symbol > 2),
     "interleaver_seed": Need("a k that LTE's interleaver lacks",
                              lambda link: link.format.k not in qpp_parameters()),

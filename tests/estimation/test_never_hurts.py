@@ -95,6 +95,19 @@ def test_an_interferer_below_the_estimate_s_error_is_not_nulled():
     assert whitened.fer == pytest.approx(white.fer, rel=0.25)
 
 
+def test_mmse_keeps_up_with_least_squares_beside_a_moving_interferer():
+    options = {"channel": "gesbert", "aperture_tx": 0.1, "doppler": 3e-3, "nd": 12, "qam": 64}
+    options |= {"code": "none", "sir": 0, "snr": 34, "estimator_iterations": 0}
+    mmse, least_squares = scenario_points(3e5, nt=2, nr=6, estimator=["mmse", "ls"], **options)
+    assert mmse.fer == pytest.approx(least_squares.fer, rel=0.07)
+
+
+def test_re_estimates_do_not_rest_on_flip_llrs():
+    options = {"scheme": "cda", "detector": "rts", "k": 512, "snr": 8}
+    soft, flip = scenario_points(1, nt=4, llr=["soft", "flip"], **options)
+    assert flip.channel_mse == soft.channel_mse
+
+
 def test_measuring_a_weak_interferer_costs_nothing():
     options = {"channel": "awgn", "k": 256, "nd": 12, "sir": 15, "snr": 7}
     white, whitened = scenario_points(3e5, nt=4, interferer_whitening=[False, True], **options)

@@ -24,7 +24,7 @@ def idle(**options):
         ({"doppler": 1e-3}, {}, {"nd": 2}),
         ({"rho_tx": 0.9}, {"channel": "kronecker", "nt": 1}, {"nt": 2}),
         ({"llr": "flip"}, {}, {"detector": "rts"}),
-        ({"llr_clip": 4}, {"detector": "rts", "llr": "hard"}, ESTIMATED),
+        ({"llr_clip": 4}, {"detector": "rts", "llr": "hard"}, {"llr": "soft"}),
         ({"unbiased": True}, {}, {"qam": 16}),
         ({"interleaver_seed": 1}, {}, {"k": 500}),
         ({"pilot_position": "middle"}, ESTIMATED, {"doppler": 1e-3}),
@@ -44,9 +44,17 @@ def test_one_curve_that_uses_a_flag_is_enough():
     assert idle(channel="tdl-a", comb=4, csir=["perfect", "estimated"]) == []
 
 
-def test_weak_pilots_say_that_they_can_beat_perfect_csir():
-    with pytest.warns(UserWarning, match=r"leave the data 1\.8 dB more power"):
-        ls.Scenario(**SMALL, **ESTIMATED, nd=1, pilot_boost=-3).links()
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        ({"nd": 1, "pilot_boost": -3}, r"leave the data 1\.8 dB more power"),
+        ({"detector": "zf", "channel": "kronecker", "estimator_prior": "model"}, "zero forcing"),
+        ({"channel": "awgn"}, "least squares can do better"),
+    ],
+)
+def test_a_link_says_where_physics_breaks_a_law(options, note):
+    with pytest.warns(UserWarning, match=note):
+        ls.Scenario(**SMALL | ESTIMATED | options).links()
 
 
 WIFI = {"channel": "tdl-a", "delay_spread": 30e-9, "subcarriers": 64, "spacing": 312.5e3}
