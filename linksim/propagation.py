@@ -58,20 +58,19 @@ class Medium:
         stated = getattr(self.source, "statistics", None)
         measured = measure(paths)
         if paths.gains.shape[1] > 1 and not measured.doppler:  # it may change later on
-            measured = Statistics(_SLOWEST, measured.delays, measured.powers, measured=True)
+            measured = Statistics(_SLOWEST, measured.delays, measured.powers)
         if not isinstance(stated, Statistics):
             return measured
         if stated.delays is None and len(stated.powers) == 1:  # it speaks of motion alone
-            stated = Statistics(stated.doppler, measured.delays, measured.powers, measured=True)
+            stated = Statistics(stated.doppler, measured.delays, measured.powers)
         elif paths.delays is None and (
             stated.delays is not None or len(stated.powers) != self._paths
         ):
             _checks.refuse("channel.statistics", stated, f"of {self._paths} paths without delays")
         doppler = stated.doppler or measured.doppler
         clusters = stated.clusters if stated.power == 1 else ()
-        rough = stated.measured or doppler != stated.doppler
         powers = stated.powers / stated.power
-        return Statistics(doppler, stated.delays, powers, clusters=clusters, measured=rough)
+        return Statistics(doppler, stated.delays, powers, clusters=clusters)
 
     @cached_property
     def fixed(self) -> np.ndarray | None:

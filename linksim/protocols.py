@@ -109,8 +109,8 @@ class Tracker(Protocol):
     """An estimator on one link's frames. With `hard = True`, it gets the detector's decisions as
     they are, and soft symbols from the decoder alone.
 
-    Where the channel moves or spreads, the receiver checks its error variance against the data, and
-    raises it if it is too low. With `exact = True`, the receiver takes it as it is.
+    Where the channel moves or spreads, the receiver fits its error variance to the data. With
+    `unbiased = True`, as for least squares, later rounds shrink the estimate by its share of noise.
     """
 
     def track(

@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, codes, grid, peers, studies, versions
+from bench import chain, codes, estimation, grid, peers, studies, versions
 
 
 def processor() -> str:
@@ -30,6 +30,7 @@ def main() -> None:
         "growth": chain.growth,
         "peers": peers.compare,
         "codes": codes.decoders,
+        "estimation": estimation.costs,
         "grid": grid.receivers,
         "tracking": grid.tracking,
         "memory": studies.memory,

@@ -40,7 +40,6 @@ class Statistics:
         delays: Of the paths, in seconds; None if they are one sample apart.
         powers: The paths' mean powers, linear. By default they are equal and add up to 1.
         clusters: The channel's independent parts, if they differ in their antennas' correlation.
-        measured: Whether these come from sample draws, and so are only roughly right.
 
     >>> Statistics(delays=[0, 2e-6]).delay_spread
     1e-06
@@ -50,7 +49,6 @@ class Statistics:
     delays: np.ndarray | None
     powers: np.ndarray
     clusters: tuple[Cluster, ...] = field(repr=False)
-    measured: bool = field(repr=False)
 
     def __init__(
         self,
@@ -59,7 +57,6 @@ class Statistics:
         powers: ArrayLike | None = None,
         *,
         clusters: Iterable[Cluster] = (),
-        measured: bool = False,
     ) -> None:
         late = None if delays is None else _checks.numbers("delays", delays, 0, MAX_DELAY)
         count = 1 if late is None else len(late)
@@ -71,7 +68,7 @@ class Statistics:
         if not strong.any():
             _checks.refuse("powers", strong.tolist(), "a list with a positive power in it")
         _checks.settle(self, doppler=check_doppler(doppler), delays=late, powers=strong)
-        _checks.settle(self, clusters=tuple(clusters), measured=bool(measured))
+        _checks.settle(self, clusters=tuple(clusters))
 
     @property
     def power(self) -> float:
@@ -137,7 +134,7 @@ def measure(paths: Paths) -> Statistics:
     if delays is not None:
         delays = delays.ravel()[: powers.size]
     some = gains[: max(1, (1 << 20) // gains[0].size)]
-    return Statistics(measure_doppler(some), delays, powers.ravel() / powers.sum(), measured=True)
+    return Statistics(measure_doppler(some), delays, powers.ravel() / powers.sum())
 
 
 def draw_paths_checked(

@@ -120,7 +120,7 @@ def _grid_statistics(h: np.ndarray, spacing: float) -> Statistics:
     window = np.hanning(size + 2)[1:-1, None, None]
     powers = (abs(fft.ifft(some * window, 2 * size, axis=2)) ** 2).sum(axis=(0, 1, 3, 4)) + 1e-300
     delays = np.arange(2 * size) / (2 * size * spacing)
-    return Statistics(measure_doppler(some), delays, powers / powers.sum(), measured=True)
+    return Statistics(measure_doppler(some), delays, powers / powers.sum())
 
 
 @dataclass(frozen=True, eq=False)

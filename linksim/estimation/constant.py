@@ -26,7 +26,7 @@ def prepare(estimator: Any, grid: Grid) -> Tracker:
 class Constant:
     """`refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`.
 
-    `hard` and `exact` are as in `protocols.Tracker`.
+    `hard` is as in `protocols.Tracker`.
     """
 
     def __init__(
@@ -37,7 +37,6 @@ class Constant:
         *,
         variance_share: float = VARIANCE_SHARE,
         hard: bool = True,
-        exact: bool = False,
     ) -> None:
         if grid.pilots.shape[1] > 1:
             raise ValueError(
@@ -46,7 +45,7 @@ class Constant:
                 "protocols.GridEstimator"
             )
         self.estimator, self.refine = estimator, refine
-        self.variance_share, self.hard, self.exact = variance_share, hard, exact
+        self.variance_share, self.hard = variance_share, hard
         self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
 
     def track(

@@ -38,6 +38,8 @@ def _lines(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
 
 
 class _Interpolation:
+    unbiased = True
+
     def __init__(self, grid: Grid) -> None:
         self.pilots, sent = grid.pilots, grid.pilots != 0
         _, bins, nt = sent.shape

@@ -95,14 +95,13 @@ class MMSEEstimator:
             has_own_refine = type(self).refine is not MMSEEstimator.refine
             return Constant(self, grid, refine if has_own_refine else None, variance_share=share)
         hard = self.rule == "plain"
-        exact = doppler == known.doppler and self.delay_spread is None and not known.measured
         one_matrix = bins == 1 and not doppler and known.power == 1
         if one_matrix and not cluster_correlations(grid, self.correlation):
-            return Constant(self, grid, refine, variance_share=share, hard=hard, exact=exact)
+            return Constant(self, grid, refine, variance_share=share, hard=hard)
         if self.delay_spread is not None:
             known = exponential_profile(known, self.delay_spread, grid)
         assumed = Statistics(doppler, known.delays, known.powers)
-        return BasisTracker(grid, assumed, self.correlation, share, hard=hard, exact=exact)
+        return BasisTracker(grid, assumed, self.correlation, share, hard=hard)
 
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float

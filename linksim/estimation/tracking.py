@@ -51,7 +51,7 @@ class _Product:
 class BasisTracker:
     """`MMSEEstimator` where the channel moves or spreads, under the statistics that it assumes.
 
-    `hard` and `exact` are as in `protocols.Tracker`.
+    `hard` is as in `protocols.Tracker`.
     """
 
     def __init__(
@@ -62,9 +62,8 @@ class BasisTracker:
         variance_share: float,
         *,
         hard: bool,
-        exact: bool,
     ) -> None:
-        self.variance_share, self.hard, self.exact = variance_share, hard, exact
+        self.variance_share, self.hard = variance_share, hard
         self.slots, self.bins, self.nt = grid.pilots.shape
         self.power, self.moves = statistics.power, statistics.doppler > 0
         self.time = basis.time_modes(grid, statistics.doppler)

@@ -13,6 +13,7 @@ from .. import _checks, _random
 from .._random import Stream
 from ..channels import Paths
 from ..propagation import Medium
+from . import listening
 from .frames import FrameFormat
 from .interferer import Interferer
 from .noise import Covariance, by_frame
@@ -64,9 +65,7 @@ class Air:
     @cached_property
     def listening_slots(self) -> int:
         """In each frame, those in which the receiver measures the interferer."""
-        if self.interferer is None:
-            return 0
-        return self.interferer.listening_slots(self.format, self.medium.statistics)
+        return listening.silent_slots(self.interferer, self.format, self.medium.statistics)
 
     @property
     def busy_share(self) -> float:
@@ -235,12 +234,8 @@ class Air:
         sent = _random.complex_normal(rng, frames, waveform.bins, g.shape[-1], slots)
         heard = np.concatenate([g[:, row] @ sent[..., [i]] for i, row in enumerate(rows)], axis=-1)
         _add_noise(rng, heard, noise_var)
-        inr = power / max(float(thermal.mean()), 1e-30)
-        bands = interferer.sub_bands(self.format, medium.statistics, inr)
-        # What few samples show of a weak interferer is mostly noise. Its mean power is known.
-        evidence = power**2 * (slots * waveform.bins / bands) / interferer.antennas
-        trust = evidence / (evidence + thermal**2)
-        return Covariance.measured(thermal, heard, bands).toward_white(thermal + power, trust)
+        known = interferer.antennas, self.format, medium.statistics
+        return listening.measure(heard, thermal, power, *known)
 
 
 def _scaled(gains: np.ndarray, amplitudes: np.ndarray | None) -> np.ndarray:

@@ -33,23 +33,11 @@ class Canceller:
         self.pilots = (form.pilot_cells / form.data_amplitude)[None, ..., None]
 
     def from_pilots(self) -> Estimate:
-        """The first estimate."""
-        covariance, y = self.covariance, self.y_pilots
-        if covariance.is_constant:  # each direction is shrunk as its own interference calls for
-            signal = np.full((1, 1, 1), self._pilot_energy())
-            y = y - covariance.interference(y[..., None], signal)[..., 0]
-            return self._iterate(self.track(y, self.floor, None).h, 1, lambda h: None)
-        # Start as if the interference were white. A strong one then takes many steps.
-        excess = covariance.mean_excess
+        """Start as if the interference were white. A strong one then takes many steps."""
+        excess = self.covariance.mean_excess
         steps = min(2 + round(1.5 * (excess / self.floor) ** 0.25), _MOST_STEPS)
-        return self._iterate(self.track(y, self.floor + excess, None).h, steps, lambda h: None)
-
-    def _pilot_energy(self) -> float:
-        """What one antenna's pilots bring to one receive antenna in a frame, as measured."""
-        white = self.covariance.whiten(self.y_pilots[..., None])
-        frames, _, _, nr = self.y_pilots.shape
-        energy = float(_linalg.energies(white, frames).mean(dtype=float))
-        return energy / (nr * self.pilots.shape[3] * float(self.covariance.kept.mean()))
+        start = self.track(self.y_pilots, self.floor + excess, None).h
+        return self._iterate(start, steps, lambda h: None)
 
     def from_data(self, last: np.ndarray, data: Decided, variance_share: float) -> Estimate:
         """Go on from the last estimate. `variance_share` is the tracker's."""

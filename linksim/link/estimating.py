@@ -13,7 +13,8 @@ from .misfit import calibrate
 from .noise import by_frame
 from .passes import Passes
 
-_CHANCE = 2.0  # standard errors of a block's residual that are put down to chance
+_CHANCE = 2.0  # standard errors of a residual or a step that are put down to chance
+_LEAST_SHARE = 0.01  # of an estimate's power that is taken to be the channel's
 
 
 class Estimation(Csir):
@@ -21,6 +22,7 @@ class Estimation(Csir):
 
     h: np.ndarray  # the last estimate
     variance: np.ndarray  # (blocks,) of the noise and of the error that the tracker claims
+    _reach: np.ndarray  # (frames,) the error variance of the estimate from the pilots
 
     def start(
         self, tracker: Tracker, y_pilots: np.ndarray, iterations: int, rounds: int, calibrates: bool
@@ -34,14 +36,20 @@ class Estimation(Csir):
         self.code_aided = rounds > 1 and iterations > 0
         self.passes, self.calibrates = iterations, calibrates
         found = self._track(ALL, None)
-        self._passes = Passes(found.error.mean(axis=(1, 2)))
+        self._shrinks = getattr(tracker, "unbiased", False) and not iterations
+        self._passes = Passes(found)
         self._adopt(found)
+        error = self.model.noise_var - self._disturbance_of(ALL)
+        measured = error.reshape(len(self.samples), -1).mean(axis=1)
+        claimed = self._passes.error  # which is 0 if a user's tracker reports none
+        self._reach = np.where(claimed > 0, np.maximum(measured, claimed), np.inf)
 
     def learn(self, symbols: np.ndarray, variance: np.ndarray | None) -> None:
         if variance is not None:
             symbols, variance = self._passes.admit(symbols, variance)
         h, error = self._track(ALL, self._decided(ALL, symbols, variance))
         if variance is not None:
+            h, error = self._tethered(h, error)
             nr = self.samples.shape[3]
             inherited = self._passes.inherit(error, nr * variance / self.variance)
             # The decoder needs honest LLRs. The passes before it converge sooner on bold ones.
@@ -50,6 +58,8 @@ class Estimation(Csir):
         self._adopt(Estimate(h, error))
 
     def refine(self, prior: np.ndarray, llr: np.ndarray, blocks: np.ndarray) -> Model:
+        if self._shrinks:
+            self._shrink()
         if not self.code_aided:
             return self.model.take(blocks)
         form, each = self.format, self.format.frame_blocks
@@ -77,6 +87,32 @@ class Estimation(Csir):
         if self.calibrates:
             self.model = self._calibrated(self.model, ALL, np.arange(len(self.model)), self.h)
 
+    def _tethered(self, h: np.ndarray, error: np.ndarray) -> Estimate:
+        """A re-estimate, drawn back to the first one if it has moved further than that can err.
+
+        Then it has followed the decisions' errors, as at a low SNR on an ill-conditioned channel.
+        """
+        first, frames, (nr, nt) = self._passes.first, len(h), h.shape[-2:]
+        step = h - first.h
+        moved = _linalg.energies(self.whiten(step), frames) * (nt / step[0].size)
+        reach = self._reach * (1 + _CHANCE / math.sqrt(nr * nt))
+        back = 1 - np.minimum(reach / np.maximum(moved, 1e-30), 1).astype(np.float32)
+        if not back.any():
+            return Estimate(h, error)
+        error = error + by_frame(back, error.ndim) * (first.error - error)
+        return Estimate(h - by_frame(back, h.ndim) * step, error)
+
+    def _shrink(self) -> None:
+        """Model the later rounds on the channel's expected value, given an unbiased estimate.
+
+        That estimate is too large by its own noise, so it would cancel more than was received.
+        """
+        self._shrinks, (h, error) = False, self._passes.first
+        power = float(_linalg.energies(h, len(h)).sum(dtype=float)) * h.shape[-1] / h.size
+        share = max(1 - float(error.mean()) / max(power, 1e-30), _LEAST_SHARE)
+        self._adopt(Estimate(share * h, share * error))
+        self.h = h
+
     def _model_of(
         self, frames: Frames, blocks: np.ndarray, h: np.ndarray, error: np.ndarray
     ) -> Model:
@@ -93,13 +129,14 @@ class Estimation(Csir):
 
     def _calibrated(self, model: Model, frames: Frames, blocks: np.ndarray, h: np.ndarray) -> Model:
         """`_model_of`'s model, with the variances that fit the data."""
-        form = self.format
+        form, disturbance = self.format, self._disturbance_of(frames)[blocks]
         frame, *within = np.unravel_index(blocks, (len(h), *form.frame_shape))
-        found = calibrate(model, form.mapper, [*within, frame])
-        if self.covariance is None or np.array_equal(found.noise_var, model.noise_var):
+        found = calibrate(model, form.mapper, [*within, frame], disturbance)
+        if self.covariance is None or not getattr(self.tracker, "unbiased", False):
             return found
-        error = np.zeros(len(h) * form.frame_blocks, np.float32)  # to whiten anew with
-        error[blocks] = np.maximum(found.noise_var - self._disturbance_of(frames)[blocks], 0)
+        # Least squares claims too small an error to whiten with, so whiten anew.
+        error = np.zeros(len(h) * form.frame_blocks, np.float32)
+        error[blocks] = np.maximum(found.noise_var - disturbance, 0)
         cells = self._cells(error.repeat(form.spreading.bins), len(h))
         return self._model_of(frames, blocks, self._rows(h), cells)
 

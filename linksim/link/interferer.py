@@ -1,19 +1,10 @@
 """Another transmitter on the same frequency."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from .. import _checks
-from ..channels import Statistics
-from .frames import FrameFormat
 
 _LISTENING_SAMPLES = 8  # for each of its antennas; the noise then rises by about an eighth
-_TURN_IN_A_BAND = 0.6  # radians, RMS; the band's mean channel then explains 97% of the power
-_NARROWEST_BAND = 2  # bins that the slots are reckoned for
-_FEWEST_IN_A_BAND = 3  # samples for each antenna, however strong the interferer
-_STILL = 1e-4  # the share of the power that may change over a frame, for one slot to be enough
 
 
 @dataclass(frozen=True)
@@ -52,34 +43,6 @@ class Interferer:
         """Refuse more antennas than a batch has room for."""
         _checks.integer("interferer.antennas", self.antennas, 1, max(16, 4 * nt))
 
-    def listening_slots(self, form: FrameFormat, statistics: Statistics) -> int:
-        """The silent slots of a frame, in which an estimating receiver measures it.
-
-        They hold enough samples even within a sub-band over which its channel changes little.
-        """
-        if not (self.whitening and form.has_pilots):
-            return 0
-        bins, turn = form.waveform.bins, _turn_per_bin(form, statistics)
-        width = min(bins, max(_NARROWEST_BAND, int(_TURN_IN_A_BAND / turn))) if turn else bins
-        moves = statistics.drift(int(np.ptp(form.block_times)) + 1) > _STILL
-        return max(1 + moves, -(-_LISTENING_SAMPLES * self.antennas // width))
-
-    def sub_bands(self, form: FrameFormat, statistics: Statistics, inr: float) -> int:
-        """How many covariances the receiver measures, at a mean interference-to-noise ratio.
-
-        In a band of w bins, the change of the channel leaks inr·(turn·w)²/12 of the noise power
-        past the null, and the noise in its samples 1/(slots·w). The width makes their sum least.
-        """
-        slots, bins = self.listening_slots(form, statistics), form.waveform.bins
-        leak = max(inr * _turn_per_bin(form, statistics) ** 2, 1e-30)
-        fewest = -(-_FEWEST_IN_A_BAND * self.antennas // slots)
-        return max(1, int(bins / max(fewest, (6 / (slots * leak)) ** (1 / 3))))
-
-
-def _turn_per_bin(form: FrameFormat, statistics: Statistics) -> float:
-    """The RMS spread of the paths' phases from one bin to the next, in radians."""
-    if form.waveform.bins == 1 or np.count_nonzero(statistics.powers) == 1:
-        return 0.0
-    turns = statistics.turns(form.waveform.bins, form.waveform.bin_spacing)
-    coherence = abs(np.average(np.exp(2j * np.pi * turns), weights=statistics.powers))
-    return math.sqrt(-2 * math.log(min(max(coherence, 1e-9), 1)))
+    def listening_slots(self, bins: int) -> int:
+        """The silent slots that an estimating receiver needs to measure it over so many bins."""
+        return self.whitening * -(-_LISTENING_SAMPLES * self.antennas // bins)

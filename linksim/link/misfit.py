@@ -1,8 +1,11 @@
-"""The noise that the data really has, where an estimator understates its own error.
+"""The noise that the data really has, where an estimator misjudges its own error.
 
 Least squares knows nothing of its interpolation error, nor does an estimator with wrong statistics.
 At a high SNR that error is most of the noise. A detector that is not told of it is overconfident,
 and does worse as the SNR rises.
+
+An error can also harm less than its variance says. What ages or spreads has the channel's own
+correlation, and so spares the weak directions of an ill-conditioned channel.
 """
 
 from collections.abc import Sequence
@@ -15,23 +18,29 @@ from ..modulation import QAM, Constellation, symbol_moments
 
 _STEPS = 4
 _CHANCE = 2.5  # standard errors of a misfit that are put down to chance
+# Logarithms of a misfit that are put down to taking the other symbols for Gaussian.
+_SLACK_BELOW, _SLACK_ABOVE = 0.15, 0.05
 
 
-def calibrate(model: Model, mapper: QAM | Constellation, places: Sequence[np.ndarray]) -> Model:
-    """The model with its variances raised, by expectation-maximisation, until they fit the data.
+def calibrate(
+    model: Model, mapper: QAM | Constellation, places: Sequence[np.ndarray], least: np.ndarray
+) -> Model:
+    """The model with variances that fit the data, by expectation-maximisation, down to `least`.
 
     A block has too few symbols to tell its own variance. So blocks are pooled in several ways, one
     after another: each array of `places` gives every block's frame, row or subcarrier.
     """
-    claimed = model.noise_var
+    least = np.maximum(least, model.least_noise)
     for _ in range(_STEPS):
         misfit, factor = _misfit(model, mapper), np.ones(len(model))
         for place in places:
             blocks = np.maximum(np.bincount(place), 1)
             level = np.log(np.maximum(np.bincount(place, misfit / factor) / blocks, 1e-3))
             chance = _CHANCE / np.sqrt(blocks * model.scheme.symbols)
-            factor *= np.exp(level - level.clip(-chance, chance))[place]
-        variance = np.maximum(model.noise_var * factor, claimed).astype(np.float32)
+            factor *= np.exp(level - level.clip(-chance - _SLACK_BELOW, chance + _SLACK_ABOVE))[
+                place
+            ]
+        variance = np.maximum(model.noise_var * factor, least).astype(np.float32)
         settled = np.mean(abs(np.log(variance / model.noise_var))) < 0.05
         model = model.with_noise(variance)
         if settled:

@@ -129,9 +129,9 @@ class Covariance:
         change = np.sqrt(self._shrinking(extra)) - 1
         return self._scale(cells, change) + cells
 
-    def interference(self, cells: np.ndarray, extra: np.ndarray | None = None) -> np.ndarray:
-        """The MMSE estimate of the interference in cells that hold it, noise, and `extra` noise."""
-        return self._scale(cells, 1 - self._shrinking(extra))
+    def interference(self, residual: np.ndarray) -> np.ndarray:
+        """The MMSE estimate of what lies above the floor, in cells of noise and interference."""
+        return self._scale(residual, 1 - self._shrinking())
 
     def _scale(self, cells: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """U diag(factors) Uᴴ · each cell."""

@@ -1,6 +1,7 @@
 """Where a link asks more of the model, or of its pilots, than they can give."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -9,19 +10,22 @@ from scipy.special import j0
 from .. import _random
 from .._identity import is_ours, is_users
 from ..channels import AWGN, Fading, Recorded
+from ..channels.models import correlation_of
 from ..coding.ldpc.base import LDPC
 from ..coding.turbo_base import Turbo
-from ..detection import ZF
+from ..detection import EP, EPRTS, ZF
 from ..estimation import assumes_unit_gain
 from ..modulation import certain
 from ..propagation import Medium
-from ..waveforms import OFDM, Flat
+from ..schemes import VBLAST
+from ..waveforms import OFDM, Flat, SingleCarrier
 from .receiver import Receiver
 
 _OFDM_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
 _DRIFT = 0.01
 _ALIASED = 0.01
 _BORROWED_DB = 0.05
+_ILL_CONDITIONED, _NEARLY_SINGULAR = 0.1, 0.005  # least eigenvalues of Rt
 
 
 def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
@@ -62,6 +66,13 @@ def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
             "use shorter blocks"
         )
+    streams_differ = isinstance(waveform, SingleCarrier) and isinstance(form.scheme, VBLAST)
+    uses_ep = isinstance(receiver.demapper.detector, EP | EPRTS) and form.code and receiver.soft
+    if streams_differ and uses_ep and _weakest_direction(medium) < _NEARLY_SINGULAR:
+        yield (
+            "EP keeps one variance for a block, and with transmit antennas this alike it can be "
+            "sure of wrong symbols, and lose to hard decisions. Use ep_damping 0.2, or mmse"
+        )
     code = form.code  # a pattern has been tried already
     if is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
         yield (
@@ -79,6 +90,15 @@ def _fails_without_noise(code: Turbo | LDPC) -> bool:
     return not np.array_equal(code.decode(certain(code.encode(bits), 16)), bits)
 
 
+def _weakest_direction(medium: Medium) -> float:
+    """The least eigenvalue of Rt, whose mean is 1; or 1 if the channel has no model of it."""
+    with suppress(ValueError):
+        if is_ours(medium.channel):
+            tx = correlation_of(medium.channel, medium.nr, medium.nt)[1]
+            return float(np.linalg.eigvalsh(tx)[0])
+    return 1.0
+
+
 def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
     """Where more knowledge or work would do worse."""
     form, nt = receiver.format, receiver.format.scheme.nt
@@ -93,12 +113,24 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             "would lock onto wrong decisions, so it takes no more. Raise nd"
         )
     informed = getattr(receiver.estimator, "correlation", None) is not None
+    estimator, is_mmse = receiver.estimator, assumes_unit_gain(receiver.estimator)
+    if informed and getattr(estimator, "delay_spread", None) is not None:
+        yield (
+            "the correlated prior leaves no slack for an assumed delay_spread that is too short, "
+            "so it can do worse than with no prior"
+        )
+    tracks = is_mmse and getattr(estimator, "tracking", False) and medium.statistics.doppler
+    if tracks and not informed and _weakest_direction(medium) < _ILL_CONDITIONED:
+        yield (
+            "the antennas are strongly correlated, but the estimator takes the error from motion "
+            "for white noise, so tracking can hurt. Use estimator_prior model"
+        )
     if informed and isinstance(receiver.demapper.detector, ZF) and nt > 1:
         yield (
             "the correlated prior shrinks the estimate where the channel is weak, and zero forcing "
             "divides by it, so it can do worse than with no prior. Use the detector mmse"
         )
-    if isinstance(medium.channel, AWGN) and assumes_unit_gain(receiver.estimator) and nt > 1:
+    if isinstance(medium.channel, AWGN) and is_mmse and nt > 1:
         yield (
             "the MMSE estimator expects fading gains, which the AWGN channel does not have, so "
             "least squares can do better"

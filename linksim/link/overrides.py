@@ -83,9 +83,8 @@ def propagate_batch(link: "Link", x: Any, snr_db: float, seed: int, batch: int) 
 
 def propagate_with(link: "Link", x: Any, snr_db: float, rng: np.random.Generator) -> Observation:
     """`link.propagate`, with draws from a generator."""
-    draws = _taken(link.propagate, rng=rng) or _taken(
-        link.propagate, seed=int(rng.integers(1 << 62))
-    )
+    draws = _taken(link.propagate, rng=rng)
+    draws = draws or _taken(link.propagate, seed=int(rng.integers(1 << 62)))
     if not draws:
         raise ValueError(
             f"{type(link).__name__}.propagate takes neither seed nor rng, so every batch would "

@@ -4,11 +4,13 @@ import numpy as np
 
 from .. import _identity
 from ..protocols import Tracker
+from .csir import Estimate
 from .frames import FrameFormat
 
 _FREE_PASSES = 2  # that every frame takes
 _LONG_FRAME = 32  # samples at each antenna, from which a frame can gain from more passes
 _PROGRESS = 0.85  # a later pass must bring a frame's mean variance down to this share of the last
+_SURE_ENOUGH = 0.3  # and to below this
 
 
 def useful_passes(form: FrameFormat, tracker: Tracker, wanted: int) -> int:
@@ -29,15 +31,16 @@ class Passes:
     """The state of some frames from one pass to the next.
 
     Args:
-        error: (frames,) the error variance of the estimate from the pilots.
+        first: The estimate from the pilots.
     """
 
     symbols: np.ndarray  # those last admitted, with their variances
     variance: np.ndarray
 
-    def __init__(self, error: np.ndarray) -> None:
-        self.error, self.count = error, 0
-        self.improving = np.ones(len(error), bool)
+    def __init__(self, first: Estimate) -> None:
+        self.first, self.count = first, 0
+        self.error = first.error.mean(axis=(1, 2))  # (frames,) that of the last estimate
+        self.improving = np.ones(len(self.error), bool)
 
     def admit(self, symbols: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The soft symbols (blocks, symbols) and variances (blocks,) to estimate from.
@@ -47,7 +50,8 @@ class Passes:
         """
         self.count += 1
         if self.count > _FREE_PASSES:
-            self.improving &= self._by_frame(variance) < _PROGRESS * self._by_frame(self.variance)
+            bound = np.minimum(_PROGRESS * self._by_frame(self.variance), _SURE_ENOUGH)
+            self.improving &= self._by_frame(variance) < bound
             fresh = self.improving.repeat(len(variance) // len(self.error))
             symbols = np.where(fresh[:, None], symbols, self.symbols)
             variance = np.where(fresh, variance, self.variance)

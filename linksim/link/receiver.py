@@ -101,15 +101,13 @@ class Receiver:
             self._check_users_llrs(llr)
 
     @property
-    def _varies(self) -> bool:
-        """Whether the channel can change over a frame, in time or in frequency."""
-        return self.format.waveform.bins > 1 or self.statistics.doppler > 0
-
-    @property
     def checks_error(self) -> bool:
-        """Whether it holds the estimator's error variance against the data, in white noise too."""
-        estimated = self.estimator is not None
-        return estimated and self._varies and not getattr(self.tracker, "exact", False)
+        """Whether it holds an estimator's error variance against the data.
+
+        It does if the channel can change over a frame, in time or in frequency.
+        """
+        varies = self.format.waveform.bins > 1 or self.statistics.doppler > 0
+        return varies and self.estimator is not None
 
     def _check_size(self) -> None:
         form = self.format
@@ -318,8 +316,9 @@ class Receiver:
             return csir
         csir = Estimation(form, y, noise_var, self.drift, precise)
         y_pilots = form.waveform.pilot_bins(known)
-        calibrates = self.checks_error or (self._varies and isinstance(noise_var, Covariance))
-        csir.start(self.tracker, y_pilots, self.estimator_iterations, self.rounds, calibrates)
+        csir.start(
+            self.tracker, y_pilots, self.estimator_iterations, self.rounds, self.checks_error
+        )
         return csir
 
 

@@ -15,7 +15,7 @@ from ..channels import AWGN, Kronecker, Recorded
 from ..coding import TurboCode
 from ..coding.quantiser import STRONG_SHARE
 from ..detection import EP, RTS, ZF, SearchDetector
-from ..estimation import MMSEEstimator
+from ..estimation import LSEstimator, MMSEEstimator
 from ..estimation.tracking import BasisTracker
 from ..schemes import CDA
 from .overrides import has_own_encode
@@ -110,6 +110,7 @@ CHANGES: dict[int, Callable[["Link"], bool]] = {
     12: lambda link: getattr(link.interferer, "whitening", False),  # by sub-band, in a kernel
     13: _has_sparse_comb,  # which was taken for a comb of Nt
     14: lambda link: has_own_encode(link.scheme),  # which release 1.1 did not call
+    15: lambda link: isinstance(link.estimator, LSEstimator) and link.rounds > 1,  # now shrunk
 }
 
 

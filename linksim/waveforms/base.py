@@ -103,9 +103,7 @@ class Waveform:
         """`adapt`, for the channel and for each of its clusters."""
         seen = self.adapt(statistics)
         clusters = [each._replace(profile=self.adapt(each.profile)) for each in statistics.clusters]
-        return Statistics(
-            seen.doppler, seen.delays, seen.powers, clusters=clusters, measured=statistics.measured
-        )
+        return Statistics(seen.doppler, seen.delays, seen.powers, clusters=clusters)
 
     def late_share(self, statistics: Statistics) -> float:
         """The share of the power that arrives after the prefix, from `adapt`'s statistics."""

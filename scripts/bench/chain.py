@@ -8,14 +8,13 @@ import linksim as ls
 
 from .timing import median_run, row, seconds, table
 
-ESTIMATED = ls.Link(estimator=ls.MMSEEstimator())
 ITERATIVE = ls.Link(detector=ls.EP(), rounds=24, depth=8)
 EQUALISER = ls.Link(scheme=ls.ISI(4, 48, 512), code=None)
 
 
 def throughput() -> None:
     table("Whole chain", "SNR (dB)", "BER", "Mbit/s", "Blocks/s")
-    links = [(ls.Link(llr="flip"), 9), (ls.Link(), 9), (ESTIMATED, 11), (ITERATIVE, 6.2)]
+    links = [(ls.Link(llr="flip"), 9), (ls.Link(), 9), (ITERATIVE, 6.2)]
     for link, snr in [*links, (EQUALISER, 10)]:
         point = median_run(link, snr, 5e6)
         speeds = (point.bits / point.seconds / 1e6, point.counts.blocks / point.seconds)

@@ -144,9 +144,10 @@ def test_the_noise_of_each_row_is_measured(kernels, mapper, rng):
     h = normal(rng, 6000, 4, 2)
     y = h @ x[..., None] + np.sqrt(truth[rows])[:, None, None] * normal(rng, 6000, 4, 1)
     arrays = y.astype(np.complex64), h.astype(np.complex64), np.arange(6000, dtype=np.int32)
-    found = calibrate(Model(ls.VBLAST(2), *arrays, 1e-3), mapper, [rows]).noise_var
-    assert found[:3] == pytest.approx(truth, rel=0.15)
-    assert (calibrate(Model(ls.VBLAST(2), *arrays, 0.5), mapper, [rows]).noise_var == 0.5).all()
+    for start in (1e-3, 0.2):
+        model = Model(ls.VBLAST(2), *arrays, start)
+        found = calibrate(model, mapper, [rows], np.full(6000, 2e-3))
+        assert found.noise_var[:3] == pytest.approx(np.maximum(truth, 2e-3), rel=0.25)
 
 
 def test_re_estimates_survive_wrong_decisions():
@@ -174,6 +175,20 @@ def test_re_estimates_help_at_a_low_snr(options, least, most):
         3e5, **{"k": 512, "rate": "1/3", "estimator_iterations": [0, 2]} | options
     )
     assert least < again.fer / pilots.fer < most
+
+
+def test_a_re_estimate_stays_within_reach_of_the_pilots():
+    options = {"scheme": "cda", "channel": "cdl-d", "nd": 2, "k": 512, "rate": "1/3", "snr": 12}
+    pilots, again = scenario_points(1, nt=4, nr=5, estimator_iterations=[0, 2], **options)
+    assert again.channel_mse < 2 * pilots.channel_mse  # four times, if it is not drawn back
+
+
+def test_least_squares_gains_from_rounds_at_a_low_snr():
+    options = {"channel": "eva", "rho_rx": 0.7, "subcarriers": 120, "spacing": 15e3, "nd": 1}
+    options |= {"qam": 2, "code": "ldpc", "k": 1024, "rate": "1/2", "depth": 2, "snr": 1}
+    one, two = scenario_points(3e5, nt=4, nr=8, estimator="ls", rounds=[1, 2], **options)
+    assert 0.2 < two.fer / one.fer < 0.75
+    assert two.channel_mse == one.channel_mse
 
 
 def test_a_detector_without_llrs_still_gets_weighted_re_estimates():

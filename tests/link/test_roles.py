@@ -34,7 +34,7 @@ def test_an_estimator_is_code_aided(scheme, nd):
 class Wrapped:
     """Our estimator, behind the protocol for grids."""
 
-    iterations, exact = 2, True
+    iterations = 2
 
     def __init__(self, spoil=lambda h: h):
         self.spoil = spoil
@@ -59,6 +59,18 @@ def test_an_estimator_for_grids():
         point(small_link(estimator=Wrapped(lambda h: h[..., 1:]), **parts), 9, bits=1)
     with pytest.raises(ValueError, match=r"Ridge\.estimate gives one matrix.*prepare"):
         small_link(estimator=Ridge(), **parts)
+
+
+def test_a_tracker_that_reports_no_error_still_gains_from_re_estimates():
+    class Silent(Wrapped):
+        def track(self, y_pilots, noise_var, data):
+            return super().track(y_pilots, noise_var, data)[0], 0.0
+
+    pilots, again = (
+        point(small_link(estimator=each), 15, bits=1).channel_mse
+        for each in (ls.MMSEEstimator(0), Silent())
+    )
+    assert 0.1 < again / pilots < 0.6
 
 
 class Code:

@@ -77,15 +77,14 @@ def test_the_estimators_changes_touch_only_their_links():
         return ls.Scenario(**plain | options).links()[0].parameters()["revision"]
 
     pilots, ofdm = {"estimator_iterations": 0}, {"channel": "tdl-a", "estimator_iterations": 0}
-    assert revision(**pilots) == revision(**ofdm) == revision(estimator="ls") == 1
+    assert revision(**pilots) == revision(estimator="ls") == 1
     assert revision(**pilots, channel="kronecker", estimator_prior="model") == 1
     assert revision(estimator_rule="plain") == revision(csir="perfect") == 1
     assert revision(**pilots, sir=0, interferer_whitening=False) == 1
     assert revision() == revision(nd=1) == revision(estimator_rule="plain", rounds=2) == 9
     assert revision(**pilots, channel="rician", estimator_prior="model") == 10
-    assert revision(**pilots, channel="rician", doppler=1e-3) == 10
-    assert revision(channel="tdl-a", estimator="ls") == 11
-    assert revision(**pilots, doppler=1e-3, estimator_tracking=False) == 11
+    assert revision(**ofdm) == revision(**pilots, doppler=1e-3) == 11
+    assert revision(estimator="ls", rounds=2) == 15
     assert (revision(**pilots, sir=0), revision(**ofdm, comb=3)) == (12, 13)
 
 

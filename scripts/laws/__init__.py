@@ -1,0 +1,1 @@
+"""The laws that every link must obey, and random links to try them on."""

@@ -1,0 +1,147 @@
+"""The laws: more knowledge, power or work never raises the FER.
+
+Each takes a link's options and returns two variants of it, the poorer first; or None if the link
+has nothing to give. A variant's `snr` is an offset in dB from the link's waterfall.
+"""
+
+from collections.abc import Callable
+
+from .links import Options
+
+Pair = tuple[Options, Options] | None
+Law = Callable[[Options], Pair]
+
+
+def _without(link: Options, *prefixes: str) -> Options:
+    return {name: value for name, value in link.items() if not name.startswith(prefixes)}
+
+
+def _has_mmse_estimator(link: Options) -> bool:
+    return "csir" in link and "estimator" not in link
+
+
+def more_snr(link: Options) -> Pair:
+    return link, link | {"snr": 3}
+
+
+def much_more_snr(link: Options) -> Pair:
+    return link | {"snr": 8}, link | {"snr": 30}
+
+
+def more_antennas(link: Options) -> Pair:
+    if link["channel"] == "file":
+        return None
+    return link, link | {"nr": link["nr"] + max(1, link["nr"] // 2)}
+
+
+def more_pilots(link: Options) -> Pair:
+    """A denser comb, or else one more pilot symbol at the end of the frame."""
+    if "csir" not in link or link.get("waveform") != "ofdm":
+        return None
+    link = _without(link, "pilot_boost")  # which takes its power from the data
+    if link.get("comb", 0) > link["nt"]:
+        return link, link | {"comb": link["nt"]}
+    symbols = link.get("pilot_symbols", [0])
+    end = link["nd"] * (link["nt"] if link["scheme"] == "cda" else 1) + len(symbols)
+    link = _without(link, "pilot_position") | {"pilot_symbols": symbols}
+    return link, link | {"pilot_symbols": [*symbols, end]}
+
+
+def more_rounds(link: Options) -> Pair:
+    return link, link | {"rounds": 2 * link.get("rounds", 1)}
+
+
+def perfect_csir(link: Options) -> Pair:
+    if "csir" not in link:
+        return None
+    return link, _without(link, "csir", "estimator", "pilot", "comb")
+
+
+def spatial_prior(link: Options) -> Pair:
+    if not _has_mmse_estimator(link):
+        return None
+    return link | {"estimator_prior": "iid"}, link | {"estimator_prior": "model"}
+
+
+def true_statistics(link: Options) -> Pair:
+    assumed = ("estimator_doppler", "estimator_delay_spread")
+    return (link, _without(link, *assumed)) if link.keys() & assumed else None
+
+
+def tracking(link: Options) -> Pair:
+    if not _has_mmse_estimator(link) or "doppler" not in link:
+        return None
+    link = _without(link, "estimator_doppler")
+    return link | {"estimator_tracking": False}, link | {"estimator_tracking": True}
+
+
+def whitening(link: Options) -> Pair:
+    if "sir" not in link:
+        return None
+    return link | {"interferer_whitening": False}, link | {"interferer_whitening": True}
+
+
+def no_interferer(link: Options) -> Pair:
+    return (link, _without(link, "sir", "interferer")) if "sir" in link else None
+
+
+def re_estimates(link: Options) -> Pair:
+    if not _has_mmse_estimator(link):
+        return None
+    return link | {"estimator_iterations": 0}, link | {"estimator_iterations": 2}
+
+
+def more_re_estimates(link: Options) -> Pair:
+    if not _has_mmse_estimator(link) or "rounds" in link:
+        return None
+    return link | {"estimator_iterations": 2}, link | {"estimator_iterations": 5}
+
+
+def mmse_over_least_squares(link: Options) -> Pair:
+    if "csir" not in link:
+        return None
+    link = _without(link, "estimator")
+    return link | {"estimator": "ls"}, link | {"estimator_iterations": 0}
+
+
+def soft_over_hard(link: Options) -> Pair:
+    if link["code"] == "none" or "rounds" in link:
+        return None
+    return link | {"llr": "hard"}, link | {"llr": "soft"}
+
+
+def at_high_snr(law: Law) -> Law:
+    """The same law 15 dB above the waterfall, where only floors are left."""
+
+    def raised(link: Options) -> Pair:
+        return law(link | {"snr": 15})
+
+    return raised
+
+
+_AT_ANY_SNR = (
+    more_antennas,
+    more_pilots,
+    more_rounds,
+    perfect_csir,
+    spatial_prior,
+    true_statistics,
+    tracking,
+    whitening,
+    no_interferer,
+    re_estimates,
+    more_re_estimates,
+    mmse_over_least_squares,
+    soft_over_hard,
+)
+LAWS: dict[str, Law] = {law.__name__: law for law in (more_snr, much_more_snr, *_AT_ANY_SNR)}
+LAWS |= {f"{law.__name__}+15dB": at_high_snr(law) for law in _AT_ANY_SNR}
+
+# Where physics breaks a law: words of the note that the link must then give.
+EXCUSES = {
+    "perfect_csir": "the weak pilots leave the data",
+    "spatial_prior": "can do worse than with no prior",
+    "mmse_over_least_squares": "least squares can do better",
+    "tracking": "tracking can hurt",
+    "soft_over_hard": "lose to hard decisions",
+}
