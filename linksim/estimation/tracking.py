@@ -10,6 +10,7 @@ formed. Below, a *unit* is one band of one frame, and cells are (units, times, b
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,19 +23,21 @@ from .prior import Correlation, Prior, has_moving_line, precisions
 from .weights import weigh
 
 _HIGHEST_SNR = 1e5  # that it assumes, so that single precision holds
+_ROUNDING = 1e-6  # of single-precision sums, with a margin
 _CHUNK = 1 << 21  # values handled at once
 
 
 class _Product:
     """Functions of time (times, a) and of frequency (bins, b)."""
 
-    def __init__(self, time: np.ndarray, frequency: np.ndarray) -> None:
-        self.time, self.frequency = time.astype(np.complex64), frequency.astype(np.complex64)
+    def __init__(self, time: np.ndarray, frequency: np.ndarray, kind: Any = np.complex64) -> None:
+        self.time, self.frequency = time.astype(kind), frequency.astype(kind)
 
     def pairs(self) -> "_Product":
         """Each function times the conjugate of each other."""
         squares = (f[:, :, None] * f[:, None].conj() for f in (self.time, self.frequency))
-        return _Product(*(square.reshape(len(square), -1) for square in squares))
+        time, frequency = (square.reshape(len(square), -1) for square in squares)
+        return _Product(time, frequency, self.time.dtype)
 
     def project(self, cells: np.ndarray, times: slice) -> np.ndarray:
         """Their sums against cells: (b, a, units, rows, columns)."""
@@ -139,45 +142,55 @@ class _Fit:
         self.pilot_noise = noise_var + unexplained(self.pilot_rows, 1)
         self.data_noise = noise_var + unexplained(self.data_rows, 1)
         self.left_out = unexplained(self.data_rows, energy(tracker.time[self.data_rows]))
-        self.pilot_sums = self._normal_matrix(
-            _outer(tracker.pilots, tracker.pilots), self.pilot_rows
-        )
+        xx = _outer(tracker.pilots, tracker.pilots)
+        self.pilot_sums = self._normal_matrix(self.pairs, xx, self.pilot_rows)
+        # Pilots leave some modes to the prior alone. At a high SNR, rounding would outweigh it.
+        strongest = float(np.einsum("uii->ui", self.pilot_sums).real.max())
+        self.pilot_modes, sums, rounding = self.modes, self.pilot_sums, _ROUNDING
+        if _ROUNDING * strongest > 0.02 * self.pilot_noise:
+            self.pilot_modes, rounding = _Product(time, frequency, complex), 0
+            xx = _outer(tracker.pilots.astype(complex), tracker.pilots)
+            sums = self._normal_matrix(self.pilot_modes.pairs(), xx, self.pilot_rows)
         self.shared_rows = self.data_rows if tracker.moves else slice(1)
         self.pilot_inverses: list[np.ndarray] = []
         self.pilot_error: np.ndarray = np.full((), self.left_out, np.float32)
         self.precisions = precisions(tracker.prior, *self.shape[:2]) if tracker.prior else [None]
         for rows, precision in zip(tracker.groups, self.precisions, strict=True):
-            self.pilot_inverses.append(self._inverse(self.pilot_sums, precision))
+            self.pilot_inverses.append(self._inverse(sums, precision, rounding))
             covariance = self._covariance(self.pilot_inverses[-1], self.shared_rows)
             self.pilot_error = self.pilot_error + self._weight(rows) * self._trace(covariance)
 
     def _weight(self, rows: slice) -> np.float32:
         return np.float32((rows.stop - rows.start) / self.tracker.groups[-1].stop)
 
-    def _normal_matrix(self, xx: np.ndarray, times: slice) -> np.ndarray:
+    def _normal_matrix(self, pairs: _Product, xx: np.ndarray, times: slice) -> np.ndarray:
         """Σ z zᴴ (units, unknowns, unknowns), from each cell's x xᴴ."""
         b, a, nt = self.shape
-        sums = self.pairs.project(xx, times).reshape(b, b, a, a, -1, nt, nt)
+        sums = pairs.project(xx, times).reshape(b, b, a, a, -1, nt, nt)
         return sums.transpose(4, 0, 2, 5, 1, 3, 6).reshape(-1, self.unknowns, self.unknowns)
 
-    def _right_side(self, x: np.ndarray, y: np.ndarray, times: slice) -> np.ndarray:
+    def _right_side(
+        self, modes: _Product, x: np.ndarray, y: np.ndarray, times: slice
+    ) -> np.ndarray:
         """Σ z yᴴ (units, unknowns, nr)."""
-        sums = np.moveaxis(self.modes.project(_outer(x, y), times), 2, 0)
+        sums = np.moveaxis(modes.project(_outer(x, y), times), 2, 0)
         return sums.reshape(len(sums), self.unknowns, -1)
 
     def _pilot_side(self, heard: np.ndarray) -> np.ndarray:
         pilots = np.tile(self.tracker.pilots, (len(heard) // self.tracker.bands, 1, 1, 1, 1))
-        return self._right_side(pilots, heard, self.pilot_rows)
+        modes = self.pilot_modes
+        return self._right_side(modes, pilots.astype(modes.time.dtype), heard, self.pilot_rows)
 
-    def _inverse(self, sums: np.ndarray, precision: np.ndarray | None) -> np.ndarray:
+    def _inverse(
+        self, sums: np.ndarray, precision: np.ndarray | None, rounding: float
+    ) -> np.ndarray:
         """E over the pilots' noise variance, from sums in which the pilots weigh 1."""
         matrix = sums.astype(np.complex128, order="C")
         diagonal = np.einsum("uii->ui", matrix)
-        rounding = 1e-6 * diagonal.real
+        diagonal += rounding * diagonal.real
         if precision is None:
-            diagonal += rounding + self.pilot_noise
+            diagonal += self.pilot_noise
         else:
-            diagonal += rounding
             matrix += self.pilot_noise * precision
         return np.linalg.inv(matrix)
 
@@ -221,11 +234,13 @@ class _Fit:
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
         xx += x.shape[-1] * added[..., None, None] * root**2 * self.identity
-        sums = pilot_sums + self.pilot_noise * self._normal_matrix(xx, times)
-        right = self._pilot_side(heard) + self.pilot_noise * self._right_side(x, y, times)
+        sums = pilot_sums + self.pilot_noise * self._normal_matrix(self.pairs, xx, times)
+        right = self._pilot_side(heard) + self.pilot_noise * self._right_side(
+            self.modes, x, y, times
+        )
         channels, error = [], np.full((), self.left_out, np.float32)
         for rows, precision in zip(tracker.groups, self.precisions, strict=True):
-            inverse = self._inverse(sums, precision)
+            inverse = self._inverse(sums, precision, _ROUNDING)
             h = self._channel(inverse @ right[..., rows], times)
             covariance = self._covariance(inverse, times)
             own_error = self._trace(covariance)

@@ -130,6 +130,11 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             "the correlated prior shrinks the estimate where the channel is weak, and zero forcing "
             "divides by it, so it can do worse than with no prior. Use the detector mmse"
         )
+    if informed and receiver.llr == "flip" and form.code is not None and nt > 1:
+        yield (
+            "the correlated prior makes the streams' channels more alike, which flip LLRs ignore, "
+            "so it can do worse than with no prior. Use llr soft"
+        )
     if isinstance(medium.channel, AWGN) and is_mmse and nt > 1:
         yield (
             "the MMSE estimator expects fading gains, which the AWGN channel does not have, so "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..channels import AWGN, Gesbert
 from ..coding.interleavers import qpp_parameters
-from ..detection import SearchDetector
+from ..detection import EPRTS, SearchDetector
 from ..link import Link
 
 
@@ -86,7 +86,9 @@ _NEEDS = {
     "ep_damping": Need("symbols that interfere with one another", _symbols_interfere),
     "llr_blend": Need("a code with llr soft",
                       lambda link: link.code is not None and link.receiver.llr == "soft"),
-    "unbiased": Need("a qam of 16 or more", lambda link: link.format.mapper.bits_per_symbol > 2),
+    "unbiased": Need("a qam of 16 or more, and detector rts or mmse",
+                     lambda link: link.format.mapper.bits_per_symbol > 2
+                     and not isinstance(link.detector, EPRTS)),
     "interleaver_seed": Need("a k that LTE's interleaver lacks",
                              lambda link: link.format.k not in qpp_parameters()),
     "interferer_whitening": Need("several streams, soft LLRs, or receive antennas that fade apart",

@@ -61,6 +61,15 @@ def test_a_direction_s_prior_is_the_covariance_of_its_unknowns(rng):
         assert covariance @ precision == pytest.approx(np.eye(8), abs=0.12)
 
 
+def test_rounding_does_not_outweigh_the_prior_at_a_high_snr():
+    options = {"channel": "tdl-b", "rho_tx": 0.9, "subcarriers": 48, "doppler": 0.01, "comb": 2}
+    options |= BOTH_PRIORS | {"estimator_iterations": 0, "delay_spread": 30e-9, "snr": [35, 55]}
+    low, high, informed_low, informed_high = scenario_points(3e5, nt=4, **options)
+    assert high.channel_mse == pytest.approx(low.channel_mse, rel=0.02)
+    assert 0.9 * low.channel_mse < informed_high.channel_mse < informed_low.channel_mse
+    assert informed_high.channel_mse < high.channel_mse
+
+
 def test_tracking_knows_that_a_line_of_sight_stands_still():
     options = {"channel": "rician", "k_factor": 15, "doppler": 0.02, "nd": 12, "code": "none"}
     frozen, tracked = scenario_points(
