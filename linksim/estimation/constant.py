@@ -70,7 +70,7 @@ class Constant:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimate for each block from the others, scaled so that all have the pilots' noise."""
         floor, nd, nt = max(noise_var, 1e-20), variance.shape[1], x.shape[1]
-        weight, added = weigh(variance, floor, nt, self.variance_share)
+        weight, added = weigh(variance, nt * data.x.shape[-1], floor, nt, self.variance_share)
         scale = np.sqrt(weight)[..., None, None]
         samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
         # Nt more uses, in which nothing arrives, add the symbols' variance to X Xᴴ.

@@ -144,7 +144,8 @@ class MMSEEstimator:
         and from `share` its weight follows: see `weights`. This serves the receiver, unchecked.
         """
         frames, (_, nt, uses) = len(y_pilots), mean.shape
-        weight, added = weigh(variance.reshape(frames, -1), max(noise_var, 1e-20), nt, share)
+        floor = max(noise_var, 1e-20)
+        weight, added = weigh(variance.reshape(frames, -1), nt * uses, floor, nt, share)
         xx, xy = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
         np.einsum("bii->bi", xx)[...] += uses * (weight * added).sum(axis=1, keepdims=True)
         root = np.sqrt(weight, dtype=np.float32).reshape(-1, 1, 1)

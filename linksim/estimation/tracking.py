@@ -228,7 +228,8 @@ class _Fit:
         """
         tracker, times, soft = self.tracker, self.data_rows, variance is not None
         doubt = np.zeros(x.shape[:3], np.float32) if variance is None else variance
-        weight, added = weigh(doubt, self.data_noise, self.signal, tracker.variance_share)
+        symbols = tracker.nt * x.shape[-1]
+        weight, added = weigh(doubt, symbols, self.data_noise, self.signal, tracker.variance_share)
         root = np.sqrt(weight / self.data_noise)[..., None, None]
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))

@@ -12,8 +12,11 @@ VARIANCE_SHARE = 0.5
 # the receive antennas as noise.
 _LEAK = 0.5
 
-# From this mean variance up, a frame's soft symbols are mostly an echo of the last estimate.
-_BLIND_VARIANCE = 0.45
+# From this many symbols up, a block's mean variance tells of its channel, and little of its noise.
+LARGE_BLOCK = 64
+
+# From these mean variances up, soft symbols are mostly an echo of the last estimate.
+_BLIND_SMALL, _BLIND_LARGE = 0.4, 0.5
 
 
 class Weights(NamedTuple):
@@ -23,16 +26,25 @@ class Weights(NamedTuple):
     added: np.ndarray  #: to the power of each of its symbols
 
 
-def weigh(variance: np.ndarray, noise_var: float, signal: float, share: float) -> Weights:
+def blindness(variance: np.ndarray, symbols: int) -> np.ndarray:
+    """0 for soft symbols that are sure, and 1 for an echo, in blocks of so many symbols."""
+    nearness = np.minimum(variance / (_BLIND_SMALL if symbols < LARGE_BLOCK else _BLIND_LARGE), 1)
+    return np.square(nearness * nearness * nearness)  # products round alike everywhere
+
+
+def weigh(
+    variance: np.ndarray, symbols: int, noise_var: float, signal: float, share: float
+) -> Weights:
     """From the mean variance v of each block's symbols, (frames, ...).
 
-        weight = σ² / (σ² + 0.5·signal·v) / (1 + b),   added = min(share·(1 + b), 1)·v
+        weight = σ² / (σ² + 0.5·signal·v),   added = min(share·(1 + b), 1)·v
 
-    `signal` is the received power. b is 0 for a frame whose symbols are sure, and rises to 1, as
-    the sixth power of their mean variance, where that reaches 0.45.
+    `signal` is the received power, and b the `blindness` of the frame's mean variance.
+    In that mean a large block counts by weight·(1 − v), its part in the estimate. So blocks that
+    the pilots no longer reach do not hold back those that they do.
     """
-    mean = variance.mean(axis=tuple(range(1, variance.ndim)), keepdims=True)
-    nearness = np.minimum(mean / _BLIND_VARIANCE, 1)
-    caution = 1 + np.square(nearness * nearness * nearness)  # products round alike everywhere
-    weight = noise_var / (noise_var + _LEAK * signal * variance) / caution
-    return Weights(weight, np.minimum(share * caution, 1) * variance)
+    within = tuple(range(1, variance.ndim))
+    weight = noise_var / (noise_var + _LEAK * signal * variance)
+    parts = None if symbols < LARGE_BLOCK else weight * np.maximum(1 - variance, 1e-3)
+    mean = np.average(variance, within, parts, keepdims=True)
+    return Weights(weight, np.minimum(share * (1 + blindness(mean, symbols)), 1) * variance)

@@ -11,12 +11,13 @@ from .. import _checks, _pulse
 from ..detection import EP, EPRTS, MMSE, ZF, Detector, SearchDetector
 from ..detection.base import Detection
 from ..detection.model import Model
+from ..estimation.weights import LARGE_BLOCK, blindness
 from ..modulation import QAM, Constellation
 from ..schemes import VBLAST, Spreading
 from . import conventions
 
 MAX_DENSE_ENTRIES = 1 << 22
-_LARGE_BLOCK = 64  # symbols; from here an estimate from EP's decisions is as good as EP-RTS's
+_SHARPENING = 0.5  # the most that a large block's LLRs are raised by, to estimate from
 
 
 class Demapper:
@@ -58,8 +59,10 @@ class Demapper:
         self.precise = detector.needs_precision
         self.costly = detector.costly
         self._sizes = scheme, nr
+        self._sharpens = not linear and scheme.symbols >= LARGE_BLOCK
         self._start: Demapper | None = None
-        if isinstance(self.detector, EPRTS) and scheme.symbols >= _LARGE_BLOCK:
+        if isinstance(self.detector, EPRTS) and scheme.symbols >= LARGE_BLOCK:
+            # There an estimate from EP's decisions is as good as one from EP-RTS's.
             start = EP(None, self.detector.ep_iterations, self.detector.ep_damping)
             self._start = Demapper(start, mapper, scheme, nr, rounds)
 
@@ -75,8 +78,16 @@ class Demapper:
         return detection
 
     def weigh(self, model: Model) -> tuple[Detection, np.ndarray | None]:
-        """LLRs to estimate the channel from."""
-        return (self._start or self._calibrated).run(model, True, None, None)
+        """LLRs to estimate the channel from.
+
+        A nonlinear detector's on a large block are sharpened, unless they are an echo of the last
+        estimate. The estimate then converges in fewer passes.
+        """
+        detection, llr = (self._start or self._calibrated).run(model, True, None, None)
+        if self._sharpens and llr is not None:
+            variance = self.mapper.soft_symbols(llr)[1]
+            llr *= 1 + _SHARPENING * (1 - blindness(variance, model.scheme.symbols))[:, None]
+        return detection, llr
 
     @cached_property
     def _calibrated(self) -> "Demapper":

@@ -32,7 +32,7 @@ def test_correlated_prior_is_the_full_linear_mmse(rng):
     assert error == pytest.approx(np.trace(covariance - gain @ a @ covariance).real / 3, rel=1e-4)
 
 
-@pytest.mark.parametrize("uses", [1, 2])
+@pytest.mark.parametrize("uses", [1, 2, 32])
 def test_code_aided_estimate_leaves_each_block_out(kernels, rng, uses):
     y, x = (normal(rng, 6, rows, uses).astype(np.complex64) for rows in (3, 2))
     y_pilots, pilots = normal(rng, 2, 3, 2).astype(np.complex64), np.eye(2, dtype=np.complex64)
@@ -41,8 +41,10 @@ def test_code_aided_estimate_leaves_each_block_out(kernels, rng, uses):
     for i, block in enumerate(wanted):
         others = [b for b in range(6) if b // 3 == block // 3 and b != block]
         terms = [(1 / 0.3, y_pilots[block // 3], pilots)]
-        caution = 1 + min(variance.reshape(2, 3)[block // 3].mean() / 0.45, 1) ** 6
-        weights = {b: 1 / (0.3 + variance[b]) / caution for b in (*others, block)}
+        weights = {b: 1 / (0.3 + variance[b]) for b in (*others, block)}
+        large = [weights[b] * (1 - variance[b]) for b in weights], 0.5
+        parts, blind = large if uses == 32 else (None, 0.4)
+        caution = 1 + min(np.average(variance[list(weights)], weights=parts) / blind, 1) ** 6
         terms += [(weights[b], y[b], x[b]) for b in others]
         added = sum(weights[b] * uses * 0.4 * caution * variance[b] for b in weights)
         e = np.linalg.inv(sum(w * s @ s.conj().T for w, _, s in terms) + (1 + added) * np.eye(2))

@@ -256,3 +256,15 @@ def test_whitening_by_sub_band_leaves_no_floor():
 def test_an_interferer_that_varies_is_rejected(options, most):
     [whitened] = scenario_points(2e5, nt=2, nr=4, code="none", **options)
     assert 0 < whitened.ber < most
+
+
+def test_large_blocks_gain_more_from_weights_than_from_the_plain_rule():
+    options = {"scheme": "cda", "detector": "rts", "nd": 20, "snr": 8.6}
+    weighted, plain = scenario_points(2e6, estimator_rule=["weighted", "plain"], **options)
+    assert 0.4 < weighted.fer / plain.fer < 0.9
+
+
+def test_blocks_far_from_the_pilots_do_not_hold_back_the_near_ones():
+    options = {"scheme": "cda", "detector": "ep", "rounds": 24, "depth": 8, "nd": 20}
+    [tracked] = scenario_points(1, doppler=1e-3, snr=8.8, **options)
+    assert tracked.fer == 0 and 7 < tracked.mean_rounds < 12

@@ -37,7 +37,7 @@ def test_links_of_release_1_0_keep_their_identity_and_counts(row):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14686)),
+        ({"csir": "estimated"}, ("9bce3e44b255844e6242", 14333)),
         (
             {"nt": 3, "qam": 16, "detector": "ep-rts", "rounds": 2, "ep_iterations": 3},
             ("c97196fcd9b504748079", 22519),
