@@ -120,10 +120,19 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             "so it can do worse than with no prior"
         )
     tracks = is_mmse and getattr(estimator, "tracking", False) and medium.statistics.doppler
-    if tracks and not informed and _weakest_direction(medium) < _ILL_CONDITIONED:
+    is_ill_conditioned = _weakest_direction(medium) < _ILL_CONDITIONED
+    if tracks and not informed and is_ill_conditioned:
         yield (
             "the antennas are strongly correlated, but the estimator takes the error from motion "
             "for white noise, so tracking can hurt. Use estimator_prior model"
+        )
+    re_estimates = is_mmse and receiver.estimator_iterations and form.code is not None
+    if re_estimates and form.mapper.bits_per_symbol > 2 and is_ill_conditioned:
+        yield (
+            "the antennas are strongly correlated, but re-estimates take all streams for equally "
+            "sure. So they can lose to the pilots alone"
+            f"{', and the link can do worse than with no prior' * informed}. "
+            "Compare with estimator_iterations 0"
         )
     if informed and isinstance(receiver.demapper.detector, ZF) and nt > 1:
         yield (

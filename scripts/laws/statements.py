@@ -142,6 +142,7 @@ EXCUSES = {
     "perfect_csir": "the weak pilots leave the data",
     "spatial_prior": "can do worse than with no prior",
     "mmse_over_least_squares": "least squares can do better",
+    "re_estimates": "can lose to the pilots alone",
     "tracking": "tracking can hurt",
     "soft_over_hard": "lose to hard decisions",
 }

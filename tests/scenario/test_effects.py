@@ -56,6 +56,7 @@ def test_one_curve_that_uses_a_flag_is_enough():
         ({"channel": "awgn"}, "least squares can do better"),
         ({"channel": "cdl-d", "estimator_prior": "model", "estimator_delay_spread": 5e-8}, "slack"),
         ({"channel": "cdl-d", "nt": 8, "spacing_tx": 2, "doppler": 3e-3}, "tracking can hurt"),
+        ({"channel": "cdl-e", "nt": 4, "qam": 16, "code": "ldpc"}, "lose to the pilots alone"),
         (
             {"scheme": "isi", "nt": 4, "channel": "gesbert", "aperture_tx": 0.03, "detector": "ep"},
             "lose to hard decisions",
