@@ -52,15 +52,23 @@ def _misfit(model: Model, mapper: QAM | Constellation) -> np.ndarray:
     """For each block, the expected squared error of linear MMSE over what the model predicts."""
     centre, precision = model.equalize(model.noise_var)
     by_symbol = precision[:, ::2]
-    precision = np.tile(by_symbol, centre.shape[1] // by_symbol.shape[1]).reshape(-1, 1)
-    centre = centre.reshape(-1, 1)
-    if isinstance(mapper, QAM) and mapper.order > 2:
-        mean, variance = symbol_moments(mapper, centre, np.ascontiguousarray(precision), None)
-        errors = precision[:, 0] * (_linalg.energies(centre - mean, len(centre)) + variance)
+    if isinstance(mapper, Constellation) or mapper.order == 2:
+        points = mapper.points if isinstance(mapper, Constellation) else mapper.constellation
+        each = np.tile(by_symbol, centre.shape[1] // by_symbol.shape[1])
+        errors = _expected_cost(centre.ravel(), each.ravel(), points)
     else:
-        points = mapper.constellation if isinstance(mapper, QAM) else mapper.points
-        errors = _expected_cost(centre[:, 0], precision[:, 0], points)
+        errors = _qam_cost(mapper, centre, by_symbol)
     return errors.reshape(len(model), -1).mean(axis=1)
+
+
+def _qam_cost(qam: QAM, centre: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """`_expected_cost` by the kernel, for each block or symbol. It is quick only on long rows."""
+    if precision.shape[1] > 1:  # the kernel gives one variance for a row
+        precision = np.tile(precision, centre.shape[1] // precision.shape[1]).reshape(-1, 1)
+        centre = centre.reshape(-1, 1)
+    mean, variance = symbol_moments(qam, centre, np.ascontiguousarray(precision), None)
+    distance = _linalg.energies(centre - mean, len(centre)) / centre.shape[1]
+    return precision[:, 0] * (distance + variance)
 
 
 def _expected_cost(centre: np.ndarray, precision: np.ndarray, points: np.ndarray) -> np.ndarray:
