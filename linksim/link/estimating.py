@@ -14,6 +14,7 @@ from .noise import by_frame
 from .passes import Passes
 
 _CHANCE = 2.0  # standard errors of a residual or a step that are put down to chance
+_POOLED_DB = 6  # frames whose noise differs by more are calibrated apart
 _LEAST_SHARE = 0.01  # of an estimate's power that is taken to be the channel's
 
 
@@ -131,6 +132,12 @@ class Estimation(Csir):
         """`_model_of`'s model, with the variances that fit the data."""
         form, disturbance = self.format, self._disturbance_of(frames)[blocks]
         frame, *within = np.unravel_index(blocks, (len(h), *form.frame_shape))
+        if self.covariance is None and np.ndim(self.noise_var):
+            # An error matters only above the noise, so frames pool with those of a like SNR.
+            level = self._noise_levels(_POOLED_DB)[frames][frame]
+            within = [
+                place + size * level for place, size in zip(within, form.frame_shape, strict=True)
+            ]
         found = calibrate(model, form.mapper, [*within, frame], disturbance)
         if self.covariance is None or not getattr(self.tracker, "unbiased", False):
             return found
@@ -173,8 +180,7 @@ class Estimation(Csir):
         if not np.ndim(self.noise_var):
             return self._ask(self.y_pilots[frames], self.noise_var, data)
         frames = np.arange(len(self.samples))[frames]
-        variances = np.maximum(self.noise_var, 1e-30)
-        levels = np.rint(10 * np.log10(variances / variances.min()))[frames]
+        levels = self._noise_levels(1)[frames]
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
         found = []
         for group in groups:
@@ -182,6 +188,11 @@ class Estimation(Csir):
             found.append(self._track_alike(frames[group], part))
         order = np.argsort(np.concatenate(groups))
         return Estimate(*(np.concatenate(each)[order] for each in zip(*found, strict=True)))
+
+    def _noise_levels(self, step_db: float) -> np.ndarray:
+        """(frames,) each one's noise above the least, in whole steps."""
+        variances = np.maximum(self.noise_var, 1e-30)
+        return np.rint(10 * np.log10(variances / variances.min()) / step_db).astype(int)
 
     def _track_alike(self, frames: np.ndarray, data: Decided | None) -> Estimate:
         y_pilots = self.y_pilots[frames]
