@@ -39,28 +39,25 @@ from .design import TransferChart, matched_code, transfer_chart
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
 from .isi import ISI
-from .link import Interferer, Link, Observation, Receiver, Reception
+from .link import Interferer, Link, Observation
 from .modulation import QAM
 from .plots import plot
-from .scenario import Scenario
-from .schemes import CDA, VBLAST
-from .simulation import (
+from .receiver import Receiver, Reception
+from .results import (
     Counts,
-    CsirCost,
     Estimate,
     FerTable,
     Point,
     Results,
     Threshold,
-    Trace,
     crossing,
-    csir_cost,
     export,
-    find_threshold,
     load,
     save,
-    simulate,
 )
+from .scenario import Scenario
+from .schemes import CDA, VBLAST
+from .simulation import CsirCost, Trace, csir_cost, find_threshold, simulate
 from .waveforms import OFDM, Flat, SingleCarrier
 
 __all__ = [

@@ -13,6 +13,7 @@ from . import _checks
 from ._settings import settings
 
 UNIDENTIFIED = "unidentified"
+OPTIONAL = "optional"  # the key in a field's metadata
 _MOST_LISTED = 8
 _CANONICAL = json.JSONEncoder(sort_keys=True, separators=(",", ":"), check_circular=False)
 
@@ -23,9 +24,14 @@ def digest(value: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
+def is_our_class(kind: type) -> bool:
+    """Whether it comes from linksim."""
+    return kind.__module__.partition(".")[0] == "linksim"
+
+
 def is_users(block: object) -> bool:
     """Whether its class comes from outside linksim."""
-    return block is not None and type(block).__module__.partition(".")[0] != "linksim"
+    return block is not None and not is_our_class(type(block))
 
 
 def is_ours(block: object) -> bool:
@@ -33,14 +39,27 @@ def is_ours(block: object) -> bool:
     return not is_users(block) and dataclasses.is_dataclass(block)
 
 
+def is_replaced(block: object, name: str) -> bool:
+    """Whether a user's class has its own version of a member."""
+    return not is_our_class(next(kind for kind in type(block).__mro__ if name in vars(kind)))
+
+
 def optional(default: Any) -> Any:
     """A dataclass field that descriptions leave out at its default, so that older ones stand."""
-    return dataclasses.field(default=default, kw_only=True, metadata={"optional": True})
+    return dataclasses.field(default=default, kw_only=True, metadata={OPTIONAL: True})
+
+
+def declares_parameters(block: object) -> bool:
+    """Whether a user's block has made a field of its own with `parameter`."""
+    fields = dataclasses.fields(block) if dataclasses.is_dataclass(block) else ()
+    theirs = [kind for kind in type(block).__mro__ if not is_our_class(kind)]
+    own = {name for kind in theirs for name in inspect.get_annotations(kind)}
+    return any("parameter" in field.metadata and field.name in own for field in fields)
 
 
 def describe(value: Any) -> Any:
     """Every parameter of a block. A user's block is known by its class and its `identity`, and by
-    its settings too if all objects of the class share that identity.
+    its settings too if it declares parameters, or if all objects of the class share that identity.
     """
     if isinstance(value, np.generic):
         value = value.item()
@@ -52,25 +71,35 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if isinstance(value, dict):
         return {str(key): describe(item) for key, item in value.items()}
-    kind = type(value).__name__
-    if is_ours(value):
-        names = [
-            field.name
-            for field in dataclasses.fields(value)
-            if field.compare
-            and not (field.metadata and getattr(value, field.name) == field.default)
-        ]
-        return {"type": kind} | {name: describe(getattr(value, name)) for name in names}
-    identity = getattr(value, "identity", None)
-    if identity is None:
-        return {"type": kind, UNIDENTIFIED: True}
+    description: dict[str, Any] = {"type": type(value).__name__}
+    if revision := getattr(value, "counts_revision", 0):
+        description["revision"] = revision
+    return description | (_our_fields(value) if is_ours(value) else _users_identity(value))
+
+
+def _our_fields(block: Any) -> dict[str, Any]:
+    return {
+        field.name: describe(getattr(block, field.name))
+        for field in dataclasses.fields(block)
+        if field.compare and not _is_left_out(field, getattr(block, field.name))
+    }
+
+
+def _is_left_out(field: dataclasses.Field[Any], value: Any) -> bool:
+    return field.metadata.get(OPTIONAL, False) and value == field.default
+
+
+def _users_identity(block: object) -> dict[str, Any]:
+    kind, identity = type(block), getattr(block, "identity", None)
     if callable(identity):
-        _checks.refuse(f"{kind}.identity", identity, "text, numbers, arrays, or a list of them")
-    description = {"type": kind, "identity": describe(identity)}
-    shared = inspect.getattr_static(type(value), "identity", None) is identity
-    if shared and (own := settings(value)):
-        description["settings"] = own
-    return description
+        allowed = "text, numbers, arrays, or a list of them"
+        _checks.refuse(f"{kind.__name__}.identity", identity, allowed)
+    found: dict[str, Any]
+    found = {UNIDENTIFIED: True} if identity is None else {"identity": describe(identity)}
+    shared = identity is not None and inspect.getattr_static(kind, "identity", None) is identity
+    if (shared or declares_parameters(block)) and (own := settings(block)):
+        found["settings"] = own
+    return found
 
 
 _hashes: dict[int, str] = {}
@@ -96,16 +125,6 @@ def unidentified(description: Any) -> list[str]:
     if UNIDENTIFIED in description:
         return [description["type"]]
     return unidentified(list(description.values()))
-
-
-def changes(block: object, default: object, skip: tuple[str, ...] = ()) -> list[str]:
-    """`name=value` for each parameter in which a block differs from another of its class."""
-    ours, theirs = describe(block), describe(default)
-    return [
-        f"{name}={brief(value)}"
-        for name, value in ours.items()
-        if name not in skip and name in theirs and value != theirs[name]
-    ]
 
 
 def brief(value: Any, unit: str = "") -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import _checks, _native
 
+SEEDS = (0, 2**63 - 1)  # which also fit the integers of TOML and MATLAB
 _MANY_WORDS = 4096  # which repay taking a generator's state out and putting it back
 
 
@@ -25,8 +26,8 @@ class Stream(IntEnum):
 
 
 def check_seed(seed: object, name: str = "seed") -> int:
-    """A seed that also fits the integers of TOML and MATLAB."""
-    return _checks.integer(name, seed, 0, 2**63 - 1)
+    """A whole number within `SEEDS`."""
+    return _checks.integer(name, seed, *SEEDS)
 
 
 def stream(seed: int, purpose: Stream, batch: int = 0) -> np.random.Generator:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _pulse
+from . import _checks, _heartbeat
 from .modulation import all_labels, group_bits
 
 _GLOBAL_GENERATOR = threading.Lock()
@@ -93,7 +93,7 @@ class CommpyConvolutionalCode:
         rows = values.reshape(-1, self.n).astype(float).clip(-300, 300)  # CommPy exponentiates
         words = []
         for done, row in enumerate(rows):
-            _pulse.beat(done / len(rows))
+            _heartbeat.beat(done / len(rows))
             words.append(self._decode(row))
         return np.array(words, np.uint8).reshape(*values.shape[:-1], self.k)
 

@@ -8,8 +8,8 @@ from scipy.special import erfc
 
 from . import _checks, _linalg, _random
 from .modulation import QAM
-from .propagation import Medium
 from .waveforms import Waveform
+from .waveforms.sampled_channel import SampledChannel
 
 _BINS = 16  # of each draw, at most
 
@@ -43,34 +43,39 @@ def awgn_ber(snr_db: ArrayLike, order: int = 4, nr: int = 1) -> np.ndarray:
     return total / (levels * qam.bits_per_axis)
 
 
-def _medium(channel: Any, waveform: Waveform | None, nr: int, nt: int) -> Medium:
+def _sampled(channel: Any, waveform: Waveform | None, nr: int, nt: int) -> SampledChannel:
     if waveform is not None and not isinstance(waveform, Waveform):
         _checks.refuse("waveform", waveform, "a Flat, SingleCarrier or OFDM")
     nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
-    return Medium(channel, waveform, nr, _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS))
+    return SampledChannel(channel, waveform, nr, _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS))
 
 
-def _eigenvalues(medium: Medium, draws: int | None, seed: int) -> np.ndarray:
+def _eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.ndarray:
     """Of HᴴH/Nt at unit gain, for each of about `draws` matrices: some bins each of some frames."""
-    nr, nt, waveform, now = medium.nr, medium.nt, medium.waveform, np.zeros(1)
+    nr, nt, waveform, now = (
+        sampled.nr,
+        sampled.nt,
+        sampled.waveform,
+        np.zeros(1),
+    )
     if draws is None:
         draws = min((1 << 21) // (nr * nt), 200_000)
     draws = _checks.integer("draws", draws, 1, _checks.MAX_ELEMENTS // (nr * nt))
     rng = _random.stream(_random.check_seed(seed), _random.Stream.CAPACITY)
     bins = min(waveform.bins, _BINS)
     frames = -(-draws // bins)
-    each = waveform.bins * nr * nt + medium.footprint(now)
+    each = waveform.bins * nr * nt + sampled.footprint(now)
     step = frames if each == nr * nt else max(1, (1 << 22) // each)
     found = []
     for start in range(0, min(frames, 16 * step), step):
         count = min(step, frames - start)
-        h = waveform.respond(medium.draw(rng, count, now), medium.statistics)
+        h = waveform.respond(sampled.draw(rng, count, now), sampled.statistics)
         h = waveform.channel_bins(h).reshape(count, -1, nr, nt)
         frame = np.arange(count)[:, None]  # each takes other bins
         h = h[frame, (start + frame + np.arange(bins) * waveform.bins // bins) % waveform.bins]
         h = h.reshape(-1, nr, nt).astype(np.complex128)
         found.append(np.linalg.eigvalsh(_linalg.gram(h if nt <= nr else _linalg.adjoint(h))))
-    return np.maximum(np.concatenate(found), 0) / (nt * medium.statistics.power)
+    return np.maximum(np.concatenate(found), 0) / (nt * sampled.statistics.power)
 
 
 def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
@@ -94,7 +99,7 @@ def capacity(
     Prefixes are not charged.
     """
     gains = _linear("snr_db", snr_db)
-    eigenvalues = _eigenvalues(_medium(channel, waveform, nr, nt), draws, seed)
+    eigenvalues = _eigenvalues(_sampled(channel, waveform, nr, nt), draws, seed)
     return np.reshape([_mean_rate(eigenvalues, gain) for gain in gains.ravel()], gains.shape)[()]
 
 
@@ -115,12 +120,12 @@ def capacity_snr(
     4.3
     """
     rate = _checks.number("spectral_efficiency", spectral_efficiency, 1e-6, 1e5)
-    return least_snr(_medium(channel, waveform, nr, nt), rate, draws, seed)
+    return least_snr(_sampled(channel, waveform, nr, nt), rate, draws, seed)
 
 
-def least_snr(medium: Medium, rate: float, draws: int | None, seed: int = 0) -> float:
-    """`capacity_snr` of a link's own medium."""
-    eigenvalues = _eigenvalues(medium, draws, seed)
+def least_snr(sampled: SampledChannel, rate: float, draws: int | None, seed: int = 0) -> float:
+    """`capacity_snr` of a link's own channel."""
+    eigenvalues = _eigenvalues(sampled, draws, seed)
     if _mean_rate(eigenvalues, 1e15) < rate:
         return np.inf
     low, high = -150.0, 150.0

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks
+from .blocks import Block, parameter
 from .channels import Statistics
 from .schemes import VBLAST, Scheme, encode
+from .schemes.base import antennas
 from .waveforms import Circular, Flat, SingleCarrier, Waveform
-from .waveforms.single_carrier import longest_block
+from .waveforms.single_carrier import BLOCK_LENGTH, MAX_BLOCK, longest_block
 
 
 @dataclass(frozen=True)
-class ISI:
+class ISI(Block):
     """V-BLAST on a single carrier, over `taps` paths, in blocks of `block` uses with a prefix.
 
         y[q] = Σ_l H[l] · x[(q − l) mod K] + noise
@@ -28,19 +30,29 @@ class ISI:
     2048
     """
 
-    nt: int = 4
-    taps: int = 6
-    block: int = 64
-    profile: Sequence[float] | None = None
+    nt: int = antennas(4, most=64)
+    taps: int = parameter(6, "ISI paths", range=(1, MAX_BLOCK))
+    block: int = BLOCK_LENGTH.field(64)
+    profile: Sequence[float] | None = parameter(
+        None,
+        "Path powers",
+        unit="linear",
+        is_list=True,
+        default_text="uniform",
+        unset_label="uniform profile",
+        used_by="scheme isi or a flat channel",
+    )
+
+    role = "scheme"
+    flag_names = ("isi",)
 
     def __post_init__(self) -> None:
-        nt = _checks.integer("nt", self.nt, 1, 64)
-        block = _checks.integer("block", self.block, 1, longest_block(VBLAST(nt)))
-        taps = _checks.integer("taps", self.taps, 1, 32768)
+        super().__post_init__()
+        taps = self.taps
+        block = _checks.integer("block", self.block, 1, longest_block(VBLAST(self.nt)))
         if taps > block:
             allowed = f"at most the block length, {block}: use fewer taps or a longer block"
             _checks.refuse("taps", taps, allowed)
-        _checks.settle(self, nt=nt, taps=taps, block=block)
         if self.profile is not None:
             if np.ndim(self.profile) != 1 or len(self.profile) != taps:
                 _checks.refuse(
@@ -50,6 +62,10 @@ class ISI:
             if not any(powers):
                 _checks.refuse("profile", self.profile, "a list with a positive power in it")
             _checks.settle(self, profile=powers)
+
+    def label_parts(self) -> list[str]:
+        changes = self.label_changes(skip=["nt", "taps", "block"])
+        return ["ISI", f"L={self.taps} K={self.block}", *changes]
 
     @property
     def uses(self) -> int:
@@ -77,20 +93,21 @@ class Parts(NamedTuple):
 
     scheme: Scheme
     waveform: Waveform
-    statistics: Statistics
+    #: An `ISI`'s taps. If there are any, the waveform is implied by the scheme too.
+    taps: Statistics | None = None
 
 
-def take_apart(scheme: Any, waveform: Any = None) -> Parts:
-    """The parts of an `ISI`. Any other scheme has `waveform`, flat by default, and one path."""
+def take_apart(scheme: Any, waveform: Waveform | None = None) -> Parts:
+    """The parts of an `ISI`. Any other scheme has `waveform`, which is flat by default."""
     if waveform is not None and not isinstance(waveform, Waveform):
         _checks.refuse("waveform", waveform, "a Flat, SingleCarrier or OFDM")
     if isinstance(scheme, Scheme):
-        return Parts(scheme, waveform or Flat(), Statistics())
+        return Parts(scheme, waveform or Flat())
     if not isinstance(scheme, ISI):
         _checks.refuse("scheme", scheme, "a CDA, VBLAST or ISI")
     if waveform is not None:
         allowed = "left out with scheme isi, which has its own; use scheme vblast or cda"
         _checks.refuse("waveform", waveform.name, allowed)
     powers = np.array(scheme.profile or [1.0] * scheme.taps)
-    statistics = Statistics(powers=powers / powers.mean())
-    return Parts(VBLAST(scheme.nt), SingleCarrier(scheme.block, scheme.taps), statistics)
+    taps = Statistics(powers=powers / powers.mean())
+    return Parts(VBLAST(scheme.nt), SingleCarrier(scheme.block, scheme.taps), taps)

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from . import _checks, _native
 from ._linalg import floats
+from .blocks import Block, parameter
 
 LLR_LIMIT = 1e30  # LLRs are finite even without noise
 _LEAST_VARIANCE = 1e-20
@@ -29,7 +30,7 @@ def group_bits(bits: ArrayLike, per_symbol: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class QAM:
+class QAM(Block):
     """Square QAM of unit mean energy: 4, 16, 64, 256 or 1024 points; or BPSK, ±1, with 2.
 
     The first half of a symbol's bits sets the real axis and the second half the imaginary axis.
@@ -40,10 +41,11 @@ class QAM:
     [4.0, -4.0, -4.0, 4.0]
     """
 
-    order: int = 4
+    order: int = parameter(
+        4, "QAM order", choices=ORDERS, flag="qam", syntax="order", help="or BPSK or QPSK"
+    )
 
-    def __post_init__(self) -> None:
-        _checks.settle(self, order=_checks.choice("order", self.order, ORDERS))
+    role = "modem"
 
     @property
     def bits_per_symbol(self) -> int:
@@ -59,6 +61,9 @@ class QAM:
     def name(self) -> str:
         """Such as "16-QAM" or "BPSK"."""
         return "BPSK" if self.order == 2 else f"{self.order}-QAM"
+
+    def label_parts(self) -> list[str]:
+        return [self.name]
 
     @property
     def constellation(self) -> np.ndarray:
@@ -287,3 +292,8 @@ class Constellation:
             best[distance < least] = index
             np.minimum(least, distance, out=least)
         return best
+
+
+def mapper_of(modem: Any) -> QAM | Constellation:
+    """Our QAM as it is, and any other modem behind a `Constellation`."""
+    return modem if type(modem) is QAM else Constellation(modem)

@@ -21,10 +21,13 @@ def main() -> None:
     lines = []
     for parts, k in itertools.product(LINKS, (6144, 49152)):
         link = ls.Link(detector=ls.EP(), **parts)
-        brief, about = matched.Brief.of(link, k, "3/4", 0), link.name.replace("turbo", f"k={k},")
+        spec, about = (
+            matched.DesignSpec.of(link, k, "3/4", 0),
+            link.name.replace("turbo", f"k={k},"),
+        )
         print(about, flush=True)
-        entry = {"about": about} | matched.design(brief)._asdict()
-        lines.append(f'"{brief.key}":{json.dumps(entry, separators=(",", ":"))}')
+        entry = {"about": about} | matched.design(spec)._asdict()
+        lines.append(f'"{spec.key}":{json.dumps(entry, separators=(",", ":"))}')
     Path(matched.__file__).with_name("shipped.json").write_text(
         "{\n" + ",\n".join(lines) + "\n}\n", "utf-8"
     )

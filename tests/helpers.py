@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import linksim as ls
-from linksim.simulation.point import Run
+from linksim.results.point import Run
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"

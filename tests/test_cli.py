@@ -9,7 +9,7 @@ import pytest
 
 import linksim as ls
 from linksim.cli import main
-from linksim.simulation import formats
+from linksim.results import formats
 
 from helpers import COMMAND, ROOT, command
 

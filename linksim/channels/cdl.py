@@ -4,16 +4,19 @@ import json
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks, _random
+from ..blocks import Need, Parameter, needs, parameter
+from ..blocks.base import say
 from .fading import phasors
-from .paths import Cluster, PathModel, Paths, Statistics, check_doppler
-from .tdl import NOMINAL_SPREAD, check_model, check_spread
+from .paths import DELAY_SPREAD, DOPPLER, Cluster, PathModel, Paths, Statistics
+from .tdl import NOMINAL_SPREAD, check_model
 
 _RAYS = 20
+_SPACING = Parameter("Spacing", unit="wavelengths", range=(0.0, 1000.0))
 
 
 class _Table(NamedTuple):
@@ -58,22 +61,34 @@ class CDL(PathModel):
     """
 
     model: str = "A"
-    delay_spread: float = NOMINAL_SPREAD
-    doppler: float = 0.0
-    direction: str = "uplink"
-    spacing_rx: float = 0.5
-    spacing_tx: float = 0.5
+    delay_spread: float = DELAY_SPREAD.field(NOMINAL_SPREAD)
+    doppler: float = DOPPLER.field(0.0)
+    direction: str = parameter(
+        "uplink",
+        "Direction",
+        choices=("uplink", "downlink"),
+        need=Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1),
+    )
+    spacing_rx: float = _SPACING.field(
+        0.5, title="Spacing of the receive antennas", need=needs.SEVERAL_RX
+    )
+    spacing_tx: float = _SPACING.field(
+        0.5, title="Spacing of the transmit antennas", need=needs.SEVERAL_TX
+    )
+
+    flag_names = tuple(f"cdl-{letter}" for letter in "abcde")
 
     def __post_init__(self) -> None:
-        _checks.settle(
-            self,
-            model=check_model(self.model, "cdl"),
-            delay_spread=check_spread(self.delay_spread),
-            doppler=check_doppler(self.doppler),
-            direction=_checks.choice("direction", self.direction, ("uplink", "downlink")),
-            spacing_rx=_checks.number("spacing_rx", self.spacing_rx, 0, 1000),
-            spacing_tx=_checks.number("spacing_tx", self.spacing_tx, 0, 1000),
-        )
+        super().__post_init__()
+        _checks.settle(self, model=check_model(self.model, "cdl"))
+
+    @classmethod
+    def fixed_by(cls, flag_name: str) -> dict[str, Any]:
+        return {"model": flag_name}
+
+    def label_parts(self) -> list[str]:
+        changes = self.label_changes(skip=["model", "delay_spread"])
+        return [self.name, say(self, "delay_spread"), *changes]
 
     @property
     def name(self) -> str:

@@ -10,8 +10,10 @@ import numpy as np
 from scipy.special import jv
 
 from .. import _checks, _identity, _random
+from ..blocks import parameter
+from ..blocks.labels import label_parts
 from .models import AWGN, Rayleigh, Rician, check_space, correlation_of, draw_modes, is_centred
-from .paths import MAX_PATHS, Cluster, PathModel, Paths, Statistics
+from .paths import DOPPLER, MAX_PATHS, Cluster, PathModel, Paths, Statistics
 
 MAX_CYCLES = 500  # of the largest Doppler shift, in a frame
 
@@ -58,14 +60,23 @@ class Fading(PathModel):
     """
 
     space: Any = field(default_factory=Rayleigh)
-    doppler: float = 0.0
-    delays: Sequence[float] | None = None
-    powers: Sequence[float] | None = None
+    doppler: float = DOPPLER.field(0.0)
+    delays: Sequence[float] | None = parameter(
+        None,
+        "Path delays",
+        unit="s",
+        is_list=True,
+        label=lambda delays: "delays=" + _identity.brief([1e9 * each for each in delays], "ns"),
+        used_by="a flat channel and scheme cda or vblast",
+    )
+    powers: Sequence[float] | None = parameter(
+        None, "Path powers", unit="linear", is_list=True, flag=None
+    )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_space("space", self.space)
         given = Statistics(self.doppler, self.delays, self.powers)
-        _checks.settle(self, doppler=given.doppler)
         for name in ("delays", "powers"):
             if getattr(self, name) is not None:
                 _checks.settle(self, **{name: tuple(getattr(given, name).tolist())})
@@ -73,6 +84,9 @@ class Fading(PathModel):
             _checks.integer("the number of paths", len(given.powers), 1, MAX_PATHS)
         if self.doppler and isinstance(self.space, AWGN):
             _checks.refuse("doppler", self.doppler, "0 on the AWGN channel, which does not fade")
+
+    def label_parts(self) -> list[str]:
+        return [*label_parts(self.space), *self.label_changes(skip=["space"])]
 
     @cached_property
     def _profile(self) -> Statistics:

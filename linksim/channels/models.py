@@ -2,15 +2,23 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _identity, _linalg
 from .._random import complex_normal
+from ..blocks import Block, Need, Parameter, needs, parameter
+from ..blocks.labels import label_parts
 
 SPEED_OF_LIGHT = 299_792_458.0
+DEFAULT_CARRIER = 5e9
+
+_RADIUS = Parameter("Radius", unit="m", range=(0.0, 1e6))
+_SPREAD = Parameter("Spread", unit="degrees", range=(0.0, 360.0))
+_APERTURE = Parameter("Aperture", unit="m", range=(0.0, 1e6), help="antennas times their spacing")
+_ANGLE = Parameter("Angle", unit="degrees", range=(-90.0, 90.0))
 
 
 def draw_checked(
@@ -81,7 +89,31 @@ def _sandwich(left: np.ndarray, h: np.ndarray, right: np.ndarray) -> np.ndarray:
     return _linalg.adjoint(turned)
 
 
-class FlatModel:
+class ChannelModel(Block):
+    """The base of our channels."""
+
+    role = "channel"
+
+    #: Whether its gains are random.
+    fades: ClassVar[bool] = True
+    #: The field, if any, that holds a flat channel to which the flags rho_tx and rho_rx go.
+    correlated_field: ClassVar[str | None] = None
+
+    def check(self, nr: int, nt: int) -> None:
+        """Refuse numbers of antennas that this channel cannot serve."""
+
+
+def fades(channel: object) -> bool:
+    """`ChannelModel.fades`. A user's own channel is taken to."""
+    return not isinstance(channel, ChannelModel) or channel.fades
+
+
+def inner_label(channel: object) -> list[str]:
+    """What a label says of a flat channel inside another: nothing, if it is i.i.d."""
+    return [] if type(channel) is Rayleigh else label_parts(channel)
+
+
+class FlatModel(ChannelModel):
     """The base of our flat channels."""
 
     def draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
@@ -93,9 +125,6 @@ class FlatModel:
         count = _checks.integer("count", count, 0, (1 << 28) // (nr * nt))
         self.check(nr, nt)
         return self._draw(rng, count, nr, nt) if count else np.empty((0, nr, nt), np.complex64)
-
-    def check(self, nr: int, nt: int) -> None:
-        """Refuse numbers of antennas that this channel cannot serve."""
 
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
         raise NotImplementedError
@@ -109,6 +138,10 @@ class Rayleigh(FlatModel):
     (5, 14, 12)
     """
 
+    name = "i.i.d."
+    flag_names = ("iid",)
+    flag_synonyms = ("rayleigh", "iid-rayleigh")
+
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
         return complex_normal(rng, count, nr, nt)
 
@@ -121,11 +154,34 @@ class AWGN(FlatModel):
     mod Nr, added up.
     """
 
+    flag_names = ("awgn",)
+    fades = False
+
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
         fewer = min(nr, nt)
         hears = np.arange(nr)[:, None] % fewer == np.arange(nt) % fewer
         h = hears * np.sqrt(nt / hears.sum(axis=1, keepdims=True))
         return np.broadcast_to(h.astype(np.complex64), (count, nr, nt)).copy()
+
+
+def _rho(end: str, antennas: str, need: Need) -> Any:
+    """A field of `Kronecker`."""
+
+    def label(rho: float | np.ndarray) -> str:
+        if not isinstance(rho, np.ndarray):
+            return f"rho_{end}={rho:g}"
+        adjacent = abs(rho.diagonal(1)).sum() / max(len(rho) - 1, 1)
+        return f"rho_{end}=matrix ({adjacent:.3g} between neighbours)"
+
+    return parameter(
+        0.5,
+        f"Correlation of the {antennas} antennas",
+        flag=f"rho_{end}",
+        label=label,
+        default_text="0.5 for kronecker, else 0",
+        used_by="channel kronecker, rician or tdl",
+        need=need,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +191,10 @@ class Kronecker(FlatModel):
     `rx` and `tx` are correlation matrices, or a number ρ for R[m, k] = ρ^|m − k|.
     """
 
-    rx: float | np.ndarray = 0.5
-    tx: float | np.ndarray = 0.5
+    rx: float | np.ndarray = _rho("rx", "receive", needs.SEVERAL_RX)
+    tx: float | np.ndarray = _rho("tx", "transmit", needs.SEVERAL_TX)
+
+    flag_names = ("kronecker",)
 
     def __post_init__(self) -> None:
         for name in ("rx", "tx"):
@@ -179,24 +237,35 @@ class Gesbert(FlatModel):
         aperture_tx, aperture_rx: The number of antennas times their spacing, in metres.
     """
 
-    carrier: float = 5e9
-    distance: float = 500.0
-    scatterers: int = 30
-    radius_tx: float = 20.0
-    radius_rx: float = 20.0
-    spread_tx: float = 90.0
-    spread_rx: float = 90.0
-    aperture_tx: float = 0.72
-    aperture_rx: float = 0.72
+    carrier: float = parameter(
+        DEFAULT_CARRIER,
+        "Carrier frequency",
+        unit="Hz",
+        range=(1e3, 1e15),
+        used_by="a speed or channel gesbert",
+        need=Need(
+            needs.LONG_FRAME.text,
+            lambda link: isinstance(link.channel, Gesbert) or needs.LONG_FRAME.is_met(link),
+        ),
+    )
+    distance: float = parameter(500.0, "Distance", unit="m", range=(1e-3, 1e18))
+    scatterers: int = parameter(30, "Scatterers on each side", range=(1, 1024))
+    radius_tx: float = _RADIUS.field(20.0, title="Scattering radius at the transmitter")
+    radius_rx: float = _RADIUS.field(20.0, title="Scattering radius at the receiver")
+    spread_tx: float = _SPREAD.field(
+        90.0, title="Angle spread at the transmitter", need=needs.SEVERAL_TX
+    )
+    spread_rx: float = _SPREAD.field(
+        90.0, title="Angle spread at the receiver", need=needs.SEVERAL_RX
+    )
+    aperture_tx: float = _APERTURE.field(
+        0.72, title="Aperture of the transmit array", need=needs.SEVERAL_TX
+    )
+    aperture_rx: float = _APERTURE.field(
+        0.72, title="Aperture of the receive array", need=needs.SEVERAL_RX
+    )
 
-    def __post_init__(self) -> None:
-        ranges = {"carrier": (1e3, 1e15), "distance": (1e-3, 1e18)}
-        for side in ("tx", "rx"):
-            ranges |= {f"radius_{side}": (0, 1e6), f"aperture_{side}": (0, 1e6)}
-            ranges[f"spread_{side}"] = (0, 360)
-        for name, (low, high) in ranges.items():
-            _checks.settle(self, **{name: _checks.number(name, getattr(self, name), low, high)})
-        _checks.settle(self, scatterers=_checks.integer("scatterers", self.scatterers, 1, 1024))
+    flag_names = ("gesbert",)
 
     def _array(self, size: int, spacing: float, spread: float) -> np.ndarray:
         """R[m, k] = mean over i of exp(−2πj (m − k) (spacing/λ) sin θ_i)."""
@@ -260,18 +329,31 @@ class Rician(FlatModel):
     0.91
     """
 
-    k_factor_db: float = 6.0
+    k_factor_db: float = parameter(
+        6.0, "Rician K-factor", unit="dB", range=(-100.0, 100.0), flag="k_factor"
+    )
     scattered: Any = field(default_factory=Rayleigh)
-    angle_rx: float = 0.0
-    angle_tx: float = 0.0
-    shift: float = 0.0
+    angle_rx: float = _ANGLE.field(
+        0.0, title="Line of sight at the receiver", need=needs.SEVERAL_RX
+    )
+    angle_tx: float = _ANGLE.field(
+        0.0, title="Line of sight at the transmitter", need=needs.SEVERAL_TX
+    )
+    shift: float = parameter(0.0, "Shift of the line of sight", range=(-1.0, 1.0), flag=None)
+
+    flag_names = ("rician",)
+    flag_synonyms = ("ricean",)
+    correlated_field = "scattered"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_space("scattered", self.scattered)
         if isinstance(self.scattered, AWGN | Rician):
             _checks.refuse("scattered", self.scattered, "a channel without a line of sight")
-        for name, limit in (("k_factor_db", 100), ("angle_rx", 90), ("angle_tx", 90), ("shift", 1)):
-            _checks.settle(self, **{name: _checks.number(name, getattr(self, name), -limit, limit)})
+
+    def label_parts(self) -> list[str]:
+        changes = self.label_changes(skip=["k_factor_db", "scattered"])
+        return [f"Rician K={self.k_factor_db:g} dB", *changes, *inner_label(self.scattered)]
 
     @property
     def share(self) -> float:

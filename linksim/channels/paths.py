@@ -9,11 +9,31 @@ from numpy.typing import ArrayLike
 from scipy.special import j0
 
 from .. import _checks, _identity
-from .models import SPEED_OF_LIGHT
+from ..blocks import Parameter, needs
+from .models import SPEED_OF_LIGHT, ChannelModel
 
 MAX_DOPPLER = 0.5
 MAX_DELAY = 1.0  # seconds
 MAX_PATHS = 1024
+
+DOPPLER = Parameter(
+    "Doppler shift",
+    unit="cycles per channel use",
+    range=(0.0, MAX_DOPPLER),
+    label="doppler={:.3g}",
+    hint=": the shift in Hz times the length of a channel use",
+    used_by="a channel that fades",
+    need=needs.LONG_FRAME,
+)
+DELAY_SPREAD = Parameter(
+    "RMS delay spread",
+    unit="s",
+    range=(0.0, 0.01),
+    label=lambda seconds: f"{seconds * 1e9:g} ns",
+    default_text="100ns",
+    hint=", in seconds: 300 ns is 300e-9",
+    used_by="a tdl or cdl channel",
+)
 
 
 class Paths(NamedTuple):
@@ -67,7 +87,7 @@ class Statistics:
             _checks.refuse("powers", strong.tolist(), f"{count} powers, one for each delay")
         if not strong.any():
             _checks.refuse("powers", strong.tolist(), "a list with a positive power in it")
-        _checks.settle(self, doppler=check_doppler(doppler), delays=late, powers=strong)
+        _checks.settle(self, doppler=DOPPLER.check("doppler", doppler), delays=late, powers=strong)
         _checks.settle(self, clusters=tuple(clusters))
 
     @property
@@ -92,14 +112,6 @@ class Statistics:
         """The share of the power that the mean channel over so many uses does not explain."""
         lags = np.arange(1, uses)
         return float((uses - lags) @ (1 - j0(2 * np.pi * self.doppler * lags))) * 2 / uses**2
-
-
-def check_doppler(value: Any) -> float:
-    """A Doppler shift in cycles for each channel use."""
-    try:
-        return _checks.number("doppler", value, 0, MAX_DOPPLER)
-    except ValueError as error:
-        raise ValueError(f"{error}: the shift in Hz times the length of a channel use") from None
 
 
 def doppler_at(speed: float, carrier: float, symbol_rate: float) -> float:
@@ -158,7 +170,7 @@ def draw_paths_checked(
     return Paths(gains, delays)
 
 
-class PathModel:
+class PathModel(ChannelModel):
     """The base of our channels that move or spread."""
 
     def draw_paths(
@@ -174,9 +186,6 @@ class PathModel:
         each = self.footprint(nr, nt, len(moments), float(np.ptp(moments)))
         count = _checks.integer("count", count, 1, (1 << 28) // each)
         return self._draw_paths(rng, count, nr, nt, moments)
-
-    def check(self, nr: int, nt: int) -> None:
-        """Refuse numbers of antennas that this channel cannot serve."""
 
     def footprint(self, nr: int, nt: int, times: int, span: float) -> int:
         """Roughly how many values a frame takes, at so many times over a span of channel uses."""

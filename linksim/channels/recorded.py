@@ -7,11 +7,28 @@ import numpy as np
 from scipy import fft
 
 from .. import _checks, _identity, _linalg
-from .models import FlatModel
+from ..blocks import Parameter
+from ..blocks.base import say
+from .models import ChannelModel, FlatModel
 from .paths import MAX_DELAY, MAX_PATHS, PathModel, Paths, Statistics, measure, measure_doppler
 
 _REUSE = (
     "Frames pick draws at random, so draws are reused, and the intervals hold for these draws alone"
+)
+_NORMALIZE = Parameter(
+    "Scale the file to a mean gain of 1",
+    flag="channel_normalize",
+    label={True: "normalised"},
+    used_by="a channel file",
+)
+_MOVES = Parameter(
+    "Take a file's times for channel uses, not draws",
+    choices=(True, False),
+    flag="channel_moves",
+    label={True: "moving", False: "still"},
+    default_text="yes under OFDM or tracking",
+    unset_label="default motion",
+    used_by="a channel file",
 )
 
 
@@ -20,13 +37,15 @@ def _scaled(channel: Any, name: str, h: np.ndarray, gains: int) -> np.ndarray:
     if not h.any():
         _checks.refuse(f"the mean gain of {name}", 0, "positive")
     gain = float(_linalg.energies(h, len(h)).sum(dtype=float)) / gains
-    normalize = _checks.choice("normalize", channel.normalize, (True, False))
-    _checks.settle(channel, normalize=normalize, gain=gain)
-    if channel.moves is not None:
-        _checks.settle(channel, moves=_checks.choice("moves", channel.moves, (True, False)))
-    h = h * np.float32(gain**-0.5 if normalize else 1)
+    _checks.settle(channel, gain=gain)
+    h = h * np.float32(gain**-0.5 if channel.normalize else 1)
     h.flags.writeable = False
     return h
+
+
+def _label_parts(channel: "Recorded | RecordedPaths") -> list[str]:
+    name = channel.name + ("" if channel.normalize else " unnormalised")
+    return [name] if channel.moves is None else [name, say(channel, "moves")]
 
 
 def _summary(channel: Any, shape: tuple[int, ...], more: str = "") -> str:
@@ -58,14 +77,15 @@ class Recorded(FlatModel):
     """
 
     matrices: np.ndarray = field(repr=False)
-    normalize: bool = True
+    normalize: bool = _NORMALIZE.field(True)
     name: str = field(default="recorded", compare=False)
     reading: str = field(default="", compare=False, repr=False)  # how a file was understood
     gain: float = field(init=False, compare=False)
     grid: tuple[int, int] = _identity.optional((1, 1))
-    moves: bool | None = _identity.optional(None)
+    moves: bool | None = _MOVES.field(None, optional=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         h = _checks.gains("matrices", self.matrices)
         _checks.shape("matrices", h, "draws", "nr", "nt", leading=False)
         _checks.settle(self, matrices=_scaled(self, "matrices", h, h.size))
@@ -75,6 +95,9 @@ class Recorded(FlatModel):
         if len(h) % (times * subcarriers):
             _checks.refuse("grid", self.grid, f"two sizes whose product divides {len(h)}")
         _checks.settle(self, grid=(times, subcarriers))
+
+    def label_parts(self) -> list[str]:
+        return _label_parts(self)
 
     @property
     def size(self) -> tuple[int, ...]:
@@ -124,7 +147,7 @@ def _grid_statistics(h: np.ndarray, spacing: float) -> Statistics:
 
 
 @dataclass(frozen=True, eq=False)
-class RecordedPaths:
+class RecordedPaths(ChannelModel):
     """A ray tracer's gains (draws, times, paths, nr, nt) and delays (draws, paths), in seconds.
 
     Without delays the paths are one sample apart. `gain` is the mean power of all paths together.
@@ -133,13 +156,14 @@ class RecordedPaths:
 
     gains: np.ndarray = field(repr=False)
     delays: np.ndarray | None = field(default=None, repr=False)
-    normalize: bool = True
+    normalize: bool = _NORMALIZE.field(True)
     name: str = field(default="recorded", compare=False)
     gain: float = field(init=False, compare=False)
-    moves: bool | None = None
+    moves: bool | None = _MOVES.field(None)
     reading: str = field(default="", compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         h = _checks.gains("gains", self.gains)
         _checks.shape("gains", h, "draws", "times", "paths", "nr", "nt", leading=False)
         paths = _checks.integer("the number of paths", h.shape[2], 1, MAX_PATHS)
@@ -150,13 +174,15 @@ class RecordedPaths:
         delays = _checks.numbers("delays", np.ravel(self.delays), 0, MAX_DELAY)
         _checks.settle(self, delays=delays.reshape(len(h), paths))
 
+    def label_parts(self) -> list[str]:
+        return _label_parts(self)
+
     @property
     def size(self) -> tuple[int, ...]:
         """(nr, nt)."""
         return self.gains.shape[-2:]
 
     def check(self, nr: int, nt: int) -> None:
-        """Refuse other numbers of antennas than its own."""
         _check_size(self.name, self.size, nr, nt)
 
     def replay(self, ofdm: tuple[int, float] | None) -> "Replay":

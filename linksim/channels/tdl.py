@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from ..blocks.base import say
 from .fading import Fading
-from .models import Rayleigh, Rician
-from .paths import PathModel, Paths, Statistics
+from .models import Rayleigh, Rician, inner_label
+from .paths import DELAY_SPREAD, DOPPLER, PathModel, Paths, Statistics
 
 LTE_MODELS = ("epa", "eva", "etu")
 NOMINAL_SPREAD = 100e-9
@@ -35,14 +36,6 @@ def check_model(value: Any, family: str, *more: str) -> str:
     return letter.upper()
 
 
-def check_spread(value: Any) -> float:
-    """An RMS delay spread."""
-    try:
-        return _checks.number("delay_spread", value, 0, 0.01)
-    except ValueError as error:
-        raise ValueError(f"{error}, in seconds: 300 ns is 300e-9") from None
-
-
 @dataclass(frozen=True)
 class TDL(PathModel):
     """`Fading` with the profile of TDL-A to TDL-E, or of LTE's EPA, EVA or ETU.
@@ -58,20 +51,31 @@ class TDL(PathModel):
     """
 
     model: str = "A"
-    delay_spread: float | None = None
-    doppler: float = 0.0
+    delay_spread: float | None = DELAY_SPREAD.field(None)
+    doppler: float = DOPPLER.field(0.0)
     space: Any = field(default_factory=Rayleigh)
 
+    flag_names = (*(f"tdl-{letter}" for letter in "abcde"), *LTE_MODELS)
+    correlated_field = "space"
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checks.settle(self, model=check_model(self.model, "tdl", *LTE_MODELS))
         spread = self.delay_spread
         if self.model.lower() not in LTE_MODELS:
-            _checks.settle(
-                self, delay_spread=check_spread(NOMINAL_SPREAD if spread is None else spread)
-            )
+            _checks.settle(self, delay_spread=NOMINAL_SPREAD if spread is None else spread)
         elif spread is not None:
             _checks.refuse("delay_spread", spread, f"left out for {self.model}, which has its own")
-        _checks.settle(self, doppler=self._fading.doppler)
+        _ = self._fading  # which checks `space`
+
+    @classmethod
+    def fixed_by(cls, flag_name: str) -> dict[str, Any]:
+        return {"model": flag_name} | ({"delay_spread": None} if flag_name in LTE_MODELS else {})
+
+    def label_parts(self) -> list[str]:
+        spread = [] if self.delay_spread is None else [say(self, "delay_spread")]
+        motion = [say(self, "doppler")] if self.doppler else []
+        return [self.name, *spread, *inner_label(self.space), *motion]
 
     @property
     def name(self) -> str:

@@ -12,14 +12,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _files, plots, simulation
+from .. import _checks, _files, plots
 from .. import paper as the_paper
 from ..plots.series import read_metric
+from ..results import Results, load, save
+from ..results import export as export_results
+from ..results.store import CODES_FOLDER, Store
+from ..results.traits import differences, traits, values
 from ..scenario import Scenario, numbers
 from ..scenario.options import OPTIONS
-from ..simulation import Results
-from ..simulation.store import CODES_FOLDER, Store
-from ..simulation.traits import differences, traits, values
 
 
 def _flags(arguments: Namespace) -> dict[str, Any]:
@@ -67,7 +68,7 @@ def _rescue(results: Results) -> None:
     """The run's own folder may be what failed, so keep a copy elsewhere."""
     with suppress(OSError):
         path = Path(tempfile.mkdtemp(prefix="linksim-"), "results.json")
-        simulation.export(results, path)
+        export_results(results, path)
         _tell(f"A copy of the counts is in {path}; `linksim merge` adds it to a folder.")
 
 
@@ -189,7 +190,7 @@ def _pair(name: str, text: str | None) -> list[float] | None:
 
 def _chosen(arguments: Namespace) -> Results:
     """The stored results, without those that --snr, --ebn0 and --only leave out."""
-    results = simulation.load(*arguments.results)
+    results = load(*arguments.results)
     wanted = [(name, getattr(arguments, name)) for name in ("snr", "ebn0")]
     for name, _, value in (each.partition("=") for each in arguments.only):
         wanted.append((name, value))
@@ -229,7 +230,7 @@ def plot(arguments: Namespace) -> bool:
 
 def merge(arguments: Namespace) -> bool:
     """Add up stored results, counting no batch twice."""
-    results = simulation.save(simulation.load(*arguments.results), arguments.out)
+    results = save(load(*arguments.results), arguments.out)
     for source in arguments.results:
         for code in Path(source, CODES_FOLDER).glob("[!.]*"):
             _files.write_whole(Path(arguments.out, CODES_FOLDER, code.name), code.read_bytes())
@@ -241,7 +242,7 @@ def merge(arguments: Namespace) -> bool:
 def export(arguments: Namespace) -> bool:
     """Write stored results as CSV, MATLAB or JSON."""
     results = _chosen(arguments)
-    simulation.export(results, arguments.out, arguments.table)
+    export_results(results, arguments.out, arguments.table)
     _tell(f"Saved {arguments.out}")
     if (
         arguments.table == "points"

@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..paper import FIGURES
-from ..scenario.options import OPTIONS, Option
+from ..scenario.option import Option
+from ..scenario.options import OPTIONS
 from . import commands
 
 _TITLES = {

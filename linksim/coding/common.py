@@ -9,10 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..blocks import Parameter
 
 LOWEST_RATE, HIGHEST_RATE = Fraction(1, 5), Fraction(19, 20)
 LOWEST_STANDARD_RATE = Fraction(1, 50)  # for LTE's and 5G's codes, whose tables go down to 30/1024
 MAX_LENGTH = 1 << 19  # of a codeword after rate matching
+
+DEFAULT_K, DEFAULT_RATE = 6144, "3/4"
+
+# The declarations that the codes share. Each code sets its own range and default.
+MESSAGE_BITS = Parameter(
+    "Information bits in a codeword",
+    range=(1, 1 << 30),
+    default_text=f"{DEFAULT_K}; 3840 on 5G's base graph 2",
+    used_by="code turbo, lte, ldpc or matched",
+)
+CODED_BITS = Parameter("Coded bits in a codeword", flag=None)
+REDUNDANCY_VERSION = Parameter("Redundancy version", range=(0, 3))
+DECODER = Parameter("Decoder", label="{}", used_by="a code")
+ITERATIONS = Parameter("Most decoder iterations", flag="decoder_iterations", used_by="a code")
+EARLY_STOP = Parameter("Stop decoding a settled codeword", used_by="a code")
 
 
 class SoftDecoding(NamedTuple):

@@ -8,13 +8,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .. import _checks, _identity, _random
-from . import puncturing
+from .. import _checks, _random
+from ..blocks import REQUIRED, Need, parameter
+from . import common, puncturing
 from .common import check_length, length_at, read_rate
 from .interleavers import qpp_parameters
 from .puncturing import PATTERNS, TAIL
 from .rate_matching import selection
-from .turbo_base import Turbo
+from .turbo_base import DECODERS, EXTRINSIC_SCALE, MAX_ITERATIONS, Turbo
 
 
 @lru_cache(maxsize=64)
@@ -48,27 +49,39 @@ class TurboCode(Turbo):
     (92, True)
     """
 
-    k: int = 6144
-    rate: str | float | Fraction = "3/4"
-    iterations: int = 8
-    scale: float | None = None
-    early_stop: bool = True
-    interleaver_seed: int = 0
-    decoder: str = _identity.optional("max-log")
+    k: int = common.MESSAGE_BITS.field(common.DEFAULT_K, range=(40, 65536))
+    rate: str | float | Fraction = parameter(
+        common.DEFAULT_RATE,
+        "Code rate",
+        syntax="rate",
+        help="up to 0.95, from 1/5, or from 1/50 for lte and ldpc; for turbo also a pattern such "
+        "as 11,10,01",
+        used_by=common.MESSAGE_BITS.used_by,
+    )
+    iterations: int = common.ITERATIONS.field(8, range=(1, MAX_ITERATIONS))
+    scale: float | None = EXTRINSIC_SCALE.field(None)
+    early_stop: bool = common.EARLY_STOP.field(True)
+    interleaver_seed: int = parameter(
+        0,
+        "Seed of the interleaver",
+        range=_random.SEEDS,
+        help="for a k that LTE lacks",
+        need=Need(
+            "a k that LTE's interleaver lacks", lambda link: link.format.k not in qpp_parameters()
+        ),
+    )
+    decoder: str = common.DECODER.field("max-log", optional=True, choices=DECODERS)
+
+    flag_names = ("turbo",)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         rate = "".join(str(self.rate).split())
         if "," in rate:
             puncturing.check_form(rate)
         else:
             rate = str(read_rate(self.rate, otherwise=", or a pattern such as 11,10,01"))
-        _checks.settle(
-            self,
-            k=_checks.integer("k", self.k, 40, 65536),
-            rate=rate,
-            interleaver_seed=_random.check_seed(self.interleaver_seed, "interleaver_seed"),
-        )
-        self._check_decoder()
+        _checks.settle(self, rate=rate)
         if self.pattern is None:
             return
         if self.n < self.k + TAIL:
@@ -100,6 +113,9 @@ class TurboCode(Turbo):
         else:
             return
         warnings.warn(f"the puncturing pattern {self.rate} {fault}", stacklevel=4)
+
+    def label_parts(self) -> list[str]:
+        return [f"turbo {self.rate}", *self._label_changes(TurboCode(decoder=self.decoder), "rate")]
 
     @property
     def pattern(self) -> str | None:
@@ -135,26 +151,31 @@ class LTETurboCode(Turbo):
     True
     """
 
-    k: int
-    n: int
-    rv: int = 0
+    k: int = common.MESSAGE_BITS.field(REQUIRED)
+    n: int = common.CODED_BITS.field(REQUIRED)
+    rv: int = common.REDUNDANCY_VERSION.field(0)
     _: KW_ONLY
-    iterations: int = 8
-    scale: float | None = None
-    early_stop: bool = True
-    decoder: str = "max-log"
+    iterations: int = common.ITERATIONS.field(8, range=(1, MAX_ITERATIONS))
+    scale: float | None = EXTRINSIC_SCALE.field(None)
+    early_stop: bool = common.EARLY_STOP.field(True)
+    decoder: str = common.DECODER.field("max-log", choices=DECODERS)
+
+    flag_names = ("lte",)
+    flag_synonyms = ("lte-turbo",)
 
     def __post_init__(self) -> None:
-        k = _checks.integer("k", self.k, 1, 1 << 30)
+        super().__post_init__()
+        k = self.k
         if k != (nearest := min(qpp_parameters(), key=lambda size: abs(size - k))):
             allowed = (
                 f"one of LTE's block sizes, and the nearest is {nearest}; code turbo takes any"
             )
             _checks.refuse("k", k, allowed)
-        _checks.settle(
-            self, k=k, n=check_length(self.n, k), rv=_checks.integer("rv", self.rv, 0, 3)
-        )
-        self._check_decoder()
+        _checks.settle(self, n=check_length(self.n, k))
+
+    def label_parts(self) -> list[str]:
+        plain = LTETurboCode(self.k, self.n, decoder=self.decoder)
+        return [f"LTE turbo {self.k}/{self.n}", *self._label_changes(plain)]
 
     @property
     def _kept(self) -> np.ndarray:

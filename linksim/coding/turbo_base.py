@@ -6,13 +6,21 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _native, _pulse
+from .. import _checks, _heartbeat, _native
+from ..blocks import Block, Parameter
 from . import quantiser
 from .common import SoftDecoding, check_llrs, check_messages, hard_llr
 from .interleavers import turbo_order
 from .puncturing import TAIL
 
 DECODERS = {"max-log": 0.75, "log-map": 1.0}  # and the factor on each one's extrinsic LLRs
+MAX_ITERATIONS = 100
+EXTRINSIC_SCALE = Parameter(
+    "Factor on a turbo decoder's LLRs",
+    range=(0.1, 1.0),
+    flag="extrinsic_scale",
+    default_text="0.75; 1 with log-map",
+)
 
 
 @lru_cache(maxsize=16)
@@ -20,7 +28,7 @@ def _orders(k: int, seed: int) -> np.ndarray:
     return np.stack([np.arange(k, dtype=np.int32), turbo_order(k, seed)])
 
 
-class Turbo:
+class Turbo(Block):
     """The base of the turbo codes."""
 
     k: int
@@ -31,6 +39,7 @@ class Turbo:
     decoder: str
     interleaver_seed: int = 0
 
+    role = "code"
     round_iterations: ClassVar[tuple[int, int]] = (3, 4)
     least_batch: ClassVar[int] = 16  # codewords, which fill the decoder's lanes
 
@@ -49,16 +58,14 @@ class Turbo:
         """What a hard decision should count for. To max-log it only says how soon to stop."""
         return 3.0 if self.decoder == "max-log" else hard_llr(self.k, self.n)
 
-    def _check_decoder(self) -> None:
-        decoder = _checks.choice("decoder", self.decoder, DECODERS)
-        scale = DECODERS[decoder] if self.scale is None else self.scale
-        _checks.settle(
-            self,
-            decoder=decoder,
-            iterations=_checks.integer("iterations", self.iterations, 1, 100),
-            scale=_checks.number("scale", scale, 0.1, 1),
-            early_stop=_checks.choice("early_stop", self.early_stop, (True, False)),
-        )
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scale is None:
+            _checks.settle(self, scale=DECODERS[self.decoder])
+
+    def _label_changes(self, plain: "Turbo", *skip: str) -> list[str]:
+        """`plain` has this decoder, and so the scale that goes with it."""
+        return self.label_changes(plain, skip) + [self.decoder] * (self.decoder != "max-log")
 
     @property
     def permutation(self) -> np.ndarray:
@@ -107,7 +114,7 @@ class Turbo:
         """
         values = check_llrs(llr, self.n)
         count = _checks.integer(
-            "iterations", self.iterations if iterations is None else iterations, 1, 100
+            "iterations", self.iterations if iterations is None else iterations, 1, MAX_ITERATIONS
         )
         shape = (*values.shape[:-1], self.k)
         kept = np.zeros(shape, np.float32) if state is None else _checks.llrs("state", state).copy()
@@ -152,7 +159,7 @@ class Turbo:
                 iterations,
                 self.scale or 1,
                 stop_early,
-                _pulse.beat,
+                _heartbeat.beat,
                 bits.reshape(-1, self.k),
                 settled.reshape(-1).view(np.uint8),
                 *soft,

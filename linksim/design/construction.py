@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .. import _pulse, _random
+from .. import _heartbeat, _random
 from .degrees import DEGREES, Profile
 
 _HORIZON = 30  # of a path's cost: 2 for each bit of degree 2 on it, and 3 for any other
@@ -99,7 +99,7 @@ def construct(profile: Profile, columns: int, rows: int, lifting: int, seed: int
     sockets = [light, sum(degrees) - light]
     left, rng = list(sockets), _random.stream(seed, _random.Stream.DESIGN, 1 << 32)
     for column, degree in enumerate(degrees):
-        _pulse.beat(column / columns)
+        _heartbeat.beat(column / columns)
         for edge in range(degree):  # both kinds, and the rows of each, fill up evenly
             kind = int(left[0] * sockets[1] <= left[1] * sockets[0])
             left[kind] -= 1

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _pulse, _random, bounds
+from .. import _heartbeat, _random, bounds
 from .._random import Stream
 from ..link import Link
 from ..link.overrides import overridden, propagate_with
-from ..link.rounds import first_round
+from ..receiver.rounds import first_round
 from . import information
 
 PRIORS = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96, 0.999])  # in bits
@@ -65,7 +65,7 @@ class DetectorCurves:
         return np.sum([self._chunk(snr_db, min(each, self._frames - i), i)[0] for i in starts], 0)
 
     def _chunk(self, snr_db: float, frames: int, index: int) -> tuple[np.ndarray, int]:
-        _pulse.beat()
+        _heartbeat.beat()
         link, form = self.link, self.link.format
         rng = _random.stream(self.seed, Stream.DESIGN, index)
         bits = _random.random_bits(rng, frames * form.frame_bits).reshape(-1, form.block_bits)
@@ -95,7 +95,7 @@ def area(histograms: np.ndarray) -> float:
 def area_snr(link: Link, rate: float, seed: int) -> float:
     """Roughly where that area reaches a rate, from short runs."""
     carried = rate * link.scheme.nt * link.format.mapper.bits_per_symbol
-    limit = min(bounds.least_snr(link.medium, carried, 64), 100)
+    limit = min(bounds.least_snr(link.sampled_channel, carried, 64), 100)
     glance = DetectorCurves(link, _GLANCE_BITS, seed, step=1)
     return least_snr(lambda snr_db: area(glance(snr_db)) >= rate, limit, step=1)
 

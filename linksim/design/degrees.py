@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.optimize import linprog
 
-from .. import _pulse
+from .. import _heartbeat
 from .curves import PRIORS, DetectorCurves, least_snr
 from .information import VARIANCES, bhattacharyya, doubt_with_more, information, variance_for
 
@@ -99,7 +99,7 @@ def _fit(
     detector: _Detector, demands: Demands, shape: tuple[int, ...]
 ) -> tuple[float, Profile | None]:
     """The widest margin that one choice of checks allows, and the degrees that give it."""
-    _pulse.beat()
+    _heartbeat.beat()
     mean, light = _MEAN_DEGREES[shape[0]], _LIGHT_SHARES[shape[1]]
     load = mean * demands.rate / (1 - demands.rate)
     least = max(1, round(_LIGHT_LOADS[shape[2]] * load))

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _identity, _random
+from ..blocks import declared
 from ..coding import LDPCCode, NRLDPCCode
-from ..coding.common import length_at, read_rate
+from ..coding.common import DEFAULT_K, DEFAULT_RATE, length_at, read_rate
 from ..coding.ldpc.circulants import expand
 from ..link import Link
 from .construction import construct
@@ -29,7 +30,7 @@ class Design(NamedTuple):
     lifting: int
 
 
-class Brief(NamedTuple):
+class DesignSpec(NamedTuple):
     """All that a design depends on. The link's code stands in for the one to come."""
 
     link: Link
@@ -38,7 +39,9 @@ class Brief(NamedTuple):
     seed: int
 
     @classmethod
-    def of(cls, link: Link, k: int, rate: Any, seed: int, **options: Any) -> "Brief":
+    def of(
+        cls, link: Link, k: int = DEFAULT_K, rate: Any = DEFAULT_RATE, seed: int = 0, **options: Any
+    ) -> "DesignSpec":
         """From the arguments of `matched_code`."""
         if not isinstance(link, Link):
             _checks.refuse("link", link, "a Link")
@@ -62,10 +65,24 @@ class Brief(NamedTuple):
             return None
         return _identity.digest([parameters, self.k, self.n, self.seed])
 
+    def code(self) -> LDPCCode:
+        """The designed code, with the decoder of the stand-in."""
+        key, known = self.key, known_designs()
+        columns, lifting = found = known.get(key) or design(self)
+        if key is not None:
+            known[key] = found
+        base = np.full((len(columns) - -(-self.k // lifting), len(columns)), -1)
+        for column, pairs in enumerate(columns):
+            for row, shift in pairs:
+                base[row, column] = shift
+        shortened = expand(base, lifting)[:, -self.k % lifting :]
+        decoding = {name: getattr(self.link.code, name) for name in declared(LDPCCode)}
+        return LDPCCode(shortened, name="matched", **decoding)
+
 
 @cache
 def known_designs() -> dict[str | None, Design]:
-    """By `Brief.key`: those that are shipped, and then those that this process has made."""
+    """By `DesignSpec.key`: those that are shipped, and then those that this process has made."""
     stored = json.loads(files(__package__).joinpath("shipped.json").read_bytes())
     return {key: Design(each["columns"], each["lifting"]) for key, each in stored.items()}
 
@@ -78,9 +95,9 @@ def _lifting(k: int, n: int) -> int:
     return min(sizes, key=lambda z: (k % z > 0, n % z > 0, z % 16 > 0, abs(z - aim)))
 
 
-def design(brief: Brief) -> Design:
+def design(spec: DesignSpec) -> Design:
     """Measure the detector's curve, choose the degrees, and place the edges."""
-    link, k, n, seed = brief
+    link, k, n, seed = spec
     lifting, rounds, code = _lifting(k, n), link.receiver.rounds, link.format.code
     rows = round((n - k) / lifting)
     iterations = code.iterations + (rounds - 1) * link.receiver.schedule.iterations
@@ -107,8 +124,8 @@ def design(brief: Brief) -> Design:
 
 def matched_code(
     link: Link,
-    k: int = 6144,
-    rate: str | float | Fraction = "3/4",
+    k: int = DEFAULT_K,
+    rate: str | float | Fraction = DEFAULT_RATE,
     *,
     seed: int = 0,
     **options: Any,
@@ -123,13 +140,4 @@ def matched_code(
         seed: Of the design, which does not depend on that of any simulation.
         decoder, iterations, early_stop: As in `NRLDPCCode`.
     """
-    brief, known = Brief.of(link, k, rate, seed, **options), known_designs()
-    columns, lifting = found = known.get(key := brief.key) or design(brief)
-    if key is not None:
-        known[key] = found
-    base = np.full((len(columns) - -(-brief.k // lifting), len(columns)), -1)
-    for column, pairs in enumerate(columns):
-        for row, shift in pairs:
-            base[row, column] = shift
-    shortened = expand(base, lifting)[:, -brief.k % lifting :]
-    return LDPCCode(shortened, name="matched", **options)
+    return DesignSpec.of(link, k, rate, seed, **options).code()

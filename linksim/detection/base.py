@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from ..blocks import Block
+from ..channels import Statistics
 from ..isi import ISI, take_apart
 from ..modulation import QAM, bit_llrs
 from ..schemes import VBLAST, Scheme, Spreading
@@ -43,17 +45,24 @@ class Detection:
 
 
 @dataclass(frozen=True)
-class Detector(ABC):
+class Detector(Block, ABC):
     """The base of the detectors. In a `Link`, `modem` may be left out: the link's is used."""
 
     modem: QAM | None = None
 
     name: ClassVar[str]
+    role = "detector"
+
     takes_priors: ClassVar[bool] = False
-    needs_precision: ClassVar[bool] = False
-    costly: ClassVar[bool] = False  # so that a code should get on further between its rounds
+    needs_precision: ClassVar[bool] = False  #: whether it solves in double precision at any SNR
+    costly: ClassVar[bool] = False  #: whether a code should get on further between its rounds
+    is_linear: ClassVar[bool] = False  #: whether it serves any constellation
+    is_search: ClassVar[bool] = False  #: whether it looks for one best vector
+    is_zero_forcing: ClassVar[bool] = False
+    runs_ep: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.modem is not None and not isinstance(self.modem, QAM):
             _checks.refuse("modem", self.modem, "a linksim.QAM; give any other modem to the Link")
 
@@ -120,14 +129,33 @@ class Detector(ABC):
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         return {}
 
-    def _check_optional(self, **ranges: tuple[float, float]) -> None:
-        """Check fields that may be None. Bounds of type int ask for a whole number."""
-        for name, (low, high) in ranges.items():
-            value = getattr(self, name)
-            if value is not None and isinstance(low, int) and isinstance(high, int):
-                _checks.settle(self, **{name: _checks.integer(name, value, low, high)})
-            elif value is not None:
-                _checks.settle(self, **{name: _checks.number(name, value, low, high)})
+    def label_on(self, scheme: Spreading, nr: int, rounds: int) -> list[str]:
+        """`label_parts` of a resolved detector. Its defaults are those that it has on this link."""
+        plain = type(self)(self.modem)
+        plain = plain.with_flip_llrs() if self.gives_flip_llrs else plain
+        return [self.name, *self.label_changes(plain.resolve(scheme, nr, rounds))]
+
+    def with_flip_llrs(self) -> Self:
+        """The same with a search's flip LLRs, if it has any."""
+        return self
+
+    @property
+    def gives_flip_llrs(self) -> bool:
+        """Whether those are its soft output."""
+        return False
+
+    @property
+    def blends_llrs(self) -> bool:
+        """Whether its LLRs blend a search's with a linear detector's."""
+        return False
+
+    def has_bit_llrs(self, scheme: Spreading) -> bool:
+        """Whether its LLRs say more than one mean and one variance for each symbol."""
+        return False
+
+    def for_estimates(self, large_block: bool) -> "Detector":
+        """The detector whose output the channel is estimated from; at best, this one."""
+        return self
 
     def apply(
         self,
@@ -172,6 +200,11 @@ class Detector(ABC):
         return bit_llrs(self.qam, detection.centre, detection.precision, prior, exact=True)
 
 
+def abilities(detector: object) -> type[Detector]:
+    """The class that says what a detector can do. A user's own has the defaults."""
+    return type(detector) if isinstance(detector, Detector) else Detector
+
+
 class _Batch:
     """A user's arrays, checked and flattened."""
 
@@ -183,8 +216,9 @@ class _Batch:
             _checks.shape("h", gains, "nr", "nt")
             _checks.shape("y", samples, gains.shape[-2])
             scheme, samples = VBLAST(gains.shape[-1]), samples[..., None]
-        code, self.waveform, statistics = take_apart(scheme)
-        self.scheme, taps = self.waveform.spreading(code), self.waveform.response_axes(statistics)
+        code, self.waveform, profile = take_apart(scheme)
+        self.scheme = self.waveform.spreading(code)
+        taps = self.waveform.response_axes(profile or Statistics())
         _checks.shape("h", gains, *taps, "nr", scheme.nt)
         self.nr = _checks.integer("nr", gains.shape[-2], 1, _checks.MAX_ANTENNAS)
         _checks.shape("y", samples, self.nr, scheme.uses)

@@ -2,15 +2,36 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _native, _pulse
+from .. import _heartbeat, _native
 from .._linalg import floats
+from ..blocks import Need, Parameter
+from ..channels.models import fades
 from ..modulation import QAM, nearest_points, symbol_moments
-from ..schemes import VBLAST, Spreading
+from ..schemes import Spreading
 from .base import Detection, Detector
 from .model import Model
+
+if TYPE_CHECKING:
+    from ..link import Link
+
+
+def _symbols_interfere(link: "Link") -> bool:
+    apart = not fades(link.channel) and link.receiver.nr >= link.scheme.nt
+    one_path = apart and len(link.receiver.statistics.powers) == 1
+    return link.format.spreading.symbols > 1 and not (one_path and link.estimator is None)
+
+
+STEPS = Parameter("EP steps", range=(1, 1000), flag="ep_iterations")
+DAMPING = Parameter(
+    "EP's step size",
+    range=(1e-3, 1.0),
+    flag="ep_damping",
+    need=Need("symbols that interfere with one another", _symbols_interfere),
+)
 
 
 @dataclass(frozen=True)
@@ -30,19 +51,20 @@ class EP(Detector):
     [4.0, -4.0]
     """
 
-    iterations: int | None = None
-    damping: float | None = None
+    iterations: int | None = STEPS.field(None)
+    damping: float | None = DAMPING.field(None)
 
     name = "EP"
+    flag_names = ("ep",)
     takes_priors = True
+    runs_ep = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_optional(iterations=(1, 1000), damping=(1e-3, 1.0))
+    def has_bit_llrs(self, scheme: Spreading) -> bool:
+        return scheme.is_multiplexing  # where it keeps a variance for each real axis
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         iterations, damping = 10, 0.7
-        if isinstance(scheme, VBLAST):
+        if scheme.is_multiplexing:
             iterations, damping = (10, 0.1) if self.qam.order == 4 else (15, 0.05)
         return {"iterations": max(3, -(-iterations // rounds)), "damping": damping}
 
@@ -62,7 +84,7 @@ def propagate(
     damping: float,
 ) -> Detection:
     """Run EP from the priors and the last round's result. One iteration is soft-cancelling MMSE."""
-    run = _in_lanes if isinstance(model.scheme, VBLAST) and not model.precise else _in_steps
+    run = _in_lanes if model.scheme.is_multiplexing and not model.precise else _in_steps
     centre, precision = run(qam, model, prior, previous, iterations, damping)
     best = centre if prior is None else symbol_moments(qam, centre, precision, prior)[0]
     work = Counter(
@@ -93,7 +115,7 @@ def _in_lanes(
         qam.bits_per_axis,
         iterations,
         damping,
-        _pulse.beat,
+        _heartbeat.beat,
         floats(centre),
         precision,
     )
@@ -108,7 +130,7 @@ def _in_steps(
     iterations: int,
     damping: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    by_axis = isinstance(model.scheme, VBLAST)
+    by_axis = model.scheme.is_multiplexing
     refine = _native.kernels.ep_refine_axes if by_axis else _native.kernels.ep_refine_blocks
     mean = np.zeros((len(model), model.scheme.symbols), np.complex64)
     belief = np.ones((len(model), 2 * mean.shape[1] if by_axis else 1), np.float32)  # 1/variance
@@ -118,7 +140,7 @@ def _in_steps(
         centre, precision = previous.centre, previous.precision
 
     for step in range(iterations):
-        _pulse.beat(step / iterations)
+        _heartbeat.beat(step / iterations)
         if step or prior is not None:
             weight = damping if step else 1.0
             refine(

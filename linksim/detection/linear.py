@@ -6,11 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from ..blocks import Need, Parameter
 from ..modulation import QAM, nearest_points
 from ..schemes import Spreading
-from .base import Detection, Detector
+from .base import Detection, Detector, abilities
 from .ep import propagate
 from .model import Model, scale_axes
+
+UNBIASED = Parameter(
+    "Unbias the MMSE solution",
+    used_by="detector rts or mmse",
+    need=Need(
+        "a qam of 16 or more, and detector rts or mmse",
+        lambda link: (
+            link.format.mapper.bits_per_symbol > 2 and not abilities(link.detector).runs_ep
+        ),
+    ),
+)
 
 
 def _filter(qam: QAM, model: Model, shift: np.ndarray, unbiased: bool) -> Detection:
@@ -34,14 +46,13 @@ class MMSE(Detector):
     [(1-1j)]
     """
 
-    unbiased: bool = False
+    unbiased: bool = UNBIASED.field(False)
 
     name = "MMSE"
+    flag_names = ("mmse",)
+    flag_synonyms = ("lmmse",)
     takes_priors = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _checks.settle(self, unbiased=_checks.choice("unbiased", self.unbiased, (True, False)))
+    is_linear = True
 
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
@@ -59,7 +70,10 @@ class ZF(Detector):
     """
 
     name = "ZF"
+    flag_names = ("zf",)
     needs_precision = True
+    is_linear = True
+    is_zero_forcing = True
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         if nr < scheme.nt:

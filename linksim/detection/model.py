@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _linalg, _native
 from .._linalg import floats
-from ..schemes import VBLAST, Spreading
+from ..schemes import Spreading
 
 # Bounds on tr(G)/σ², which bounds the condition number of G + σ²I.
 SINGLE_PRECISION_REACH = 1e5
@@ -126,7 +126,7 @@ class Model:
         scheme = self.scheme
         if shift is not self.noise_var:  # which is above that already
             shift = np.maximum(shift, self.least_noise)
-        if isinstance(scheme, VBLAST) and scheme.nt == 1 and mean is None and not self.precise:
+        if scheme.is_multiplexing and scheme.nt == 1 and mean is None and not self.precise:
             return self._combine(shift)
         solution, spread, bias = _linalg.solve_shifted(
             self.gram,

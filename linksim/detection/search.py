@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _linalg, _native, _pulse
+from .. import _checks, _heartbeat, _linalg, _native
 from .._linalg import floats
-from ..schemes import CDA, Spreading
-from ..waveforms import Circular
-from .base import Detection
+from ..blocks import Need, parameter
+from ..schemes import Spreading
+from .base import Detection, Detector
 from .blend import Findings
-from .ep import EP
-from .linear import MMSE
+from .ep import DAMPING, EP, STEPS
+from .linear import MMSE, UNBIASED
 from .model import Model
 from .soft import SearchDetector
 
@@ -30,15 +30,18 @@ _PARAMETERS = {
     "isi short": (2, 1.0, 0.03, 0.00075, 75, 30, 300, 1),
     "isi long": (2, 1.0, 0.03, 0.0004, 75, 30, 500, 1),
 }
+_COUNT = (0, 1_000_000)
+# BPSK is searched with priors, under which the alpha rules are off.
+_COMPLEX = Need("a qam of 4 or more", lambda link: link.format.mapper.bits_per_symbol > 1)
 
 
 def _paper_parameters(scheme: Spreading, order: int) -> dict[str, object]:
     """The paper's set. Where it has none, that of V-BLAST at the nearest QAM order."""
     name = f"vblast {min(order, 64)}"
-    if isinstance(scheme, CDA) and order <= 16:
+    if scheme.search_family == "cda" and order <= 16:
         name = f"cda {order}"
-    elif isinstance(scheme, Circular) and order == 4:
-        name = "isi short" if scheme.block <= 128 else "isi long"
+    elif scheme.search_family == "isi" and order == 4:
+        name = "isi short" if scheme.uses <= 128 else "isi long"
     return dict(zip((*_RULES, "neighbours"), _PARAMETERS[name], strict=True))
 
 
@@ -118,7 +121,7 @@ class LocalSearch(SearchDetector):
             model.noise_var,
             iterations,
             llr,
-            _pulse.beat,
+            _heartbeat.beat,
         )
         kernel = _kernel(2 * x.shape[1], bits, rules)
         rows = model.scheme.rows(model.single_gram)
@@ -157,34 +160,35 @@ class RTS(LocalSearch):
     True
     """
 
-    initial_period: int | None = None
-    beta: float | None = None
-    alpha1: float | None = None
-    alpha2: float | None = None
-    max_rep: int | None = None
-    min_iter: int | None = None
-    max_iter: int | None = None
-    neighbours: int | None = None
-    unbiased: bool = False
+    initial_period: int | None = parameter(None, "First tabu period", range=(1, 1000))
+    beta: float | None = parameter(None, "How slowly the tabu period shrinks", range=(0.0, 1e6))
+    alpha1: float | None = parameter(
+        None, "Relative residual to stop at", range=(0.0, 1.0), syntax="share", need=_COMPLEX
+    )
+    alpha2: float | None = parameter(
+        None,
+        "Relative residual to stop at, for each iteration",
+        range=(0.0, 1.0),
+        syntax="share",
+        need=_COMPLEX,
+    )
+    max_rep: int | None = parameter(None, "Most repeated vectors", range=_COUNT)
+    min_iter: int | None = parameter(
+        None, "Iterations before the alpha rules apply", range=_COUNT, need=_COMPLEX
+    )
+    max_iter: int | None = parameter(None, "Most search iterations", range=_COUNT)
+    neighbours: int | None = parameter(None, "Levels that an axis can move to", range=(1, 31))
+    unbiased: bool = UNBIASED.field(False)
 
     name = "RTS"
+    flag_names = ("rts",)
     takes_priors = True
     costly = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.settle(self, unbiased=_checks.choice("unbiased", self.unbiased, (True, False)))
-        count = (0, 1_000_000)
-        self._check_optional(
-            initial_period=(1, 1000),
-            beta=(0.0, 1e6),
-            alpha1=(0.0, 1.0),
-            alpha2=(0.0, 1.0),
-            max_rep=count,
-            min_iter=count,
-            max_iter=count,
-            neighbours=(1, 31 if self.modem is None else (1 << self.qam.bits_per_axis) - 1),
-        )
+        if self.neighbours is not None and self.modem is not None:
+            _checks.integer("neighbours", self.neighbours, 1, (1 << self.qam.bits_per_axis) - 1)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         return super()._defaults(scheme, nr, rounds) | _paper_parameters(scheme, self.qam.order)
@@ -209,15 +213,19 @@ class EPRTS(RTS):
     From 16-QAM up `beta` is 1 by default: from so good a start, a longer tabu period finds more.
     """
 
-    ep_iterations: int | None = None
-    ep_damping: float | None = None
+    ep_iterations: int | None = STEPS.field(None)
+    ep_damping: float | None = DAMPING.field(None)
 
     name = "EP-RTS"
+    flag_names = ("ep-rts",)
     family = "path from EP"
+    runs_ep = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_optional(ep_iterations=(1, 1000), ep_damping=(1e-3, 1.0))
+    def for_estimates(self, large_block: bool) -> Detector:
+        """On a large block, an estimate from EP's output is as good."""
+        if large_block:
+            return EP(None, self.ep_iterations, self.ep_damping)
+        return super().for_estimates(large_block)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         ep = EP(self.modem).resolve(scheme, nr, 1 if self.flip else rounds)
@@ -249,6 +257,7 @@ class LAS(LocalSearch):
     """Likelihood ascent search: from MMSE, take the best change of one axis until none helps."""
 
     name = "LAS"
+    flag_names = ("las",)
 
     def _rules(self, informed: bool) -> tuple[int, dict[str, float]]:
         every_level = (1 << self.qam.bits_per_axis) - 1

@@ -1,12 +1,13 @@
 """Soft output for the detectors that search for one vector."""
 
+import dataclasses
 from abc import abstractmethod
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar, Self
 
 import numpy as np
 
-from .. import _checks
+from ..blocks import Need, needs, parameter
 from ..modulation import bit_llrs
 from ..schemes import Spreading
 from .base import Detection, Detector
@@ -31,20 +32,51 @@ class SearchDetector(Detector):
         llr_clip: Its largest magnitude, 16.
     """
 
-    llr_scale: float | None = field(default=None, kw_only=True)
-    llr_clip: float | None = field(default=None, kw_only=True)
-    blend: bool | None = field(default=None, kw_only=True)
-    flip: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    llr_scale: float | None = parameter(
+        None,
+        "Factor on a search's LLRs",
+        range=(1e-3, 1e3),
+        default_text="1; 0.4 on unblended ones in rounds",
+        need=needs.SOFT_LLRS,
+    )
+    llr_clip: float | None = parameter(
+        None, "Largest LLR of a search", range=(1e-3, 1e30), default_text="16", need=needs.SOFT_LLRS
+    )
+    blend: bool | None = parameter(
+        None,
+        "Blend a search's LLRs with linear ones",
+        choices=(True, False),
+        flag="llr_blend",
+        default_text="yes; no for sd",
+        need=Need(
+            "a code with llr soft",
+            lambda link: link.code is not None and link.receiver.llr == "soft",
+        ),
+    )
+    flip: bool = parameter(False, "Flip LLRs", flag=None)
 
-    blends: ClassVar[bool] = True  # by default
-    family: ClassVar[str]  # which weights it blends with
+    is_search = True
+    blends: ClassVar[bool] = True  #: the default of `blend`
+    family: ClassVar[str]  #: which weights it blends with
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_optional(llr_scale=(1e-3, 1e3), llr_clip=(1e-3, 1e30))
-        _checks.settle(self, flip=_checks.choice("flip", self.flip, (True, False)))
-        if self.blend is not None:
-            _checks.settle(self, blend=_checks.choice("blend", self.blend, (True, False)))
+    def with_flip_llrs(self) -> Self:
+        return dataclasses.replace(self, flip=True)
+
+    @property
+    def gives_flip_llrs(self) -> bool:
+        return self.flip
+
+    @property
+    def blends_llrs(self) -> bool:
+        return bool(self.blend)
+
+    def has_bit_llrs(self, scheme: Spreading) -> bool:
+        return not self.flip
+
+    def for_estimates(self, large_block: bool) -> Detector:
+        """With its default LLRs. Flip or unblended ones are too sure of wrong symbols."""
+        return dataclasses.replace(self, flip=False, blend=None, llr_scale=None, llr_clip=None)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         blended = not self.flip and (self.blends if self.blend is None else self.blend)

@@ -1,5 +1,6 @@
 """Tree searches, for systems small enough to have a dense R."""
 
+import dataclasses
 import math
 from abc import abstractmethod
 from collections import Counter
@@ -8,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks, _native, _pulse
+from .. import _checks, _heartbeat, _native
 from .._linalg import floats
+from ..blocks import parameter
 from ..modulation import bit_llrs
-from ..schemes import VBLAST, Spreading
+from ..schemes import Spreading
 from .base import Detection
 from .blend import TRUSTED_LLR, Findings
 from .model import Model
@@ -87,7 +89,7 @@ class TreeSearch(SearchDetector):
             part = model.take(np.arange(blocks.start, blocks.stop, dtype=np.int32))
 
             def beat(share: float, start: int = start, size: int = len(part)) -> None:
-                _pulse.beat((start + share * size) / len(model))
+                _heartbeat.beat((start + share * size) / len(model))
 
             beat(0)
             soft = None if llr is None else llr[blocks]
@@ -104,7 +106,7 @@ class TreeSearch(SearchDetector):
         scheme, n = model.scheme, model.scheme.symbols
         used, frames = np.unique(model.frames, return_inverse=True)
         gram = model.gram.reshape(len(model.power), -1, scheme.nt, scheme.nt)[used]
-        if isinstance(scheme, VBLAST):
+        if scheme.is_multiplexing:
             r, matched, least = gram[:, 0], model.matched, _RIDGE
         else:  # through single precision, whose rounding needs more of a ridge
             r = np.empty((len(used), n, n), np.complex64)
@@ -132,14 +134,12 @@ class SphereDecoder(TreeSearch):
     [(3+1j)]
     """
 
-    max_nodes: int = 1_000_000
+    max_nodes: int = parameter(1_000_000, "Most nodes visited in a block", range=(1, 10**12))
 
     name = "SD"
+    flag_names = ("sd",)
+    flag_synonyms = ("ml", "sphere", "sphere-decoder")
     blends = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _checks.settle(self, max_nodes=_checks.integer("max_nodes", self.max_nodes, 1, 10**12))
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         modem = self.modem or self.qam
@@ -168,13 +168,18 @@ class FSD(TreeSearch):
     the rest by zero forcing, strongest first.
     """
 
-    levels: int | None = None
+    levels: int | None = parameter(
+        None, "Streams expanded fully", range=(0, MAX_FSD_SYMBOLS), flag="fsd_levels"
+    )
 
     name = family = "FSD"
+    flag_names = ("fsd",)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check_optional(levels=(0, MAX_FSD_SYMBOLS))
+    def label_on(self, scheme: Spreading, nr: int, rounds: int) -> list[str]:
+        try:
+            return super().label_on(scheme, nr, rounds)
+        except ValueError:  # the default levels are past the limit of paths, and its own are not
+            return [self.name, *self.label_changes(dataclasses.replace(self, levels=None))]
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         n, order = scheme.symbols, (self.modem or self.qam).order
@@ -209,13 +214,10 @@ class KBest(TreeSearch):
     [(3+1j)]
     """
 
-    list_size: int = 64
+    list_size: int = parameter(64, "Paths kept, K", range=(1, MAX_PATHS))
 
     name = "K-best"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _checks.settle(self, list_size=_checks.integer("list_size", self.list_size, 1, MAX_PATHS))
+    flag_names = ("kbest",)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         if scheme.symbols > MAX_KBEST_SYMBOLS:

@@ -2,6 +2,13 @@
 
 from .constant import prepare
 from .least_squares import LSEstimator
-from .mmse import MMSEEstimator, assumes_unit_gain, measure_gain
+from .mmse import MMSEEstimator, as_mmse, assumes_unit_gain, measure_gain
 
-__all__ = ["LSEstimator", "MMSEEstimator", "assumes_unit_gain", "measure_gain", "prepare"]
+__all__ = [
+    "LSEstimator",
+    "MMSEEstimator",
+    "as_mmse",
+    "assumes_unit_gain",
+    "measure_gain",
+    "prepare",
+]

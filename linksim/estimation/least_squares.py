@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..blocks import Block
 from ..protocols import Decided, Tracker
 from ..waveforms import Grid
 
 
 @dataclass(frozen=True)
-class LSEstimator:
+class LSEstimator(Block):
     """Ĥ = y/x at each pilot, interpolated linearly over frequency and then over time.
 
     Beyond an antenna's outermost pilots the estimate stays as it is there. It knows no statistics,
@@ -22,6 +23,11 @@ class LSEstimator:
     >>> link.pilots.shape
     (12, 2, 1)
     """
+
+    name = "least squares"
+    role = "estimator"
+    flag_names = ("ls",)
+    flag_synonyms = ("least-squares",)
 
     def prepare(self, grid: Grid) -> Tracker:
         """This estimator on a link's frames."""

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _identity, _linalg
+from .. import _checks, _linalg
+from ..blocks import Block, Need, needs, parameter
 from ..channels import Statistics
 from ..channels.models import check_correlation
-from ..channels.paths import check_doppler
-from ..channels.tdl import check_spread
+from ..channels.paths import DELAY_SPREAD, DOPPLER
 from ..protocols import Tracker
 from ..waveforms import Grid
 from .basis import exponential_profile
@@ -19,11 +20,25 @@ from .prior import cluster_correlations
 from .tracking import BasisTracker
 from .weights import VARIANCE_SHARE, weigh
 
-RULES = ("weighted", "plain")
+if TYPE_CHECKING:
+    from ..link import Link
+
+_USED_BY = "csir estimated and estimator mmse"
+
+
+def _re_estimates_run(link: "Link") -> bool:
+    """Whether the link does re-estimate, if it was asked to."""
+    return link.receiver.estimator_iterations > 0 or not getattr(link.estimator, "iterations", 0)
+
+
+def _has_soft_re_estimates(link: "Link") -> bool:
+    receiver = link.receiver
+    weighted = receiver.mmse is not None and receiver.mmse.rule == "weighted"
+    return receiver.estimator_iterations > 0 and (weighted or receiver.rounds > 1)
 
 
 @dataclass(frozen=True, eq=False)
-class MMSEEstimator:
+class MMSEEstimator(Block):
     """Ĥ = Y Xᴴ (X Xᴴ + σ²I)⁻¹, where X is the pilots, then pilots and detected blocks together.
 
     That assumes a mean gain E|h|² of 1. A receiver scales its samples to make it so. Where the
@@ -53,30 +68,95 @@ class MMSEEstimator:
     (2.0, 0.333)
     """
 
-    iterations: int = 2
-    correlation: tuple[np.ndarray, np.ndarray] | None = None
-    tracking: bool = _identity.optional(True)
-    doppler: float | None = _identity.optional(None)
-    delay_spread: float | None = _identity.optional(None)
-    variance_share: float | None = _identity.optional(None)
-    rule: str = _identity.optional("weighted")
+    iterations: int = parameter(
+        2,
+        "Re-estimates of the channel",
+        range=(0, 100),
+        flag="estimator_iterations",
+        help="0 is pilots only",
+        label="{} re-estimates",
+        used_by=_USED_BY,
+        need=Need(
+            "several blocks in a frame, since each is left out of its own estimate; raise nd",
+            _re_estimates_run,
+        ),
+    )
+    correlation: tuple[np.ndarray, np.ndarray] | None = parameter(
+        None, "Correlation in the prior", flag=None, label=lambda pair: "correlated prior"
+    )
+    tracking: bool = parameter(
+        True,
+        "Follow a channel that moves",
+        optional=True,
+        flag="estimator_tracking",
+        label={True: "tracking", False: "no tracking"},
+        used_by=_USED_BY,
+        need=Need("a channel that moves", needs.moves),
+    )
+    doppler: float | None = DOPPLER.field(
+        None,
+        optional=True,
+        title="Assumed Doppler shift",
+        flag="estimator_doppler",
+        label="assumed doppler={:g}",
+        default_text="the channel's",
+        unset_label="true doppler",
+        used_by=_USED_BY,
+        need=Need("estimator_tracking", lambda link: getattr(link.estimator, "tracking", True)),
+    )
+    delay_spread: float | None = DELAY_SPREAD.field(
+        None,
+        optional=True,
+        title="Assumed RMS delay spread",
+        flag="estimator_delay_spread",
+        help="of an exponential profile",
+        label="assumed delay_spread={:g}",
+        default_text="the channel's own profile",
+        unset_label="true delay profile",
+        used_by=_USED_BY,
+        need=Need(
+            "several subcarriers, or a single carrier", lambda link: link.format.waveform.bins > 1
+        ),
+    )
+    variance_share: float | None = parameter(
+        None,
+        "Share of the soft symbols' variance to allow for",
+        optional=True,
+        range=(0.0, 1.0),
+        flag="estimator_variance_share",
+        default_text=str(VARIANCE_SHARE),
+        unset_label="default variance share",
+        used_by=_USED_BY,
+        need=Need("re-estimates from soft symbols", _has_soft_re_estimates),
+    )
+    rule: str = parameter(
+        "weighted",
+        "Rule of the re-estimates",
+        optional=True,
+        choices=("weighted", "plain"),
+        flag="estimator_rule",
+        help="plain takes decisions for pilots, as the paper does",
+        label="{} rule",
+        used_by=_USED_BY,
+        need=Need("re-estimates", lambda link: getattr(link.estimator, "iterations", 0)),
+    )
+
+    name = "MMSE estimator"
+    role = "estimator"
+    flag_names = ("mmse",)
+    flag_synonyms = ("lmmse",)
 
     def __post_init__(self) -> None:
-        _checks.settle(self, tracking=_checks.choice("tracking", self.tracking, (True, False)))
-        _checks.settle(self, rule=_checks.choice("rule", self.rule, RULES))
-        if self.doppler is not None:
-            _checks.settle(self, doppler=check_doppler(self.doppler))
-        if self.variance_share is not None:
-            share = _checks.number("variance_share", self.variance_share, 0, 1)
-            _checks.settle(self, variance_share=share)
-        if self.delay_spread is not None:
-            _checks.settle(self, delay_spread=check_spread(self.delay_spread))
-        _checks.settle(self, iterations=_checks.integer("iterations", self.iterations, 0, 100))
+        super().__post_init__()
         if self.correlation is not None:
             if not isinstance(self.correlation, tuple | list) or len(self.correlation) != 2:
                 _checks.refuse("correlation", self.correlation, "a pair of matrices (Rr, Rt)")
             pair = tuple(check_correlation("correlation", r) for r in self.correlation)
             _checks.settle(self, correlation=pair)
+
+    def label_parts(self) -> list[str]:
+        """Without its name, since it is what "estimated CSIR" means."""
+        return self.label_changes()
 
     def check(self, nr: int, nt: int) -> None:
         """Refuse numbers of antennas that the correlation does not fit."""
@@ -180,6 +260,11 @@ class MMSEEstimator:
         h = rx_basis @ (gain * seen) @ _linalg.adjoint(tx_basis)
         error = shift * gain.mean(axis=1) * (abs(tx_basis) ** 2).sum(axis=1)
         return h.astype(np.complex64), error.sum(axis=1).astype(np.float32)
+
+
+def as_mmse(estimator: object) -> MMSEEstimator | None:
+    """The estimator, if it is ours or a subclass of it."""
+    return estimator if isinstance(estimator, MMSEEstimator) else None
 
 
 def assumes_unit_gain(estimator: object) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _linalg, _pulse
+from .. import _heartbeat, _linalg
 from ..channels import Statistics
 from ..protocols import Decided
 from ..waveforms import Grid
@@ -101,7 +101,7 @@ class BasisTracker:
         turn = None if self.rx_basis is None else _linalg.adjoint(self.rx_basis)
         step = max(1, _CHUNK // (self.bands * fit.footprint))
         for start in range(0, len(y_pilots), step):
-            _pulse.beat(start / len(y_pilots))
+            _heartbeat.beat(start / len(y_pilots))
             part = slice(start, start + step)
             heard = _times(turn, self.split(y_pilots[part, ..., None]))
             if data is None:

@@ -1,9 +1,7 @@
-"""Blocks put together: the frame format, the receiver and the whole link."""
+"""The whole chain: transmitter, propagation and receiver."""
 
-from .air import Observation
 from .interferer import Interferer
 from .link import Link
-from .receiver import Receiver
-from .reception import Reception
+from .propagation import Observation
 
-__all__ = ["Interferer", "Link", "Observation", "Receiver", "Reception"]
+__all__ = ["Interferer", "Link", "Observation"]

@@ -7,11 +7,8 @@ import numpy as np
 
 from .. import _identity
 from ..channels.models import correlation_of
-from ..estimation import MMSEEstimator
-from ..isi import ISI
-from ..waveforms import Flat
+from ..legacy import revisions
 from .overrides import describe_subclass, overridden
-from .revisions import has_search_llrs, revision, was_the_default_rule
 
 if TYPE_CHECKING:
     from .link import Link
@@ -34,10 +31,10 @@ def parameters_of(link: "Link") -> dict[str, Any]:
             "rounds": receiver.rounds,
             "llr": receiver.llr,
             "pilot_boost_db": form.pilot_boost_db,
-            "revision": revision(link),
+            "revision": revisions.revision(link),
         }
     )
-    if not isinstance(link.scheme, ISI) and not isinstance(form.waveform, Flat):
+    if receiver.names_waveform:
         parameters["waveform"] = _identity.describe(form.waveform)
     if form.pilot_position != "start":
         parameters["pilot_position"] = form.pilot_position
@@ -46,7 +43,7 @@ def parameters_of(link: "Link") -> dict[str, Any]:
     if overridden(link):
         parameters["link"] = describe_subclass(link)
     parameters["detector"].pop("flip", None)  # `llr` says it
-    if not has_search_llrs(link):
+    if not receiver.has_search_llrs:
         parameters["detector"].pop("blend", None)
     if _prior_is_the_channels(link):  # whose last digits depend on the processor
         parameters["estimator"]["correlation"] = "model"
@@ -54,10 +51,11 @@ def parameters_of(link: "Link") -> dict[str, Any]:
 
 
 def _prior_is_the_channels(link: "Link") -> bool:
-    prior = link.estimator.correlation if type(link.estimator) is MMSEEstimator else None
-    if prior is None or not (
-        _identity.is_ours(link.channel) and hasattr(link.channel, "correlation")
-    ):
+    mmse = link.receiver.mmse
+    prior = mmse.correlation if mmse and _identity.is_ours(mmse) else None
+    if prior is None or not _identity.is_ours(link.channel):
+        return False
+    if not hasattr(link.channel, "correlation"):
         return False
     try:
         own = correlation_of(link.channel, link.receiver.nr, link.scheme.nt)
@@ -74,15 +72,8 @@ def identity_of(link: "Link") -> str:
 
 def former_identities(link: "Link") -> list[str]:
     """Others under which a release stored the same counts."""
-    parameters = link.parameters()
-    estimators = [parameters["estimator"]]
-    if _prior_is_the_channels(link):  # release 1.0 hashed the matrices, on this processor
-        estimators.append(_identity.describe(link.estimator))
-    if was_the_default_rule(link):
-        estimators += [{k: v for k, v in each.items() if k != "rule"} for each in estimators]
-    return [_digest(parameters | {"estimator": each}) for each in estimators[1:]]
+    return [_digest(each) for each in revisions.former_parameters(link, link.parameters())]
 
 
 def _digest(parameters: dict[str, Any]) -> str:
-    """Flip LLRs hash as soft, as in release 1.0. The revision tells the two apart."""
-    return _identity.digest(parameters | {"llr": parameters["llr"].replace("flip", "soft")})
+    return _identity.digest(revisions.as_hashed(parameters))

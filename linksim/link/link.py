@@ -15,22 +15,23 @@ from ..channels import Rayleigh, RecordedPaths
 from ..coding import TurboCode
 from ..detection import RTS
 from ..estimation import assumes_unit_gain
+from ..frames import payload as payloads
+from ..frames.format import FrameFormat
+from ..frames.parameters import checked
 from ..isi import ISI, take_apart
 from ..modulation import QAM
-from ..propagation import Medium
 from ..protocols import Channel, Code, Estimator, GridEstimator, Modem, PathChannel, SymbolDetector
+from ..receiver.receiver import Receiver
+from ..receiver.reception import Reception
 from ..schemes import CDA, Scheme
 from ..waveforms import Waveform
+from ..waveforms.sampled_channel import SampledChannel
 from . import overrides
-from . import payload as payloads
-from .air import Air, Observation
-from .frames import FrameFormat
 from .identity import identity_of, parameters_of
 from .interferer import Interferer
-from .labels import describe_briefly, name_with_settings
+from .labels import default_label
 from .notes import notes
-from .receiver import Receiver
-from .reception import Reception
+from .propagation import Observation, Propagation
 
 # The links that have drawn with the default seed, and what they drew, while anything holds them.
 _unseeded = weakref.WeakValueDictionary[int, object]()
@@ -87,8 +88,8 @@ class Link:
     label: str | None = None
 
     receiver: Receiver = field(init=False, repr=False)
-    medium: Medium = field(init=False, repr=False)
-    air: Air = field(init=False, repr=False)
+    sampled_channel: SampledChannel = field(init=False, repr=False)
+    propagation: Propagation = field(init=False, repr=False)
 
     #: What a subclass gave as its `identity`, which here is the name of a method.
     class_identity: ClassVar[Any] = None
@@ -104,14 +105,12 @@ class Link:
 
     def __post_init__(self) -> None:
         modem = self.modem if self.modem is not None else getattr(self.detector, "modem", None)
-        scheme, waveform, profile = take_apart(self.scheme, self.waveform)
-        nr = _checks.integer(
-            "nr", scheme.nt if self.nr is None else self.nr, 1, _checks.MAX_ANTENNAS
-        )
-        if isi := isinstance(self.scheme, ISI):
-            medium = Medium(self.channel, waveform, nr, scheme.nt, profile.powers)
+        scheme, waveform, taps = take_apart(self.scheme, self.waveform)
+        nr = checked("nr", scheme.nt if self.nr is None else self.nr)
+        if taps is None:
+            sampled = SampledChannel(self.channel, self.waveform, nr, scheme.nt)
         else:
-            medium = Medium(self.channel, self.waveform, nr, scheme.nt)
+            sampled = SampledChannel(self.channel, waveform, nr, scheme.nt, taps.powers)
         receiver = Receiver(
             self.scheme,
             QAM(4) if modem is None else modem,
@@ -124,20 +123,22 @@ class Link:
             rounds=self.rounds,
             llr=self.llr,
             pilot_boost_db=self.pilot_boost_db,
-            waveform=None if isi else medium.waveform,
+            waveform=sampled.waveform if taps is None else None,
             pilot_position=self.pilot_position,
-            statistics=medium.statistics,
+            statistics=sampled.statistics,
         )
         if not isinstance(self.interferer, Interferer | None):
             _checks.refuse("interferer", self.interferer, "an Interferer or None")
         if self.interferer is not None:
             self.interferer.check(scheme.nt)
-        air = Air(receiver.format, medium, self.interferer)
-        _checks.settle(self, receiver=receiver, medium=medium, air=air)
+        propagation = Propagation(receiver.format, sampled, self.interferer)
+        _checks.settle(self, receiver=receiver, sampled_channel=sampled, propagation=propagation)
         if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
             _checks.refuse("label", self.label, "text of at most 500 characters")
-        self.format.check_footprint(self.format.footprint(nr) + medium.footprint(air.times), nr)
-        for note in notes(receiver, medium):
+        self.format.check_footprint(
+            self.format.footprint(nr) + sampled.footprint(propagation.times), nr
+        )
+        for note in notes(receiver, sampled):
             warnings.warn(note, stacklevel=1)
 
     @property
@@ -145,12 +146,22 @@ class Link:
         """The sizes that follow from the blocks: `k`, `n`, `nd`, `block_bits` and the rest."""
         return self.receiver.format
 
+    @property
+    def air(self) -> Propagation:
+        """Another name for `propagation`."""
+        return self.propagation
+
+    @property
+    def medium(self) -> SampledChannel:
+        """Another name for `sampled_channel`."""
+        return self.sampled_channel
+
     @cached_property
     def frame_footprint(self) -> int:
         """Roughly how many complex values a frame's data takes."""
         form = self.format
         times = np.arange(form.block_times.size)  # as if without pilots, which are the receiver's
-        return form.footprint(self.receiver.nr) + self.medium.footprint(times)
+        return form.footprint(self.receiver.nr) + self.sampled_channel.footprint(times)
 
     @property
     def pilots(self) -> np.ndarray:
@@ -163,12 +174,12 @@ class Link:
     @property
     def spectral_efficiency(self) -> float:
         """Information bits per channel use, after tail bits, pilots, prefixes and listening."""
-        return self.format.spectral_efficiency * self.air.busy_share
+        return self.format.spectral_efficiency * self.propagation.busy_share
 
     @property
     def expected_gain(self) -> float:
         """The mean |h|² that a simulation tells an `MMSEEstimator` to expect."""
-        return self.medium.mean_gain if assumes_unit_gain(self.estimator) else 1.0
+        return self.sampled_channel.mean_gain if assumes_unit_gain(self.estimator) else 1.0
 
     def ebn0_db(self, snr_db: float) -> float:
         """Eb/N0 per receive antenna. Pilots and prefixes are not charged."""
@@ -180,7 +191,7 @@ class Link:
 
     def noise_var(self, snr_db: float) -> float:
         """σ² = Nt/γ at a mean SNR γ per receive antenna; `taps` times that with `ISI`."""
-        return self.air.noise_var(snr_db)
+        return self.propagation.noise_var(snr_db)
 
     def parameters(self) -> dict[str, Any]:
         """Everything that affects the counts, with defaults filled in, as plain JSON values."""
@@ -193,12 +204,7 @@ class Link:
     @cached_property
     def name(self) -> str:
         """`label`, or a summary of the link."""
-        if self.label is not None:
-            return self.label
-        summary = describe_briefly(self.receiver, self.channel, self.interferer)
-        if not overrides.overridden(self):
-            return summary
-        return f"{summary}, {name_with_settings(self, overrides.added_settings(self))}"
+        return default_label(self) if self.label is None else self.label
 
     def transmit(self, bits: ArrayLike | bytes, *, seed: int = 0, batch: int = 0) -> np.ndarray:
         """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
@@ -235,7 +241,7 @@ class Link:
         x = np.empty(0, np.complex64)
         if blocks.size:
             symbols = form.mapper.modulate(blocks.reshape(-1, form.block_bits))
-            own = overrides.has_own_encode(self.scheme)
+            own = self.receiver.has_own_encode
             x = self._own_encode(symbols) if own else scheme.to_antennas(symbols)
         x = x.reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
@@ -288,7 +294,7 @@ class Link:
         sent = _checks.samples("x", x)
         own = "noise_var" in overrides.overridden(self)
         noise_var = self.noise_var(snr_db) if own else None  # type: ignore[arg-type]
-        seen = self.air.propagate(
+        seen = self.propagation.propagate(
             sent, snr_db, stream, h, powers, interference, noise_var=noise_var
         )
         if (seed, batch, rng) == (None, None, None) and seen.y.size:

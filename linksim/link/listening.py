@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..channels import Statistics
-from .frames import FrameFormat
+from ..frames.format import FrameFormat
+from ..receiver.noise import Covariance
 from .interferer import Interferer
-from .noise import Covariance
 
 _TURN_IN_A_BAND = 0.6  # radians, RMS; the band's mean channel then explains 97% of the power
 _NARROWEST_BAND = 2  # bins that the slots are reckoned for

@@ -3,58 +3,38 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import j0
 
 from .. import _random
-from .._identity import is_ours, is_users
-from ..channels import AWGN, Fading, Recorded
-from ..channels.models import correlation_of
-from ..coding.ldpc.base import LDPC
-from ..coding.turbo_base import Turbo
-from ..detection import EP, EPRTS, ZF
+from .._identity import is_ours
+from ..channels import sources
+from ..channels.models import correlation_of, fades
+from ..detection.base import abilities
 from ..estimation import assumes_unit_gain
 from ..modulation import certain
-from ..propagation import Medium
-from ..schemes import VBLAST
-from ..waveforms import OFDM, Flat, SingleCarrier
-from .receiver import Receiver
+from ..receiver import Receiver
+from ..waveforms.sampled_channel import SampledChannel
 
-_OFDM_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
 _DRIFT = 0.01
 _ALIASED = 0.01
 _BORROWED_DB = 0.05
 _ILL_CONDITIONED, _NEARLY_SINGULAR = 0.1, 0.005  # least eigenvalues of Rt
 
 
-def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
+def notes(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
     """What a user should know before trusting this link's curve."""
-    waveform, statistics, form = medium.waveform, medium.statistics, receiver.format
-    if isinstance(waveform, Flat) and len(medium.own.powers) > 1:
-        yield "the waveform is flat, so the channel's paths add up to one; ofdm would resolve them"
-    if isinstance(waveform, OFDM) and waveform.bins > 1 and len(statistics.powers) == 1:
-        yield (
-            "the channel has one path, so all subcarriers fade alike. For more, give it delays, "
-            "use a tdl or cdl channel, or name a file's frequency axis"
-        )
-    if not getattr(medium.source, "spectrum", False) and (late := waveform.late_share(statistics)):
+    waveform, statistics, form = sampled.waveform, sampled.statistics, receiver.format
+    yield from waveform.notes(sampled.own, statistics)
+    if not getattr(sampled.source, "spectrum", False) and (late := waveform.late_share(statistics)):
         yield (
             f"paths with {100 * late:.2g}% of the power arrive after the cyclic prefix. The "
             "interference that they cause is not simulated, so a real link would do worse; "
             "lengthen the prefix"
         )
-    if (
-        isinstance(waveform, OFDM)
-        and (shift := statistics.doppler * waveform.efficiency) > _OFDM_SHIFT
-    ):
-        yield (
-            f"the Doppler shift is {shift:.1%} of the subcarrier spacing. Interference between "
-            f"subcarriers, about {-10 * np.log10((np.pi * shift) ** 2 / 6):.0f} dB below the "
-            "signal, is not simulated; widen the spacing"
-        )
-    space = getattr(medium.source, "space", None) if statistics.doppler else None
-    if isinstance(medium.source, Fading) and (isinstance(space, Recorded) or is_users(space)):
+    if (space := sources.mixed_draws(sampled.source)) is not None:
         yield (
             f"a moving {type(space).__name__} is a mix of its draws. That keeps its correlations, "
             "but its gains come closer to Gaussian ones, and their mean is 0"
@@ -66,40 +46,40 @@ def notes(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
             "use shorter blocks"
         )
-    streams_differ = isinstance(waveform, SingleCarrier) and isinstance(form.scheme, VBLAST)
-    uses_ep = isinstance(receiver.demapper.detector, EP | EPRTS) and form.code and receiver.soft
-    if streams_differ and uses_ep and _weakest_direction(medium) < _NEARLY_SINGULAR:
+    streams_differ = form.spreading.bins > 1 and form.scheme.is_multiplexing
+    uses_ep = abilities(receiver.demapper.detector).runs_ep and form.code and receiver.soft
+    if streams_differ and uses_ep and _weakest_direction(sampled) < _NEARLY_SINGULAR:
         yield (
             "EP keeps one variance for a block, and with transmit antennas this alike it can be "
             "sure of wrong symbols, and lose to hard decisions. Use ep_damping 0.2, or mmse"
         )
     code = form.code  # a pattern has been tried already
-    if is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
+    if code and is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
         yield (
             "this code cannot be decoded from its sent bits alone, even without noise. Use "
             "redundancy version 0, a lower rate or less puncturing"
         )
     if form.has_pilots:
-        yield from _on_estimator(receiver, medium)
-        yield from _on_pilots(receiver, medium)
+        yield from _on_estimator(receiver, sampled)
+        yield from _on_pilots(receiver, sampled)
 
 
 @lru_cache(maxsize=16)
-def _fails_without_noise(code: Turbo | LDPC) -> bool:
+def _fails_without_noise(code: Any) -> bool:
     bits = _random.random_bits(_random.stream(0, _random.Stream.BITS), code.k)
     return not np.array_equal(code.decode(certain(code.encode(bits), 16)), bits)
 
 
-def _weakest_direction(medium: Medium) -> float:
+def _weakest_direction(sampled: SampledChannel) -> float:
     """The least eigenvalue of Rt, whose mean is 1; or 1 if the channel has no model of it."""
     with suppress(ValueError):
-        if is_ours(medium.channel):
-            tx = correlation_of(medium.channel, medium.nr, medium.nt)[1]
+        if is_ours(sampled.channel):
+            tx = correlation_of(sampled.channel, sampled.nr, sampled.nt)[1]
             return float(np.linalg.eigvalsh(tx)[0])
     return 1.0
 
 
-def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
+def _on_estimator(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
     """Where more knowledge or work would do worse."""
     form, nt = receiver.format, receiver.format.scheme.nt
     if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
@@ -112,15 +92,15 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"the frame is so short that more than {receiver.estimator_iterations} re-estimates "
             "would lock onto wrong decisions, so it takes no more. Raise nd"
         )
-    informed = getattr(receiver.estimator, "correlation", None) is not None
-    estimator, is_mmse = receiver.estimator, assumes_unit_gain(receiver.estimator)
-    if informed and getattr(estimator, "delay_spread", None) is not None:
+    mmse, is_mmse = receiver.mmse, assumes_unit_gain(receiver.estimator)
+    informed = mmse is not None and mmse.correlation is not None
+    if mmse and informed and mmse.delay_spread is not None:
         yield (
             "the correlated prior leaves no slack for an assumed delay_spread that is too short, "
             "so it can do worse than with no prior"
         )
-    tracks = is_mmse and getattr(estimator, "tracking", False) and medium.statistics.doppler
-    is_ill_conditioned = _weakest_direction(medium) < _ILL_CONDITIONED
+    tracks = is_mmse and mmse and mmse.tracking and sampled.statistics.doppler
+    is_ill_conditioned = _weakest_direction(sampled) < _ILL_CONDITIONED
     if tracks and not informed and is_ill_conditioned:
         yield (
             "the antennas are strongly correlated, but the estimator takes the error from motion "
@@ -134,7 +114,7 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             f"{', and the link can do worse than with no prior' * informed}. "
             "Compare with estimator_iterations 0"
         )
-    if informed and isinstance(receiver.demapper.detector, ZF) and nt > 1:
+    if informed and abilities(receiver.demapper.detector).is_zero_forcing and nt > 1:
         yield (
             "the correlated prior shrinks the estimate where the channel is weak, and zero forcing "
             "divides by it, so it can do worse than with no prior. Use the detector mmse"
@@ -144,15 +124,15 @@ def _on_estimator(receiver: Receiver, medium: Medium) -> Iterator[str]:
             "the correlated prior makes the streams' channels more alike, which flip LLRs ignore, "
             "so it can do worse than with no prior. Use llr soft"
         )
-    if isinstance(medium.channel, AWGN) and is_mmse and nt > 1:
+    if not fades(sampled.channel) and is_mmse and nt > 1:
         yield (
             "the MMSE estimator expects fading gains, which the AWGN channel does not have, so "
             "least squares can do better"
         )
 
 
-def _on_pilots(receiver: Receiver, medium: Medium) -> Iterator[str]:
-    form, statistics, waveform = receiver.format, medium.statistics, medium.waveform
+def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
+    form, statistics, waveform = receiver.format, sampled.statistics, sampled.waveform
     nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
     if statistics.doppler:
         blocks = form.block_times.mean(axis=1)

@@ -1,4 +1,4 @@
-"""What a user's subclass of `Link`, or of a scheme, has replaced, and how it is called."""
+"""What a user's subclass of `Link` has replaced, and how it is called."""
 
 import inspect
 from collections.abc import Callable
@@ -10,8 +10,8 @@ import numpy as np
 from .. import _checks, _identity, _random
 from .._random import Stream
 from .._settings import settings
-from .air import Observation
-from .reception import Reception
+from ..receiver.reception import Reception
+from .propagation import Observation
 
 if TYPE_CHECKING:
     from .link import Link
@@ -25,17 +25,7 @@ modulated = ContextVar[list[np.ndarray] | None]("modulated", default=None)
 
 def overridden(link: "Link") -> list[str]:
     """The members that bear on the counts, and that the link's class has replaced."""
-    return [name for name in (*_STEPS, *_LEVELS) if _is_replaced(link, name)]
-
-
-def has_own_encode(scheme: object) -> bool:
-    """Whether a user's scheme has replaced `encode`."""
-    return _is_replaced(scheme, "encode")
-
-
-def _is_replaced(block: object, name: str) -> bool:
-    owner = next(kind for kind in type(block).__mro__ if name in vars(kind))
-    return owner.__module__.partition(".")[0] != "linksim"
+    return [name for name in (*_STEPS, *_LEVELS) if _identity.is_replaced(link, name)]
 
 
 def describe_subclass(link: "Link") -> dict[str, Any]:
@@ -43,7 +33,7 @@ def describe_subclass(link: "Link") -> dict[str, Any]:
     description: dict[str, Any] = {"type": type(link).__name__}
     if link.class_identity is not None:
         description["identity"] = _identity.describe(link.class_identity)
-    elif not (_is_replaced(link, "parameters") or _is_replaced(link, "identity")):
+    elif not (_identity.is_replaced(link, "parameters") or _identity.is_replaced(link, "identity")):
         description[_identity.UNIDENTIFIED] = True
     if added := added_settings(link):
         description["settings"] = added
@@ -52,7 +42,7 @@ def describe_subclass(link: "Link") -> dict[str, Any]:
 
 def added_settings(link: "Link") -> dict[str, Any]:
     """The attributes of a link that `Link` itself does not have."""
-    base = next(kind for kind in type(link).__mro__ if kind.__module__.startswith("linksim."))
+    base = next(kind for kind in type(link).__mro__ if _identity.is_our_class(kind))
     return settings(link, skip={*vars(base), *base.__annotations__})
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..bounds import awgn_ber
 from ..plots import Canvas, plot
 from ..plots.names import common_parts
-from ..simulation import Point, Results
+from ..results import Point, Results
 from .measures import Data, operations_at
 
 if TYPE_CHECKING:

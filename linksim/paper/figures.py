@@ -7,8 +7,8 @@ from typing import Any
 
 from ..bounds import awgn_ber, capacity_snr
 from ..channels import Rayleigh
+from ..results import Estimate
 from ..scenario import Scenario
-from ..simulation import Estimate
 from .drawing import Drawing, against_iterations, error_rates, operations
 from .measures import Claim, Data, exactly, ratio
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..bounds import awgn_ber
+from ..results import Estimate, Point, Results, crossing
 from ..scenario import Scenario
-from ..simulation import Estimate, Point, Results, crossing
 
 
 class Data:

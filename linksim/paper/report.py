@@ -8,9 +8,9 @@ from typing import Any
 
 from .. import _checks, _files
 from ..plots.canvas import save_figure
+from ..results import Results
+from ..results.export import to_csv
 from ..scenario.options import find_option
-from ..simulation import Results
-from ..simulation.export import to_csv
 from .figures import FIGURES, Figure
 from .measures import Claim, Data
 

@@ -1,10 +1,12 @@
 """What an axis is called, and its unit."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 
-from ..simulation.traits import Traits, values
+from .. import catalogue
+from ..results.traits import Traits, values
 
-_NAMES = {
+_FIGURES = {
     "snr_db": "SNR per receive antenna (dB)",
     "ebn0_db": "Eb/N0 per receive antenna (dB)",
     "capacity_snr_db": "SNR at which capacity reaches the rate (dB)",
@@ -19,61 +21,14 @@ _NAMES = {
     "mean_rounds": "Rounds per codeword",
     "mean_iterations": "Detector iterations per block",
     "seconds": "Simulation time (s)",
-    "nt": "Transmit antennas, $N_t$",
-    "nr": "Receive antennas, $N_r$",
-    "nd": "Data blocks in a frame, $N_d$",
-    "qam": "QAM order",
-    "rate": "Code rate",
-    "k": "Information bits in a codeword",
-    "n": "Coded bits in a codeword",
-    "rv": "Redundancy version",
-    "graph": "Base graph",
-    "rounds": "Most rounds of detection and decoding",
-    "depth": "Codewords interleaved together",
-    "block": "Block length (channel uses)",
-    "prefix": "Cyclic prefix (channel uses)",
-    "comb": "Pilot spacing (subcarriers)",
-    "spacing": "Subcarrier spacing (Hz)",
-    "symbol_rate": "Symbol rate (Hz)",
-    "doppler": "Doppler shift (cycles per channel use)",
-    "speed": "Speed (km/h)",
-    "carrier": "Carrier frequency (Hz)",
-    "delay_spread": "RMS delay spread (s)",
-    "delays": "Path delays",
-    "powers": "Path powers (linear)",
-    "profile": "Path powers (linear)",
-    "rho_tx": "Correlation of the transmit antennas",
-    "rho_rx": "Correlation of the receive antennas",
-    "k_factor": "Rician K-factor (dB)",
-    "angle_tx": "Line of sight at the transmitter (degrees)",
-    "angle_rx": "Line of sight at the receiver (degrees)",
-    "spacing_tx": "Spacing of the transmit antennas (wavelengths)",
-    "spacing_rx": "Spacing of the receive antennas (wavelengths)",
-    "distance": "Distance (m)",
-    "radius_tx": "Scattering radius at the transmitter (m)",
-    "radius_rx": "Scattering radius at the receiver (m)",
-    "spread_tx": "Angle spread at the transmitter (degrees)",
-    "spread_rx": "Angle spread at the receiver (degrees)",
-    "aperture_tx": "Aperture of the transmit array (m)",
-    "aperture_rx": "Aperture of the receive array (m)",
-    "sir": "Signal-to-interference ratio (dB)",
-    "csir": "CSIR",
-    "pilot_boost": "Pilot boost (dB)",
-    "estimator_iterations": "Re-estimates of the channel",
-    "estimator_doppler": "Assumed Doppler shift (cycles per channel use)",
-    "estimator_delay_spread": "Assumed RMS delay spread (s)",
-    "max_iter": "Most search iterations",
-    "llr": "LLRs",
 }
-#: The parameters whose units take an SI prefix.
-SI_UNITS = dict.fromkeys(("delay_spread", "estimator_delay_spread"), "s")
-SI_UNITS |= dict.fromkeys(("carrier", "spacing", "symbol_rate"), "Hz")
+_SI_UNITS = ("s", "Hz")  # which take a prefix
 _PREFIXES = {1e-9: "n", 1e-6: "µ", 1e-3: "m", 1.0: "", 1e3: "k", 1e6: "M", 1e9: "G"}
 
 
 def flag_of(column: str, links: Sequence[Traits]) -> str:
     """The flag behind a column of an export: `sir` for `interferer_sir_db`. Others stay as is."""
-    for link in links if column not in _NAMES else ():
+    for link in links if column not in (*_FIGURES, *catalogue.flags()) else ():
         for flag, trait in link.items():
             if column in (trait.field, f"{trait.block}_{trait.field}"):
                 return flag
@@ -81,16 +36,27 @@ def flag_of(column: str, links: Sequence[Traits]) -> str:
 
 
 def axis_name(name: str, links: Sequence[Traits] = ()) -> str:
-    """For a figure or a flag, with its unit."""
-    if name == "prefix" and "ofdm" in (waveforms := values(links, "waveform")):
-        other = "; channel uses on a single carrier" * ("single-carrier" in waveforms)
-        return f"Cyclic prefix (share of an OFDM symbol{other})"
-    return _NAMES.get(name) or name.replace("_", " ").capitalize()
+    """For a figure or a flag, with its unit. That can differ between the blocks of the links."""
+    if name not in catalogue.flags():
+        return _FIGURES.get(name) or name.replace("_", " ").capitalize()
+    flag = catalogue.flags()[name]
+    present = set(values(links, flag.role))
+    used = [own for kind, own in flag.owners if present.intersection(catalogue.names_of(kind))]
+    if not used:
+        return flag.parameter.axis
+    units = " or ".join(dict.fromkeys(own.unit for own in used))
+    return dataclasses.replace(used[0], unit=units).axis
+
+
+def si_unit(name: str) -> str | None:
+    """A flag's unit, if it is one that takes an SI prefix."""
+    own = catalogue.declaration(name)
+    return own.unit if own and own.unit in _SI_UNITS and not own.is_list else None
 
 
 def in_si_unit(name: str, numbers: Iterable[float]) -> tuple[str, float]:
-    """The name of an axis in `SI_UNITS` with the prefix that suits its numbers, and that prefix."""
+    """The axis of a flag with an `si_unit`, with the prefix that suits its numbers; and that."""
     largest = max(numbers, default=0) or 1
     size = max((size for size in _PREFIXES if size <= largest), default=min(_PREFIXES))
-    unit = SI_UNITS[name]
-    return _NAMES[name].replace(f"({unit})", f"({_PREFIXES[size]}{unit})"), size
+    unit = si_unit(name)
+    return axis_name(name).replace(f"({unit})", f"({_PREFIXES[size]}{unit})"), size

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from ..simulation import CsirCost, FerTable, Point, Results, Threshold
-from ..simulation.traits import traits
+from ..results import FerTable, Point, Results, Threshold
+from ..results.traits import traits
+from ..simulation import CsirCost
 from . import marks, names, text
-from .axes import SI_UNITS, axis_name, flag_of, in_si_unit
+from .axes import axis_name, flag_of, in_si_unit, si_unit
 from .canvas import Canvas, check_path
 from .series import Series, Sheet, arrange, is_parameter, rate_sets, read_metric, tick_names
 
@@ -106,7 +107,7 @@ def plot(
         ):
             _checks.refuse(f"{axis}lim", ends, "above 0 on a logarithmic axis")
         axes.set(**{f"{axis}lim": ends} if ends else {})
-    x_name = _use_si_unit(canvas, sheet, flag) if flag in SI_UNITS else axis_name(flag, links)
+    x_name = _use_si_unit(canvas, sheet, flag) if si_unit(flag) else axis_name(flag, links)
     canvas.label(x_name, sheet.y_name)
     if title is None:
         title = sheet.title if canvas.titled and not axes.get_title() else ""

@@ -3,72 +3,51 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from .. import _identity
-from ..simulation import Point
-from ..simulation.traits import Trait, Traits, traits, values
+from .. import _identity, catalogue
+from ..blocks import REQUIRED
+from ..results import Point
+from ..results.traits import Trait, Traits, traits, values
 from . import text
-from .axes import SI_UNITS
-
-# How a default label says a value, and how a legend says the one that a label leaves out.
-_FORMS = {
-    "nd": "Nd={}",
-    "rounds": "{} rounds",
-    "depth": "depth {}",
-    "doppler": "doppler={:.3g}",
-    "speed": "{:g} km/h",
-    "sir": "SIR {:g} dB",
-    "pilot_boost": "pilots {:+g} dB",
-    "estimator_iterations": "{} re-estimates",
-    "estimator_doppler": "assumed doppler={:g}",
-    "estimator_delay_spread": "assumed delay_spread={:g}",
-}
-_WORDS: dict[str, dict[Any, str]] = {
-    "rounds": {1: "1 round"},
-    "estimator": {"mmse": "MMSE estimator", "ls": "least squares"},
-    "estimator_prior": {"iid": "i.i.d. prior", "model": "correlated prior"},
-    "estimator_rule": {"weighted": "weighted rule", "plain": "plain rule"},
-    "estimator_tracking": {True: "tracking", False: "no tracking"},
-    "pilot_position": {"start": "pilots at the start", "middle": "pilots in the middle"},
-    "interferer_whitening": {True: "whitening", False: "no whitening"},
-    "channel_moves": {True: "moving", False: "still"},
-    "channel_normalize": {True: "normalised"},
-}
-_LISTS = ("pilot_symbols", "delays", "powers")  # which a default label always has
-# What it means that a link lacks a parameter, if it has this other one.
-_ABSENT = {
-    "sir": ("nt", "no interferer"),
-    "estimator_doppler": ("estimator_prior", "true doppler"),
-    "estimator_delay_spread": ("estimator_prior", "true delay profile"),
-    "estimator_variance_share": ("estimator_prior", "default variance share"),
-    "channel_moves": ("channel_normalize", "default motion"),
-    "comb": ("subcarriers", "comb=Nt"),
-    "pilot_symbols": ("subcarriers", "fewest pilot symbols"),
-    "profile": ("taps", "uniform profile"),
-}
+from .axes import si_unit
 
 
 def _say(name: str, trait: Trait) -> str:
-    value = trait.value
-    if name in _LISTS:
+    """A value as a legend says it. It says nothing of the lists that a default label always has."""
+    value, own = trait.value, catalogue.declaration(name)
+    if own and own.is_list and trait.block != "scheme":
         return ""
     if trait.words is not None:
         return f"{name}={trait.words}" if trait.words else ""
-    if value in _WORDS.get(name, ()):
-        return _WORDS[name][value]
-    if name in ("decoder", "waveform"):
+    if name == "waveform":
         return str(value)
-    if name in _FORMS and not isinstance(value, str):
-        return _FORMS[name].format(value)
-    if name == "delay_spread":
-        return f"{value * 1e9:g} ns"
-    if name in SI_UNITS and not isinstance(value, str):
+    if name == "estimator" and value in catalogue.choices(name):
+        return getattr(catalogue.choices(name)[value], "name", f"{name}={value}")
+    with suppress(TypeError, ValueError):  # a file may hold any value
+        if own and (words := own.say(value)):
+            return words
+    if (unit := si_unit(name)) and not isinstance(value, str):
         from matplotlib.ticker import EngFormatter
 
-        return f"{name}={EngFormatter(SI_UNITS[name], usetex=False, useMathText=False)(value)}"
+        return f"{name}={EngFormatter(unit, usetex=False, useMathText=False)(value)}"
     shown = ("no", "yes")[value] if isinstance(value, bool) else _identity.brief(value)
     return f"{name}={shown}"
+
+
+def _say_unset(name: str, link: Traits) -> str:
+    """What it means that a link lacks a parameter, if the link has a block that takes it."""
+    own = catalogue.declaration(name)
+    if not (own and own.unset_label):
+        return ""
+    if own.default is REQUIRED:  # then the block itself is absent
+        return own.unset_label
+    owners = {kind for kind, _ in catalogue.flags()[name].owners}
+    for other in link.keys() & catalogue.flags().keys():
+        if (theirs := {kind for kind, _ in catalogue.flags()[other].owners}) and theirs <= owners:
+            return own.unset_label
+    return ""
 
 
 def _spellings(name: str, trait: Trait, link: Traits) -> set[str]:
@@ -117,7 +96,8 @@ def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[st
             for place in [place for place, part in enumerate(own) if part in spellings][:1]:
                 own[place] = _say(name, link[name]) or own[place]
                 places.append(place)
-        if len(set(column) - {None}) < 2 and not (places or unlabelled or name in _ABSENT):
+        unset = any(_say_unset(name, link) for link in links)
+        if len(set(column) - {None}) < 2 and not (places or unlabelled or unset):
             continue
         held: dict[str, set[Any]] = {}  # the values that go with each part
         for own, value in zip(parts, column, strict=True):
@@ -125,8 +105,7 @@ def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[st
                 held.setdefault(part, set()).add(value)
         for own, value, link in zip(parts, column, links, strict=True):
             implied = any(held[part] == {value} for part in own)
-            needed, absent = _ABSENT.get(name, ("", ""))
-            said = absent * (needed in link) if value is None else _say(name, link[name])
+            said = _say_unset(name, link) if value is None else _say(name, link[name])
             if said and said not in own and (places or not implied or unlabelled):
                 own.insert(places[0] if places else len(own), said)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import _checks
-from ..simulation import Point, Results, Threshold
-from ..simulation.point import FIGURES
-from ..simulation.results import Bracket, with_csir_costs
-from ..simulation.traits import Traits, differences, traits, values
+from ..results import Point, Results, Threshold
+from ..results.point import FIGURES
+from ..results.results import Bracket, with_csir_costs
+from ..results.traits import Traits, differences, traits, values
 from . import axes, names, text
 
 FEW_FAILURES = 10

@@ -1,36 +1,38 @@
 """From one value of each option to a `Link`."""
 
 import dataclasses
-import math
 import warnings
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from ..channels import (
-    CDL,
-    TDL,
-    Fading,
-    Gesbert,
-    Kronecker,
-    Recorded,
-    RecordedPaths,
-    Rician,
-    doppler_at,
-    load_channel,
-)
-from ..channels.models import correlation_of
-from ..channels.tdl import LTE_MODELS
-from ..estimation import MMSEEstimator
+from .. import _checks, catalogue
+from ..blocks import Need, declared, needs
+from ..channels import Fading, Kronecker, doppler_at, load_channel, sources
+from ..channels.models import DEFAULT_CARRIER, correlation_of
+from ..detection.base import abilities
+from ..frames.parameters import checked
+from ..legacy import revisions
 from ..link import Interferer, Link
 from ..modulation import QAM
-from ..waveforms import OFDM, Flat, SingleCarrier, Waveform
-from ..waveforms.single_carrier import MAX_BLOCK
-from . import codes, effects, numbers
-from .options import CHANNELS, DETECTORS, ESTIMATORS, SCHEMES, WAVEFORMS
-from .values import Values, named
+from ..waveforms import Waveform
+from . import codes, numbers
+from .values import Values, flags_of, named
+
+_DEFAULT_NT = 12
+# The arguments of `load_channel` that are a flag as it is.
+_FILE_FLAGS = {name: f"channel_{name}" for name in ("variable", "draws_axis", "normalize", "axes")}
+_FILE_FLAGS |= {"moves": "channel_moves", "zero_draws": "channel_zero_draws"}
+_FILE_FLAGS |= {"keep_subcarriers": "channel_subcarriers"}
+# Where it depends on an option's value what a link must have for it to matter.
+_NEEDS_BY_VALUE = {
+    ("llr", "hard"): Need("a code", lambda link: link.code is not None),
+    ("llr", "flip"): Need(
+        "a search detector and a code, if it is flip",
+        lambda link: abilities(link.detector).is_search and needs.uses_llrs(link),
+    ),
+    ("estimator_prior", "iid"): None,
+}
 
 
 class Builder:
@@ -39,31 +41,27 @@ class Builder:
     def __init__(self) -> None:
         self.used: set[str] = set()
         self.lacking: dict[str, str] = {}  # what an option that a block took still needs
-        self._files: dict[str, Recorded | RecordedPaths] = {}
+        self._files: dict[str, Any] = {}
         self._codes: dict[object, Any] = {}
 
     def link(self, given: dict[str, Any], label: str | None) -> Link:
         """The link of these values."""
         values = Values(given, set())
         get = values.get
-        nt, nr, kind = get("nt"), get("nr"), get("channel", "iid")
-        if kind in CHANNELS:
-            channel = _model(kind, values)
-        else:
-            channel = self._file(kind, nr, nt, values)
+        nt, nr = get("nt"), get("nr")
+        name, kind = values.choice("channel")
+        if kind is None:
+            channel = self._file(name, nr, nt, values)
             nr, nt = channel.size
-        isi = get("scheme", "cda") == "isi"
-        shaped = {"profile": _powers(values)} if isi else {}
-        scheme = values.block(
-            SCHEMES[get("scheme", "cda")], "scheme", nt=12 if nt is None else nt, **shaped
-        )
-        if not isi:
-            channel = _with_profile(channel, values)
-        waveform = _waveform(values, channel, isi)
+        else:
+            channel = _model(name, kind, values)
+        scheme = _scheme(values, nt)
+        has_taps = get("scheme") == "isi"
+        channel = channel if has_taps else _with_profile(channel, values)
+        waveform = _waveform(values, channel, has_taps)
         channel = _with_motion(channel, values, waveform)
-        with named({"order": "qam"}):
-            modem = QAM(get("qam", 4))
-        code, estimated = codes.build(values, self._codes), get("csir", "perfect") == "estimated"
+        modem, code = values.block(QAM), codes.build(values, self._codes)
+        estimated = get("csir", "perfect") == "estimated"
         with named({"pilot_boost_db": "pilot_boost"}):
             link = Link(
                 scheme=scheme,
@@ -71,9 +69,9 @@ class Builder:
                 code=code,
                 waveform=waveform,
                 channel=channel,
-                interferer=None if get("sir") is None else values.block(Interferer, "interferer"),
-                estimator=_estimator(values, channel, nr, scheme) if estimated else None,
-                detector=values.block(DETECTORS[get("detector", "rts")], "detector"),
+                interferer=None if get("sir") is None else values.block(Interferer),
+                estimator=_estimator(values, channel, nr, scheme.nt) if estimated else None,
+                detector=values.block(values.choice("detector")[1]),
                 nr=nr,
                 nd=get("nd"),
                 depth=get("depth", 1) if code else 1,
@@ -84,15 +82,13 @@ class Builder:
                 label=label,
             )
         link = codes.matched(link, values) if get("code") == "matched" else link
-        idle = effects.unmet(link, {name: given[name] for name in given.keys() & values.used})
+        idle = _unmet(link, {name: given[name] for name in given.keys() & values.used})
         self.used |= values.used - idle.keys()
         self.lacking |= idle
         return link
 
-    def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Recorded | RecordedPaths:
-        fields = {"variable", "draws_axis", "normalize", "axes", "moves"}
-        names = values.names(fields | {"keep_subcarriers", "zero_draws"}, "channel")
-        arguments = {field: values.get(name) for field, name in names.items()}
+    def _file(self, path: str, nr: Any, nt: Any, values: Values) -> Any:
+        arguments = values.arguments(_FILE_FLAGS)
         if delays := values.get("channel_delays"):
             arguments["delays"] = delays[0] if isinstance(delays[0], str) else delays
         if "estimator_tracking" in values.given:
@@ -105,6 +101,18 @@ class Builder:
         return self._files[key]
 
 
+def _unmet(link: Link, taken: dict[str, Any]) -> dict[str, str]:
+    """Of the options that a link took, those that change nothing on it, each with what it needs."""
+    found = {}
+    for name, value in taken.items():
+        own = catalogue.declaration(name)
+        need = own.need if own else None
+        need = _NEEDS_BY_VALUE.get((name, value), need) if isinstance(value, str) else need
+        if need and not need.is_met(link):
+            found[name] = need.text
+    return found
+
+
 def _subcarriers_imply_ofdm(values: Values) -> bool:
     """Whether `subcarriers` alone asks for OFDM, on a file that has a frequency axis."""
     given = values.given
@@ -112,16 +120,17 @@ def _subcarriers_imply_ofdm(values: Values) -> bool:
     return "subcarriers" in given and not otherwise
 
 
-def _model(name: str, values: Values) -> Any:
-    kind, fixed = CHANNELS[name], dict[str, Any]()
-    if kind in (TDL, Rician) and values.given.keys() & {"rho_tx", "rho_rx"}:
-        space = values.block(Kronecker, "channel", rx=0, tx=0)
-        fixed["space" if kind is TDL else "scattered"] = space
-    if name in LTE_MODELS:
-        return TDL(name, **fixed)
-    if kind in (TDL, CDL):
-        fixed["model"] = name
-    return values.block(kind, "channel", **fixed)
+def _model(name: str, kind: Any, values: Values) -> Any:
+    fixed = kind.fixed_by(name)
+    if kind.correlated_field and values.given.keys() & {"rho_tx", "rho_rx"}:
+        fixed[kind.correlated_field] = values.block(Kronecker, rx=0, tx=0)
+    return values.block(kind, fixed)
+
+
+def _scheme(values: Values, nt: Any) -> Any:
+    name, kind = values.choice("scheme")
+    profile = {"profile": _powers(values)} if name == "isi" else {}
+    return values.block(kind, nt=_DEFAULT_NT if nt is None else nt, **profile)
 
 
 def _powers(values: Values) -> list[float] | None:
@@ -135,88 +144,61 @@ def _with_profile(channel: Any, values: Values) -> Any:
     """Delays make paths of a flat channel. So do powers alone, under a waveform that can tell."""
     given = values.given
     wide = given.get("waveform", "flat") != "flat" and given.keys() & {"profile", "profile_db"}
-    if not hasattr(channel, "draw") or not ("delays" in given or wide):
+    if not sources.is_flat(channel) or not ("delays" in given or wide):
         return channel
     with named({"powers": "profile"}):
         return Fading(channel, delays=values.get("delays"), powers=_powers(values))
 
 
-def _waveform(values: Values, channel: Any, isi: bool) -> Waveform | None:
-    held = channel.grid[1] if isinstance(channel, Recorded) else 1  # a file's subcarriers
-    wide = not hasattr(channel, "draw") or (held > 1 and _subcarriers_imply_ofdm(values))
+def _waveform(values: Values, channel: Any, has_taps: bool) -> Waveform | None:
+    held = sources.recorded_subcarriers(channel)
+    wide = not sources.is_flat(channel) or (held > 1 and _subcarriers_imply_ofdm(values))
     name = values.get("waveform", "ofdm" if wide else "flat")
-    if isi and ("waveform" not in values.given or name == "single-carrier"):
+    if has_taps and ("waveform" not in values.given or name == "single-carrier"):
         return None
-    defaults = {}
-    if WAVEFORMS[name] is SingleCarrier:
-        defaults["block"] = values.get("block", SingleCarrier.block)
-    elif WAVEFORMS[name] is OFDM and held > 1:
-        defaults["subcarriers"] = held
-    prefix = values.given.get("prefix")
-    if is_time := isinstance(prefix, str):
-        values = Values(values.given | {"prefix": 0}, values.used)
-    waveform = values.block(WAVEFORMS[name], "waveform", **defaults)
-    if is_time and not isinstance(waveform, Flat):
-        waveform = _with_timed_prefix(waveform, str(prefix))
-    chosen = isinstance(channel, Recorded) and "channel_subcarriers" in values.given
-    if chosen and isinstance(waveform, OFDM) and waveform.subcarriers > held > 1:
+    kind, prefix = catalogue.choices("waveform")[name], values.given.get("prefix")
+    defaults = {"subcarriers": held} if held > 1 and "subcarriers" in flags_of(kind) else {}
+    is_time = isinstance(prefix, str) and "prefix" in flags_of(kind)
+    waveform = values.block(kind, {"prefix": 0} if is_time else {}, **defaults)
+    if is_time:
+        [seconds] = numbers.exact("prefix", values.get("prefix"), numbers.SECONDS)
+        waveform = waveform.with_prefix_time(seconds, prefix)
+    if defaults and "channel_subcarriers" in values.given and waveform.bins > held:
         # `subcarriers` has told the file's frequency axis by its whole length.
-        note = f"of the {waveform.subcarriers} subcarriers, channel_subcarriers leaves {held}"
+        note = f"of the {waveform.bins} subcarriers, channel_subcarriers leaves {held}"
         warnings.warn(note, stacklevel=1)
         return dataclasses.replace(waveform, subcarriers=held)
     return waveform
 
 
-def _with_timed_prefix(waveform: OFDM | SingleCarrier, prefix: str) -> Waveform:
-    """With a prefix such as "0.8us". A single carrier's is rounded up to whole channel uses."""
-    [seconds] = numbers.exact("prefix", prefix, numbers.SECONDS)
-    rate = waveform.spacing if isinstance(waveform, OFDM) else waveform.symbol_rate
-    if rate is None:
-        _checks.refuse("prefix", prefix, "in channel uses, unless symbol_rate is given")
-    most = 1 if isinstance(waveform, OFDM) else MAX_BLOCK
-    length = seconds * Fraction(rate)
-    if not 0 <= length <= most:
-        _checks.refuse("prefix", prefix, f"a time from 0 to {most / rate * 1e6:.4g}us")
-    if isinstance(waveform, OFDM):
-        return dataclasses.replace(waveform, prefix=float(length))
-    return dataclasses.replace(waveform, prefix=math.ceil(length))
-
-
 def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any:
     doppler, speed = values.get("doppler", 0), values.get("speed")
     if speed is not None:
-        rate = waveform.symbol_rate if isinstance(waveform, OFDM) else values.get("symbol_rate")
-        carrier = values.get("carrier", Gesbert.carrier)
+        rate = (waveform and waveform.use_rate) or values.get("symbol_rate")
         if rate is None and speed > 0:
             raise ValueError(
                 f"speed is {speed} km/h, but the length of a channel use is not known; give "
                 "symbol_rate (channel uses a second), waveform ofdm, or doppler in place of speed"
             )
+        carrier = values.get("carrier", DEFAULT_CARRIER)
         doppler = doppler_at(speed, carrier, 1e6 if rate is None else rate)
     if not doppler:
         return channel
-    if isinstance(channel, Fading | TDL | CDL):
-        return dataclasses.replace(channel, doppler=doppler)
-    if isinstance(channel, RecordedPaths) or (
-        isinstance(waveform, OFDM) and getattr(channel, "grid", (1, 1)) != (1, 1)
-    ):
-        _checks.refuse("doppler", doppler, f"0 with {channel.name}, which is played as it is")
-    return Fading(channel, doppler)
+    return sources.with_doppler(channel, doppler, under_ofdm=bool(waveform and waveform.carriers))
 
 
-def _estimator(values: Values, channel: Any, nr: Any, scheme: Any) -> Any:
-    kind, prior = ESTIMATORS[values.get("estimator", "mmse")], {}
-    if kind is MMSEEstimator and values.get("estimator_prior") == "model":
-        nr = _checks.integer("nr", scheme.nt if nr is None else nr, 1, _checks.MAX_ANTENNAS)
+def _estimator(values: Values, channel: Any, nr: Any, nt: int) -> Any:
+    kind, prior = values.choice("estimator")[1], {}
+    if "correlation" in declared(kind) and values.get("estimator_prior") == "model":
+        nr = checked("nr", nt if nr is None else nr)
         try:
-            rx, tx = correlation_of(channel, nr, scheme.nt)
+            rx, tx = correlation_of(channel, nr, nt)
         except ValueError:
             raise ValueError(
                 f"estimator_prior is 'model', but channel {values.get('channel')} has no "
                 "correlation model; use gesbert, kronecker, rician, tdl or cdl, or the prior iid"
             ) from None
-        if isinstance(channel, Kronecker | Gesbert) or not all(
-            np.array_equal(r, np.eye(len(r))) for r in (rx, tx)
-        ):
+        is_white = all(np.array_equal(r, np.eye(len(r))) for r in (rx, tx))
+        if not is_white or revisions.hashes_white_prior(channel):
             prior["correlation"] = rx, tx
-    return values.block(kind, "estimator", **prior)
+    return values.block(kind, **prior)

@@ -8,12 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .. import catalogue
+from ..channels.sources import is_flat
 from ..isi import ISI
-from ..schemes import CDA
+from ..schemes import Scheme
 from ..waveforms import SingleCarrier
 from ..waveforms.single_carrier import MAX_BLOCK, longest_block
 from .files import Options
-from .options import ALTERNATIVES, CHANNELS, FILE_OPTIONS, OPTIONS
+from .link_options import FILE_ROLES, role_names
+from .options import ALTERNATIVES, OPTIONS
 
 _ESTIMATED_ND = 8
 
@@ -50,7 +53,7 @@ def _isi_sizes(given: Options) -> Options:
 
 def _single_carrier_block(given: Options) -> Options:
     """A whole number of the scheme's blocks."""
-    if given.get("waveform") != "single-carrier" or (scheme := _cda(given)) is None:
+    if given.get("waveform") != "single-carrier" or (scheme := _long_scheme(given)) is None:
         return {}
     longest = min(SingleCarrier.block, longest_block(scheme))
     return {"block": max(longest // scheme.uses, 1) * scheme.uses}
@@ -59,25 +62,29 @@ def _single_carrier_block(given: Options) -> Options:
 def _least_nd(given: Options) -> int:
     """The data blocks that make an OFDM frame long enough for its last pilot symbol."""
     symbols = given.get("pilot_symbols")
-    one_path = hasattr(CHANNELS.get(given.get("channel", "iid")), "draw") and "delays" not in given
+    channel = catalogue.choices("channel").get(given.get("channel", "iid"))
+    one_path = is_flat(channel) and "delays" not in given
     if not symbols or given.get("waveform", "flat" if one_path else "ofdm") != "ofdm":
         return 1
-    scheme = _cda(given)
+    scheme = _long_scheme(given)
     return math.ceil((max(symbols) + 1 - len(symbols)) / (scheme.uses if scheme else 1))
 
 
-def _cda(given: Options) -> CDA | None:
-    """The curve's scheme, if that is a CDA code whose size the options tell."""
-    sized = "nt" in given or "channel" not in _files(given)
-    return CDA(given.get("nt", CDA.nt)) if sized and given.get("scheme", "cda") == "cda" else None
+def _long_scheme(given: Options) -> Scheme | None:
+    """The curve's scheme, if the options tell its size, and its blocks last several uses."""
+    kind = catalogue.choices("scheme")[given.get("scheme", "cda")]
+    if not issubclass(kind, Scheme) or ("nt" not in given and "channel" in _files(given)):
+        return None
+    scheme = kind(given["nt"]) if "nt" in given else kind()
+    return scheme if scheme.uses > 1 else None
 
 
 def _files(given: Options) -> dict[str, str]:
     """The options that name a file, and its name."""
     return {
         option: Path(given[option]).name
-        for option, names in FILE_OPTIONS.items()
-        if option in given and given[option] not in names
+        for option in FILE_ROLES
+        if option in given and given[option] not in role_names(option)
     }
 
 

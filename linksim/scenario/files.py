@@ -10,7 +10,8 @@ from typing import Any
 import tomli_w
 
 from .. import _checks, _files
-from .options import FILE_OPTIONS, read_options
+from .link_options import FILE_ROLES, role_names
+from .options import read_options
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
@@ -79,8 +80,9 @@ def _anchored(options: Options, folder: Path) -> Options:
         return str((folder / Path(name).expanduser()).absolute())
 
     moved = dict(options)
-    for key, names in FILE_OPTIONS.items():
+    for key in FILE_ROLES:
         if key in options:
+            names = role_names(key)
             moved[key] = [name if name in names else anchor(name) for name in options[key]]
     if "out" in options:
         moved["out"] = anchor(options["out"])

@@ -6,25 +6,26 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import link
-
 _MOST_NAMED = 4
+_FOLDERS = [Path(__file__).parents[1] / name for name in ("link", "receiver")]
 
 
 @contextmanager
 def held_back() -> Iterator[list[str]]:
-    """Put the warnings of `linksim.link` in a list. Others name their subject, and go through."""
+    """Put the warnings of links in a list. Others name their subject, and go through."""
     held: list[str] = []
     show = warnings.showwarning
 
     def sort(message: Warning | str, category: type[Warning], filename: str, *rest: Any) -> None:
-        if issubclass(category, UserWarning) and Path(filename).parent == Path(link.__path__[0]):
+        if issubclass(category, UserWarning) and Path(filename).parent in _FOLDERS:
             held.append(str(message))
         else:
             show(message, category, filename, *rest)
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("always", category=UserWarning, module=r"linksim\.link\.")
+        warnings.filterwarnings(
+            "always", category=UserWarning, module=r"linksim\.(link|receiver)\."
+        )
         warnings.showwarning = sort  # type: ignore[assignment]
         yield held
 

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -15,16 +15,9 @@ from .numbers import Unit, items
 
 Reader = Callable[[str, Any], list[Any]]
 
-# Other people's names, and those that our own labels print. Case and punctuation never matter.
+# Other people's names for the values that are no block's. Case and punctuation never matter.
 _SYNONYMS = {
-    "iid": ("rayleigh", "iidrayleigh"),
-    "rician": ("ricean",),
     "none": ("uncoded",),
-    "ldpc": ("5gldpc", "nrldpc", "5g", "nr"),
-    "lte": ("lteturbo",),
-    "sd": ("ml", "sphere", "spheredecoder"),
-    "mmse": ("lmmse",),
-    "ls": ("leastsquares",),
     "perfect": ("perfectcsir",),
     "estimated": ("estimatedcsir",),
     "max-log": ("maxlogmap",),
@@ -146,18 +139,23 @@ def _bare(name: str) -> str:
     return re.sub(r"[-_.\s\"']", "", name.lower())
 
 
-def _names(typed: str, allowed: Collection[str]) -> list[str] | None:
+def _names(typed: str, known: dict[str, str]) -> list[str] | None:
     """What one entry of a list names: one thing, or several between spaces."""
-    known = {_bare(each): name for name in allowed for each in (name, *_SYNONYMS.get(name, ()))}
     for parts in ([typed], typed.split()):
         if parts and all(_bare(part) in known for part in parts):
             return [known[_bare(part)] for part in parts]
     return None
 
 
-def one_of(allowed: Collection[str], files: bool = False) -> Reader:
+def one_of(
+    allowed: Collection[str],
+    files: bool = False,
+    synonyms: Mapping[str, Collection[str]] | None = None,
+) -> Reader:
     """Names; with `files`, paths too."""
     wanted = f"one of {', '.join(allowed)}{', or a file' * files}"
+    others = {**_SYNONYMS, **(synonyms or {})}
+    known = {_bare(each): name for name in allowed for each in (*others.get(name, ()), name)}
 
     def read(name: str, value: Any) -> list[str]:
         if isinstance(value, str) and not (files and _is_file(value)):
@@ -167,7 +165,7 @@ def one_of(allowed: Collection[str], files: bool = False) -> Reader:
             typed = str(item).strip() if isinstance(item, str | Path) else ""
             if typed.lower() not in allowed and files and _is_file(typed):
                 found.append(typed)
-            elif names := _names(typed, allowed):
+            elif names := _names(typed, known):
                 found += names
             elif files and Path(typed).suffix:
                 found.append(typed)

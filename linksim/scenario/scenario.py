@@ -13,9 +13,9 @@ from .. import _checks
 from .._random import check_seed
 from ..design import TransferChart, transfer_chart
 from ..link import Link
-from ..simulation import Results, Threshold
-from ..simulation.flight import Budget, Sweep
-from ..simulation.results import with_csir_costs
+from ..results import Results, Threshold
+from ..results.results import with_csir_costs
+from ..simulation.running_point import Budget, Sweep
 from ..simulation.session import Session
 from ..simulation.sweep import MAX_BITS, MIN_ERRORS, snr_grid
 from ..simulation.threshold import Search, run_searches
@@ -178,7 +178,7 @@ class Scenario:
     def _begin(self, session: Session, implied: Options, seed: Any) -> None:
         """Note what only the options know, and write them beside the results."""
         for curve in self.curves:
-            session.roster.annotate(curve.link, self.unstored(curve))
+            session.links.annotate(curve.link, self.unstored(curve))
         if session.store:
             implied = self._implied | implied | {"min_errors": MIN_ERRORS}
             spelled = _overlay(implied, self.options) | {"seed": seed}

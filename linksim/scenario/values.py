@@ -1,11 +1,11 @@
 """One value of each option, handed to the blocks that take them."""
 
-import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .options import OPTIONS
+from .. import catalogue
+from ..blocks import declared
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def named(names: dict[str, str]) -> Iterator[None]:
 
 
 class Values:
-    """It adds each option that is asked for to `used`."""
+    """One curve's options. It adds each one that is asked for to `used`."""
 
     def __init__(self, given: dict[str, Any], used: set[str]) -> None:
         self.given, self.used = given, used
@@ -29,17 +29,23 @@ class Values:
         self.used.add(name)
         return self.given.get(name, default)
 
-    def names(self, fields: Iterable[str], group: str) -> dict[str, str]:
-        """Which option of a group sets which field."""
-        names = {}
-        for name in self.given:
-            field = name if name in fields else OPTIONS[name].field
-            if OPTIONS[name].group == group and field in fields:
-                names[field] = name
-        return names
+    def choice(self, role: str) -> tuple[str, Any]:
+        """The value of a role's flag, and the class that it names; None if it names none."""
+        kinds = catalogue.choices(role)
+        name = self.get(role, next(iter(kinds)))
+        return name, kinds.get(name)
 
-    def block(self, kind: Callable[..., Any], group: str, **defaults: Any) -> Any:
-        """A block with the options of a group that are its fields."""
-        names = self.names({field.name for field in dataclasses.fields(kind)}, group)  # type: ignore[arg-type]
-        with named(names):
-            return kind(**defaults | {field: self.get(name) for field, name in names.items()})
+    def arguments(self, flags: dict[str, str]) -> dict[str, Any]:
+        """From the flag of each argument, the values of those that are given."""
+        return {name: self.get(flag) for name, flag in flags.items() if flag in self.given}
+
+    def block(self, kind: type, fixed: dict[str, Any] | None = None, /, **defaults: Any) -> Any:
+        """A block from its flags. They override `defaults`, but not the `fixed` arguments."""
+        flags = {name: flag for name, flag in flags_of(kind).items() if name not in (fixed or {})}
+        with named({name: flag for name, flag in flags.items() if flag in self.given}):
+            return kind(**defaults | self.arguments(flags) | (fixed or {}))
+
+
+def flags_of(kind: type) -> dict[str, str]:
+    """The flag of each of a block's fields that has one."""
+    return {name: own.flag for name, own in declared(kind).items() if own.flag}

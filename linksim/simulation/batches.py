@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from .. import _linalg, _native, _pulse, _random
-from ..coding.turbo_base import Turbo
-from ..link import Link, Observation, Reception, overrides
-from .counts import Counts
+from .. import _heartbeat, _linalg, _native, _random
+from ..link import Link, Observation, overrides
+from ..receiver import Reception
+from ..results.counts import Counts
 
 _CODED_BITS = 16 * 6144
+_LEAST_CODEWORDS = 16  # for a code that names no `least_batch`
 _UNCODED_BITS = 1 << 16
 _CODED_FOOTPRINT = 1 << 21
 _UNCODED_FOOTPRINT = 1 << 19
@@ -37,7 +38,7 @@ def batch_codewords(link: Link) -> int:
     if link.code is None:
         wanted, footprint = -(-_UNCODED_BITS // form.k), _UNCODED_FOOTPRINT
     else:
-        least = getattr(link.code, "least_batch", Turbo.least_batch)
+        least = getattr(link.code, "least_batch", _LEAST_CODEWORDS)
         wanted, footprint = max(least, _CODED_BITS // form.k), _CODED_FOOTPRINT
     wanted = -(-wanted // form.depth) * form.depth
     frames = min(form.frames_for(wanted), footprint // link.frame_footprint)
@@ -79,7 +80,7 @@ def run_batch(
     link: Link, snr_db: float, seed: int, index: int, traced: bool = True
 ) -> tuple[Counts, Trace]:
     """Send, receive and count batch `index`. The trace is complete only if `traced`."""
-    _pulse.beat()
+    _heartbeat.beat()
     form, codewords = link.format, batch_codewords(link)
     rng = _random.stream(seed, _random.Stream.BITS, index)
     bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
@@ -91,7 +92,7 @@ def run_batch(
         blocks = link.fill_blocks(bits, seed=seed, batch=index)
         x = link.modulate(blocks)
         streams = partial(_random.stream, seed, batch=index)
-        seen = link.air.propagate(x, snr_db, streams, views=not traced)
+        seen = link.propagation.propagate(x, snr_db, streams, views=not traced)
         known, gain = seen.h if seen.y_pilots is None else seen.y_pilots, link.expected_gain
         got = link.receiver.run(seen.y, seen.noise_var, known, codewords, gain, traced)
 

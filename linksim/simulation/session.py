@@ -14,16 +14,16 @@ from typing import Any, Self
 from .. import _checks, _random
 from .._version import __version__
 from ..link import Link
+from ..results.counts import Counts
+from ..results.formats import Unreadable
+from ..results.point import Point, Run
+from ..results.results import Bracket, Results
+from ..results.store import Store
 from .batches import Trace
-from .counts import Counts
-from .flight import Flight, Sweep
-from .formats import Unreadable
-from .point import Point, Run
 from .progress import Bar
-from .results import Bracket, Results
-from .roster import Roster
+from .running_point import RunningPoint, Sweep
+from .session_links import SessionLinks
 from .steps import Step, StepLog
-from .store import Store
 from .workers import start_workers
 
 _SAVE_SECONDS = 0.75
@@ -63,7 +63,7 @@ class Session:
         self._saved_at = time.monotonic()
         with ExitStack() as stack:
             self.workers = start_workers(stack, workers, executor)
-            self.roster = Roster(self.store)
+            self.links = SessionLinks(self.store)
             self.bar = stack.enter_context(Bar(progress))
             self._stack = stack.pop_all()
 
@@ -130,7 +130,7 @@ class Session:
 
     def point(self, link: Link, snr_db: float) -> Point:
         """One that `sweep` has measured."""
-        return self._points[self.roster.blank(link).link_id, snr_db]
+        return self._points[self.links.blank(link).link_id, snr_db]
 
     def sweep(self, curves: Iterable[Sweep], keep_links: bool = False) -> None:
         """Measure curves. Points take their turns in order, and only then are they kept and saved;
@@ -138,7 +138,7 @@ class Session:
 
         With `keep_links`, the caller tells the workers when to forget a link.
         """
-        flights, ended = deque[Flight](), list[Sweep]()
+        flights, ended = deque[RunningPoint](), list[Sweep]()
         last: Link | None = None
         upcoming = (
             self._flight(curve, snr_db)
@@ -166,34 +166,34 @@ class Session:
                 flight.cancel()
 
     def _known(self, link: Link, snr_db: float) -> Point:
-        blank = self.roster.blank(link)
+        blank = self.links.blank(link)
         key = blank.link_id, snr_db
-        return self._points.get(key) or self.roster.stored(*key) or blank
+        return self._points.get(key) or self.links.stored(*key) or blank
 
     def _runs(self, link: Link, snr_db: float) -> tuple[Run, Run]:
         """What this session has of a point, and what the folder held of it."""
-        key = self.roster.blank(link).link_id, snr_db
+        key = self.links.blank(link).link_id, snr_db
         own, stored = (
             point.runs.get(self.seed, _NO_RUN) if point else _NO_RUN
-            for point in (self._points.get(key), self.roster.stored(*key))
+            for point in (self._points.get(key), self.links.stored(*key))
         )
         return own, stored
 
-    def _flight(self, curve: Sweep, snr_db: float) -> Flight:
+    def _flight(self, curve: Sweep, snr_db: float) -> RunningPoint:
         start, stored = self._runs(curve.link, snr_db)
         folder_has_more = stored.counts.batches > start.counts.batches
         if folder_has_more and not curve.is_step:
             start = stored
         elif folder_has_more and self._steps and not curve.budget.spent(start.counts):
             step = Step(snr_db, start.counts.batches, curve.budget)
-            link_id = self.roster.blank(curve.link).link_id
+            link_id = self.links.blank(curve.link).link_id
             start = self._steps.furthest(link_id, step, stored) or start
-        return Flight(curve, snr_db, self.seed, start, traced=self.tap is not None)
+        return RunningPoint(curve, snr_db, self.seed, start, traced=self.tap is not None)
 
-    def _commit(self, flight: Flight, start: int) -> None:
+    def _commit(self, flight: RunningPoint, start: int) -> None:
         """Make a flight's counts the session's, which had `start` batches before the flight."""
         link = flight.sweep.link
-        blank, known = self.roster.blank(link), self._known(link, flight.snr_db)
+        blank, known = self.links.blank(link), self._known(link, flight.snr_db)
         key, fresh = (blank.link_id, flight.snr_db), flight.counts is not flight.start.counts
         run = Run(flight.counts, flight.seconds, __version__) if fresh else flight.start
         if run.counts.batches:
@@ -203,7 +203,7 @@ class Session:
         if self._steps and flight.sweep.is_step:
             self._steps.note(blank.link_id, Step(flight.snr_db, start, flight.sweep.budget), run)
 
-    def _finish(self, flights: deque[Flight]) -> Flight:
+    def _finish(self, flights: deque[RunningPoint]) -> RunningPoint:
         """Run the flights until the first is done."""
         head, anew = flights[0], self._flight(flights[0].sweep, flights[0].snr_db)
         if anew.counts.batches > head.counts.batches:  # an earlier curve had the same point
@@ -235,9 +235,9 @@ class Session:
             self.bar.show(bits, _status(head))
         return head
 
-    def _launch(self, flights: deque[Flight]) -> None:
+    def _launch(self, flights: deque[RunningPoint]) -> None:
         """Fill the workers' queues: with what is likely to be needed, and then with guesses."""
-        width, wanted, blocked = self.workers.count(), list[Flight](), None
+        width, wanted, blocked = self.workers.count(), list[RunningPoint](), None
         for flight in flights:
             if not (flight.done or flight.failure or flight.sweep is blocked):
                 wanted.append(flight)
@@ -254,7 +254,7 @@ class Session:
             room -= flight.submit(self.workers, room, -(-width // len(wanted)), width)
         wanted[0].submit(self.workers, not wanted[0].pending, 1, width)
 
-    def _await(self, flights: deque[Flight]) -> None:
+    def _await(self, flights: deque[RunningPoint]) -> None:
         """Wait for any task. Meanwhile save, and show that it is alive."""
         while True:
             self._save_if_due()
@@ -262,12 +262,12 @@ class Session:
                 time.sleep(_GATHER_SECONDS * (len(flights) // 20))
                 self.workers.news.clear()
                 return
-            share = flights[0].pending[0].pulse.share
+            share = flights[0].pending[0].heartbeat.share
             self.bar.show(
                 0, _status(flights[0]) + ("" if share is None else f", {share:.0%} of this step")
             )
             self.workers.check()
 
 
-def _status(flight: Flight) -> str:
+def _status(flight: RunningPoint) -> str:
     return f"{flight.counts.codeword_errors}/{flight.sweep.budget.min_errors} errors"

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _files, _identity
-from .counts import Counts
-from .flight import Budget
-from .formats import MAX_FILE_BYTES
-from .point import Run
-from .store import Store
+from ..results.counts import Counts
+from ..results.formats import MAX_FILE_BYTES
+from ..results.point import Run
+from ..results.store import Store
+from .running_point import Budget
 
 
 class Step(NamedTuple):

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..link import Interferer, Link
+from ..results.results import Results
 from .batches import Trace
-from .flight import Budget, Sweep
-from .results import Results
+from .running_point import Budget, Sweep
 from .session import Session
 
 MIN_ERRORS = 100
@@ -105,6 +105,6 @@ def simulate(
         tap=tap,
         on_interrupt=on_interrupt,
     ) as session:
-        session.roster.enrol(links)
+        session.links.enrol(links)
         session.sweep(Sweep(each, snrs, budget, stop_at_zero) for each, snrs in curves)
     return session.results

@@ -10,12 +10,12 @@ from contextlib import nullcontext
 from functools import cache
 from typing import NamedTuple
 
-from .._pulse import Pulse
+from .._heartbeat import Heartbeat
 from .._version import __version__
+from ..legacy.revisions import CHANGES
 from ..link import Link
-from ..link.revisions import CHANGES
+from ..results.counts import Counts
 from .batches import Trace, run_batch
-from .counts import Counts
 from .host import single_blas_thread
 
 RELEASE = f"{__version__} (revision {max(CHANGES)})"
@@ -38,10 +38,10 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def run_here(link: Link, job: Job, pulse: Pulse | None = None) -> Outcome:
-    """Run a job, until its pulse is stopped."""
+def run_here(link: Link, job: Job, heartbeat: Heartbeat | None = None) -> Outcome:
+    """Run a job, until its heartbeat is stopped."""
     start, done = time.perf_counter(), list[tuple[Counts, Trace | None]]()
-    with pulse.watch() if pulse else nullcontext():
+    with heartbeat.watch() if heartbeat else nullcontext():
         for index in job.indices:
             counts, trace = run_batch(link, job.snr_db, job.seed, index, job.traced)
             done.append((counts, trace if job.traced else None))

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks
 from ..link import Link
-from .crossings import Estimate, crossing
-from .flight import Budget, Sweep
-from .results import Bracket, Results, Threshold, with_csir_costs
+from ..results.crossings import Estimate, crossing
+from ..results.results import Bracket, Results, Threshold, with_csir_costs
+from .running_point import Budget, Sweep
 from .session import Session
 from .sweep import MIN_ERRORS
 
@@ -84,7 +84,7 @@ class Search:
                 step, stride = step + int(stride), stride * 1.5
 
         # Points with many errors are cheap, so come up from below.
-        limit = session.roster.blank(link).capacity_snr_db
+        limit = session.links.blank(link).capacity_snr_db
         stride = max(1, round(1 / self.resolution))
         start = round((limit or 0) / self.resolution)
         below = yield from walk(start, -stride, glance, 0, above=True)
@@ -106,7 +106,7 @@ class Search:
 
     def bracket(self, session: Session, link: Link) -> Bracket:
         """The thorough points, or all of them if those do not cross the target."""
-        link_id, full = session.roster.blank(link).link_id, self._budgets(link)[1]
+        link_id, full = session.links.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
         thorough = [point for point in curve if full.spent(point.counts)]
         if not math.isnan(crossing(thorough, self.target, self.metric).value):
@@ -115,7 +115,7 @@ class Search:
 
     def conclude(self, session: Session, link: Link) -> Threshold:
         """A link's threshold, from what the session has measured of it."""
-        link_id = session.roster.blank(link).link_id
+        link_id = session.links.blank(link).link_id
         kept = session.brackets.get((link_id, self.metric, self.target))  # unless interrupted
         bracket = kept or self.bracket(session, link)
         curve = [point for point in session.results if point.link_id == link_id]
@@ -131,7 +131,7 @@ def run_searches(session: Session, searches: Sequence[tuple[Link, Search]]) -> N
     """
     by_link: dict[str, list[tuple[Link, Search]]] = {}
     for link, search in searches:
-        by_link.setdefault(session.roster.blank(link).link_id, []).append((link, search))
+        by_link.setdefault(session.links.blank(link).link_id, []).append((link, search))
 
     def steps(own: list[tuple[Link, Search]]) -> Steps[None]:
         for link, search in own:
@@ -161,7 +161,7 @@ def _search(
     }
     search = Search(target, metric, **ours)
     with Session(**options) as session:
-        session.roster.enrol(links)
+        session.links.enrol(links)
         run_searches(session, [(link, search) for link in links])
     return with_csir_costs([search.conclude(session, link) for link in links])
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._pulse import Pulse
+from .._heartbeat import Heartbeat
 from .._version import __version__
 from ..link import Link
 from .host import available_cores, single_blas_thread
@@ -36,10 +36,15 @@ class Task:
         link: Link,
         future: Future[Any],
         news: threading.Event,
-        pulse: Pulse | None = None,
+        heartbeat: Heartbeat | None = None,
         resend: Callable[[], Future[Any]] | None = None,
     ) -> None:
-        self.link, self.news, self.resend, self.pulse = link, news, resend, pulse or Pulse()
+        self.link, self.news, self.resend, self.heartbeat = (
+            link,
+            news,
+            resend,
+            heartbeat or Heartbeat(),
+        )
         self._follow(future)
 
     def _follow(self, future: Future[Any]) -> None:
@@ -72,7 +77,7 @@ class Task:
 
     def cancel(self) -> None:
         """Drop it. In this process, that also stops it if it has begun."""
-        self.pulse.stopped = True
+        self.heartbeat.stopped = True
         self.future.cancel()
 
 
@@ -91,8 +96,10 @@ class Workers:
 
     def submit(self, link: Link, job: Job) -> Task:
         """Start a task."""
-        pulse = Pulse()
-        return Task(link, self.executor.submit(run_here, link, job, pulse), self.news, pulse)
+        heartbeat = Heartbeat()
+        return Task(
+            link, self.executor.submit(run_here, link, job, heartbeat), self.news, heartbeat
+        )
 
     def forget(self, link: Link) -> None:
         """Called when no more tasks of a link are foreseen."""

@@ -1,18 +1,21 @@
 """What every waveform shares, and the plainest one."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from .. import _checks, _linalg
+from ..blocks import Block
 from ..channels import Paths, Statistics
 from ..schemes import Scheme, Spreading
 
 
-class Waveform:
+class Waveform(Block):
     """The base of the waveforms. Its methods serve the link, and do not check their arrays.
 
     A frame is a run of *slots*, each of `bins` frequencies that the channel does not mix. A slot
@@ -20,6 +23,23 @@ class Waveform:
     """
 
     name: ClassVar[str]
+    role = "waveform"
+
+    #: Whether it has bins, and so tells paths apart by their delays.
+    resolves_paths: ClassVar[bool] = True
+
+    @property
+    def use_rate(self) -> float | None:
+        """Channel uses a second, if that is known."""
+        return None
+
+    def with_prefix_time(self, seconds: Fraction, typed: str) -> "Waveform":
+        """The same with a cyclic prefix of this length. An error shows it as it was `typed`."""
+        return self
+
+    def notes(self, channel: Statistics, adapted: Statistics) -> Iterator[str]:
+        """What a user should know, from the channel's statistics before and after `adapt`."""
+        yield from ()
 
     @property
     def bins(self) -> int:
@@ -149,6 +169,14 @@ class Waveform:
         return h.reshape(*h.shape[:2], *self.carriers, *h.shape[-2:])
 
 
+def prefix_length(seconds: Fraction, typed: str, rate: float, most: int) -> Fraction:
+    """A prefix in units of which there are `rate` in a second, up to `most`."""
+    length = seconds * Fraction(rate)
+    if not 0 <= length <= most:
+        _checks.refuse("prefix", typed, f"a time from 0 to {most / rate * 1e6:.4g}us")
+    return length
+
+
 def check_taps(taps: int, name: str, bins: int) -> None:
     """Paths one sample apart must fit a slot."""
     if taps > bins:
@@ -178,3 +206,12 @@ class Flat(Waveform):
     """One symbol after another on one narrow carrier: y[t] = H x[t] + noise."""
 
     name = "flat"
+    flag_names = ("flat",)
+    resolves_paths = False
+
+    def notes(self, channel: Statistics, adapted: Statistics) -> Iterator[str]:
+        if len(channel.powers) > 1:
+            yield (
+                "the waveform is flat, so the channel's paths add up to one; ofdm would resolve "
+                "them"
+            )

@@ -1,21 +1,35 @@
 """OFDM, simulated subcarrier by subcarrier."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft
 
 from .. import _checks
+from ..blocks import Need, needs, parameter
 from ..channels import Paths, Statistics
 from ..channels.fading import phasors
 from ..schemes import Scheme
-from .base import Waveform, check_taps
+from .base import Waveform, check_taps, prefix_length
+
+if TYPE_CHECKING:
+    from ..link import Link
 
 MAX_SUBCARRIERS = 32768
 _DISTINCT_DELAYS = 256  # a profile with more is put on a grid
 _OVERSAMPLING = 8  # of that grid
+_NOTED_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
+
+
+def _pilot_symbols_matter(link: "Link") -> bool:
+    form = link.format
+    fewest = -(-form.scheme.nt // form.waveform.antennas_per_slot(form.scheme.nt))
+    return form.has_pilots and (needs.moves(link) or form.pilot_slots.size > fewest)
 
 
 @dataclass(frozen=True)
@@ -38,20 +52,43 @@ class OFDM(Waveform):
     28000
     """
 
-    subcarriers: int = 64
-    spacing: float = 30e3
-    prefix: float = 1 / 14
-    pilot_symbols: Sequence[int] | None = None
-    comb: int | None = None
+    subcarriers: int = parameter(
+        64, "Subcarriers", range=(1, MAX_SUBCARRIERS), default_text="64, or a file's"
+    )
+    spacing: float = parameter(30e3, "Subcarrier spacing", unit="Hz", range=(1.0, 1e9))
+    prefix: float = parameter(
+        1 / 14,
+        "Cyclic prefix",
+        unit="share of an OFDM symbol",
+        syntax="prefix",
+        help="or samples, or a time such as 0.8us",
+        default_text="1/14",
+    )
+    pilot_symbols: Sequence[int] | None = parameter(
+        None,
+        "OFDM symbols with pilots",
+        is_list=True,
+        help="counted from 0, such as 2,11",
+        default_text="the first",
+        unset_label="fewest pilot symbols",
+        need=Need(
+            "csir estimated, and motion or more symbols than the fewest", _pilot_symbols_matter
+        ),
+    )
+    comb: int | None = parameter(
+        None,
+        "Pilot spacing",
+        unit="subcarriers",
+        default_text="Nt",
+        unset_label="comb=Nt",
+        need=Need("csir estimated", lambda link: link.estimator is not None),
+    )
 
     name = "OFDM"
+    flag_names = ("ofdm",)
 
     def __post_init__(self) -> None:
-        _checks.settle(
-            self,
-            subcarriers=_checks.integer("subcarriers", self.subcarriers, 1, MAX_SUBCARRIERS),
-            spacing=_checks.number("spacing", self.spacing, 1, 1e9),
-        )
+        super().__post_init__()
         _checks.settle(self, prefix=self._prefix_share())
         if self.comb is not None:
             _checks.settle(self, comb=_checks.integer("comb", self.comb, 1, self.subcarriers))
@@ -78,6 +115,31 @@ class OFDM(Waveform):
     def symbol_rate(self) -> float:
         """OFDM symbols a second."""
         return self.spacing * self.efficiency
+
+    @property
+    def use_rate(self) -> float:
+        return self.symbol_rate
+
+    def with_prefix_time(self, seconds: Fraction, typed: str) -> "OFDM":
+        share = prefix_length(seconds, typed, self.spacing, most=1)
+        return dataclasses.replace(self, prefix=float(share))
+
+    def label_parts(self) -> list[str]:
+        changes = self.label_changes(skip=["subcarriers", "pilot_symbols"])
+        return [f"OFDM K={self.subcarriers}", *changes]
+
+    def notes(self, channel: Statistics, adapted: Statistics) -> Iterator[str]:
+        if self.subcarriers > 1 and len(adapted.powers) == 1:
+            yield (
+                "the channel has one path, so all subcarriers fade alike. For more, give it "
+                "delays, use a tdl or cdl channel, or name a file's frequency axis"
+            )
+        if (shift := adapted.doppler * self.efficiency) > _NOTED_SHIFT:
+            yield (
+                f"the Doppler shift is {shift:.1%} of the subcarrier spacing. Interference between "
+                f"subcarriers, about {-10 * np.log10((np.pi * shift) ** 2 / 6):.0f} dB below the "
+                "signal, is not simulated; widen the spacing"
+            )
 
     @property
     def bins(self) -> int:

@@ -1,6 +1,9 @@
 """A single carrier with a cyclic prefix, which turns paths into one small channel for each bin."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,14 +11,21 @@ from scipy import fft
 
 from .. import _checks, _linalg, _native
 from .._linalg import floats
+from ..blocks import Parameter, parameter
 from ..channels import Paths, Statistics
 from ..schemes import Scheme, Spreading
-from .base import Waveform, check_taps
+from .base import Waveform, check_taps, prefix_length
 
 if TYPE_CHECKING:
     from .._native._portable import Rows
 
 MAX_BLOCK = 32768
+BLOCK_LENGTH = Parameter(
+    "Block length",
+    unit="channel uses",
+    range=(1, MAX_BLOCK),
+    used_by="scheme isi or waveform single-carrier",
+)
 
 
 def longest_block(scheme: Scheme) -> int:
@@ -26,6 +36,8 @@ def longest_block(scheme: Scheme) -> int:
 
 class Circular(Spreading):
     """A scheme's blocks one after another over `block` channel uses, and then a unitary DFT."""
+
+    search_family = "isi"
 
     def __init__(self, scheme: Scheme, block: int) -> None:
         self.scheme, self.block, self.nt = scheme, block, scheme.nt
@@ -100,22 +112,33 @@ class SingleCarrier(Waveform):
     0.75
     """
 
-    block: int = 64
-    prefix: int = 8
-    symbol_rate: float | None = None
+    block: int = BLOCK_LENGTH.field(64)
+    prefix: int = parameter(8, "Cyclic prefix", unit="channel uses", range=(0, MAX_BLOCK))
+    symbol_rate: float | None = parameter(
+        None,
+        "Symbol rate",
+        unit="Hz",
+        range=(1.0, 1e12),
+        help="channel uses a second, without OFDM",
+        used_by="a speed or waveform single-carrier",
+    )
 
     name = "single carrier"
+    flag_names = ("single-carrier",)
 
-    def __post_init__(self) -> None:
-        _checks.settle(
-            self,
-            block=_checks.integer("block", self.block, 1, MAX_BLOCK),
-            prefix=_checks.integer("prefix", self.prefix, 0, MAX_BLOCK),
-        )
-        if self.symbol_rate is not None:
-            _checks.settle(
-                self, symbol_rate=_checks.number("symbol_rate", self.symbol_rate, 1, 1e12)
-            )
+    def with_prefix_time(self, seconds: Fraction, typed: str) -> "SingleCarrier":
+        """Rounded up to whole channel uses."""
+        if self.symbol_rate is None:
+            _checks.refuse("prefix", typed, "in channel uses, unless symbol_rate is given")
+        uses = prefix_length(seconds, typed, self.symbol_rate, MAX_BLOCK)
+        return dataclasses.replace(self, prefix=math.ceil(uses))
+
+    def label_parts(self) -> list[str]:
+        return [f"{self.name} K={self.block}", *self.label_changes(skip=["block"])]
+
+    @property
+    def use_rate(self) -> float | None:
+        return self.symbol_rate
 
     @property
     def bin_spacing(self) -> float | None:

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import linksim as ls
-from linksim.simulation.store import Store
+from linksim.results.store import Store
 
 from .cluster import POINTS, simulated_study
 from .timing import row, run, seconds, table

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 import linksim as ls
-from linksim.scenario.options import CHANNELS
+from linksim import catalogue
 
 Options = dict[str, Any]
 
 SEARCHES = ("rts", "las", "sd", "fsd", "kbest", "ep-rts")
 _FLAT_CHANNELS = ("iid", "iid", "iid", "gesbert", "kronecker", "rician", "rician", "awgn", "file")
-_PATH_CHANNELS = [name for name in CHANNELS if name not in _FLAT_CHANNELS]
+_PATH_CHANNELS = [f"{family}-{letter}" for family in ("tdl", "cdl") for letter in "abcde"]
+_PATH_CHANNELS += ["epa", "eva", "etu"]
 _FILE_DRAWS = 2000
 
 
@@ -94,7 +95,7 @@ def _channel(rng: random.Random, link: Options) -> Options:
         options |= _sometimes(rng, 0.2, distance=[100, 2000], scatterers=[10])
     if name == "rician":
         options |= _sometimes(rng, 0.6, k_factor=[0, 10, 15], angle_rx=[20, -50], angle_tx=[35])
-    if name in ("kronecker", "rician") or CHANNELS.get(name) is ls.TDL:
+    if name in ("kronecker", "rician") or catalogue.choices("channel").get(name) is ls.TDL:
         options |= _sometimes(rng, 0.35, rho_rx=[0.3, 0.7, 0.9], rho_tx=[0.3, 0.7, 0.9])
     if name[:3] in ("tdl", "cdl"):
         options |= _sometimes(rng, 0.7, delay_spread=[30e-9, 300e-9, 1e-6])

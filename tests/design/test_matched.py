@@ -75,7 +75,7 @@ def test_the_saved_code_repeats_the_counts(tmp_path):
 
 def test_a_design_depends_on_the_link_and_its_seed_alone():
     def key(link, seed=0, **options):
-        return matched.Brief.of(link, 6144, "3/4", seed, **options).key
+        return matched.DesignSpec.of(link, 6144, "3/4", seed, **options).key
 
     alike = dataclasses.replace(BEST, code=ls.NRLDPCCode(100, 200), depth=3, label="mine")
     assert key(BEST) == key(alike) == key(BEST, decoder="min-sum")
@@ -107,8 +107,8 @@ def test_the_smallest_designs(k, rate, n):
 
 @pytest.mark.long
 def test_a_shipped_design_is_made_again_on_either_path(kernels):
-    brief = matched.Brief.of(BEST, 6144, "3/4", 0)
-    assert matched.design(brief) == matched.known_designs()[brief.key]
+    spec = matched.DesignSpec.of(BEST, 6144, "3/4", 0)
+    assert matched.design(spec) == matched.known_designs()[spec.key]
 
 
 @pytest.mark.long

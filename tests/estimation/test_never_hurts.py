@@ -6,8 +6,8 @@ import pytest
 import linksim as ls
 from linksim.detection.model import Model
 from linksim.estimation import prior
-from linksim.link.misfit import calibrate
 from linksim.modulation import Constellation
+from linksim.receiver.calibration import calibrate
 
 from helpers import normal, point, scenario_points
 

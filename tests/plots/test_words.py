@@ -1,6 +1,7 @@
 """Axes have units, and no text of a plot is a hash."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -8,18 +9,10 @@ import pytest
 import linksim as ls
 from linksim._identity import digest
 from linksim.plots.axes import axis_name
-from linksim.scenario import options
+from linksim.scenario.options import OPTIONS
 
 from helpers import made_point, small_link
 
-UNITS = {
-    options._db: "(dB)",
-    options._hertz: "(Hz)",
-    options._seconds: "(s)",
-    options._metres: "(m)",
-    options._degrees: "(degrees)",
-    options._speed: "(km/h)",
-}
 OFDM = {"scheme": "vblast", "nt": 2, "code": "none", "detector": "mmse", "channel": "tdl-a"}
 POWERS = [1, 0.5, 0.25, 0.125, 1 / 16]
 
@@ -38,9 +31,15 @@ def texts(points, **arguments):
 
 
 def test_every_flag_that_is_typed_with_a_unit_has_it_on_its_axis():
-    for option in options.OPTIONS.values():
-        if option.makes_curves and option.reader in UNITS:
-            assert axis_name(option.name).endswith(UNITS[option.reader]), option.name
+    typed = {"1dB": "(dB)", "1Hz": "(Hz)", "1ms": "(s)", "1cm": "(m)", "1deg": "(degrees)"}
+    seen = set()
+    for name in (name for name, option in OPTIONS.items() if option.makes_curves):
+        for text, unit in (typed | {"1km/h": "(km/h)"}).items():
+            with suppress(ValueError):
+                if not isinstance(OPTIONS[name].read(text)[0], str):
+                    assert axis_name(name).endswith(unit), name
+                    seen.add(unit)
+    assert len(seen) == 6
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -12,7 +12,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import linksim as ls
-from linksim import _pulse
+from linksim import _heartbeat
 from linksim.simulation import host
 
 from helpers import COMMAND, counts, point, small_link
@@ -119,7 +119,7 @@ SLOW = {
     "name", [pytest.param(n, marks=[pytest.mark.long] * (n in ("fsd", "kbest"))) for n in SLOW]
 )
 def test_slow_work_can_be_stopped_midway(name):
-    class StopsOnceUnderWay(_pulse.Pulse):
+    class StopsOnceUnderWay(_heartbeat.Heartbeat):
         beats = 0
 
         def __setattr__(self, name, value):
@@ -128,7 +128,7 @@ def test_slow_work_can_be_stopped_midway(name):
                 self.stopped = self.beats > 5
             super().__setattr__(name, value)
 
-    with StopsOnceUnderWay().watch(), pytest.raises(_pulse.Stopped):
+    with StopsOnceUnderWay().watch(), pytest.raises(_heartbeat.Stopped):
         ls.simulation.batches.run_batch(ls.Link(**SLOW[name]), 0, 0, 0)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _checks
-from . import cells
+from . import cell_arrays
 from .delays import Delays
 from .hints import Hints
 from .layouts import Layout, find_layout
@@ -75,7 +75,7 @@ def _fitting(
         if not items:
             raise ValueError(f"no array in {name} fits ({shapes}). Of the first: {faults[0]}")
         choices = " or ".join(f"nr {nr} and nt {nt}" for nr, nt in sorted(antennas)[:_MOST_LISTED])
-        if name.isidentifier() and len(cell) <= cells.MOST_LISTED:
+        if name.isidentifier() and len(cell) <= cell_arrays.MOST_LISTED:
             choices += f"; or name one of {name}{{1}}, {name}{{2}}, ... with --channel-variable"
         raise ValueError(f"the arrays in {name} differ ({shapes}); give {choices}")
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from ... import _matfile
-from . import cells
+from . import cell_arrays
 from .stored import CHUNK, Stored, gather, pairs, unusable
 
 _MOST_ITEMS, _DEEPEST = 1 << 22, 32  # in all of a MATLAB file's cells and structs
@@ -57,7 +57,7 @@ def _matlab_arrays(root: Any) -> dict[str, Stored]:
             )
         if not is_group:
             parts = (root[reference] for reference in item[()].ravel())
-            return cells.merge(name, [inside(name, part, depth + 1) for part in parts])
+            return cell_arrays.merge(name, [inside(name, part, depth + 1) for part in parts])
         arrays: dict[str, Stored] = {}
         for field in item:  # only along hard links, so never to another file
             if field[0] != "#" and isinstance(item.get(field, getlink=True), h5py.HardLink):

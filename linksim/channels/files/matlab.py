@@ -5,7 +5,7 @@ from typing import IO, Any
 import numpy as np
 
 from ... import _checks, _matfile
-from . import cells
+from . import cell_arrays
 from .stored import MAX_GAINS, Stored, in_memory, unusable
 
 _MOST_BYTES = 17 * MAX_GAINS  # of a cell or a struct
@@ -54,4 +54,4 @@ def _inside(name: str, value: Any) -> dict[str, Stored]:
         return {key: array for field in fields for key, array in field.items()}
     if not value.dtype.hasobject:
         return {name: in_memory(value)}
-    return cells.merge(name, [_inside(name, item) for item in value.ravel("F")])
+    return cell_arrays.merge(name, [_inside(name, item) for item in value.ravel("F")])

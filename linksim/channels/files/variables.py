@@ -3,7 +3,7 @@
 import re
 
 from ... import _checks
-from . import cells
+from . import cell_arrays
 from .stored import MAX_GAINS, Stored, join_parts, pairs
 
 # A name for delays: what it belongs to, the word itself, and its unit.
@@ -27,7 +27,7 @@ def with_quadriga_channels(listed: dict[str, Stored]) -> dict[str, Stored]:
     if len(numbers) < 2:
         return listed
     return listed | {
-        family: cells.stack([arrays.get(number, cells.ABSENT) for number in numbers])
+        family: cell_arrays.stack([arrays.get(number, cell_arrays.ABSENT) for number in numbers])
         for family, arrays in numbered.items()
     }
 

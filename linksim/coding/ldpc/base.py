@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ... import _checks, _native, _pulse
+from ... import _checks, _heartbeat, _native
+from ...blocks import Block
 from ..common import SoftDecoding, check_llrs, check_messages, hard_llr
 from . import encoding, layers
 
@@ -47,7 +48,7 @@ class Tables:
         self.runs = layers.runs(home[sent]), layers.runs(home[self.message])
 
 
-class LDPC:
+class LDPC(Block):
     """The base of the LDPC codes."""
 
     k: int
@@ -56,6 +57,7 @@ class LDPC:
     iterations: int
     early_stop: bool
 
+    role = "code"
     round_iterations: ClassVar[tuple[int, int]] = (6, 10)
     least_batch: ClassVar[int] = 4
 
@@ -67,14 +69,6 @@ class LDPC:
     def hard_llr(self) -> float:
         """What a hard decision should count for."""
         return hard_llr(self.k, self.n)
-
-    def _check_decoder(self) -> None:
-        _checks.settle(
-            self,
-            decoder=_checks.choice("decoder", self.decoder, DECODERS),
-            iterations=_checks.integer("iterations", self.iterations, 1, MAX_ITERATIONS),
-            early_stop=_checks.choice("early_stop", self.early_stop, (True, False)),
-        )
 
     def _interleave(self, rows: np.ndarray, inverse: bool = False) -> np.ndarray:
         """From the order of `Tables` to that of the codeword."""
@@ -128,7 +122,7 @@ class LDPC:
                 *tables.runs,
                 iterations,
                 self.early_stop,
-                _pulse.beat,
+                _heartbeat.beat,
                 bits.reshape(-1, self.k),
                 settled.reshape(-1).view(np.uint8),
                 *soft,

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ... import _checks
-from .base import LDPC, Tables
+from ...blocks import declared
+from ...blocks.base import say
+from .. import common
+from .base import DECODERS, LDPC, MAX_ITERATIONS, Tables
 from .circulants import contract, expand
 
 MAX_SIDE, MAX_ONES = 1 << 18, 1 << 21
@@ -66,9 +69,9 @@ class LDPCCode(LDPC):
     matrix: Any = field(compare=False, repr=False)
     punctured: Sequence[int] = field(default=(), compare=False, repr=False)
     _: KW_ONLY
-    decoder: str = "sum-product"
-    iterations: int = 50
-    early_stop: bool = True
+    decoder: str = common.DECODER.field("sum-product", choices=DECODERS)
+    iterations: int = common.ITERATIONS.field(50, range=(1, MAX_ITERATIONS))
+    early_stop: bool = common.EARLY_STOP.field(True)
     name: str = field(default="LDPC", compare=False)
 
     k: int = field(init=False)
@@ -77,7 +80,7 @@ class LDPCCode(LDPC):
     _built: Tables = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        self._check_decoder()
+        super().__post_init__()
         matrix = _binary(self.matrix)
         every, dropped = np.arange(matrix.shape[1]), np.zeros(0)
         if np.size(self.punctured):
@@ -97,6 +100,11 @@ class LDPCCode(LDPC):
         punctured = tuple(map(int, dropped))
         _checks.settle(self, matrix=matrix, punctured=punctured, name=str(self.name))
         _checks.settle(self, k=k, n=n, digest=digest, _built=tables)
+
+    def label_parts(self) -> list[str]:
+        own = declared(LDPCCode)
+        changed = [name for name in own if getattr(self, name) != own[name].default]
+        return [f"{self.name} {self.k}/{self.n}", *(say(self, name) for name in changed)]
 
     @classmethod
     def from_base(cls, base: ArrayLike, lifting: int, **options: Any) -> Self:
@@ -121,3 +129,8 @@ class LDPCCode(LDPC):
     @property
     def _tables(self) -> Tables:
         return self._built
+
+
+def as_matrix_code(code: object) -> LDPCCode | None:
+    """The code, if only its matrix says which one it is."""
+    return code if isinstance(code, LDPCCode) else None

@@ -1,14 +1,17 @@
 """The LDPC code of 5G NR: 3GPP TS 38.212, 5.3.2 and 5.4.2."""
 
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 from functools import cache, lru_cache
 from importlib.resources import files
 
 import numpy as np
 
 from ... import _checks
+from ...blocks import REQUIRED, parameter
+from .. import common
 from ..common import check_length
-from .base import LDPC, Tables
+from .base import DECODERS, LDPC, MAX_ITERATIONS, Tables
 from .circulants import expand
 
 _LIFTINGS = {a << j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8)}
@@ -80,28 +83,41 @@ class NRLDPCCode(LDPC):
     (2, 18, True)
     """
 
-    k: int
-    n: int
-    bits_per_symbol: int = 1
-    rv: int = 0
+    k: int = common.MESSAGE_BITS.field(REQUIRED, range=(1, most_bits(1)))
+    n: int = common.CODED_BITS.field(REQUIRED)
+    bits_per_symbol: int = parameter(
+        1, "Rows of the bit interleaver", choices=(1, 2, 4, 6, 8, 10), flag=None
+    )
+    rv: int = common.REDUNDANCY_VERSION.field(0)
     _: KW_ONLY
-    graph: int | None = None
-    decoder: str = "sum-product"
-    iterations: int = 50
-    early_stop: bool = True
+    graph: int | None = parameter(None, "Base graph", choices=(1, 2), default_text="the standard's")
+    decoder: str = common.DECODER.field("sum-product", choices=DECODERS)
+    iterations: int = common.ITERATIONS.field(50, range=(1, MAX_ITERATIONS))
+    early_stop: bool = common.EARLY_STOP.field(True)
+
+    flag_names = ("ldpc",)
+    flag_synonyms = ("5g-ldpc", "nr-ldpc", "5g", "nr")
 
     def __post_init__(self) -> None:
-        k = _checks.integer("k", self.k, 1, most_bits(1))
-        rows = _checks.choice("bits_per_symbol", self.bits_per_symbol, (1, 2, 4, 6, 8, 10))
-        n = check_length(self.n, k, rows)
-        graph = standard_graph(k, n) if self.graph is None else self.graph
-        graph = _checks.choice("graph", graph, (1, 2))
+        super().__post_init__()
+        k = self.k
+        n = check_length(self.n, k, self.bits_per_symbol)
+        graph = self.graph or standard_graph(k, n)
         if k > (most := most_bits(graph)):
             why = ", which the standard takes at rates up to 1/4" * (self.graph is None)
             _checks.refuse("k", k, f"at most {most} on graph 2{why}; or choose graph 1")
-        rv = _checks.integer("rv", self.rv, 0, 3)
-        _checks.settle(self, k=k, n=n, bits_per_symbol=rows, rv=rv, graph=graph)
-        self._check_decoder()
+        _checks.settle(self, n=n, graph=graph)
+
+    @staticmethod
+    def default_k(rate: Fraction, graph: int | None = None, **others: object) -> int:
+        """For the command line. Base graph 2 holds fewer bits than the other codes' default."""
+        k = common.DEFAULT_K
+        graph = standard_graph(k, common.length_at(k, rate)) if graph is None else graph
+        return min(k, most_bits(_checks.choice("graph", graph, (1, 2))))
+
+    def label_parts(self) -> list[str]:
+        plain = NRLDPCCode(self.k, self.n, graph=None if self.k <= most_bits(2) else 1)
+        return [f"5G LDPC {self.k}/{self.n}", *self.label_changes(plain)]
 
     @property
     def lifting(self) -> int:

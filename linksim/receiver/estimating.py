@@ -7,9 +7,9 @@ import numpy as np
 from .. import _checks, _identity, _linalg
 from ..detection.model import Model
 from ..protocols import Decided, Tracker
+from .calibration import calibrate
 from .cancellation import Canceller
 from .csir import ALL, Csir, Estimate, Frames
-from .misfit import calibrate
 from .noise import by_frame
 from .passes import Passes
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from .. import _pulse
+from .. import _heartbeat
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..modulation import certain
@@ -35,7 +35,7 @@ class Detecting:
 
     def guess(self, model: Model, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
         """Symbols to estimate the channel from, and unless `hard` each block's mean variance."""
-        _pulse.beat()
+        _heartbeat.beat()
         if hard:
             found, llr = self.demapper.decide(model, self.soft and self.coded), None
         else:
@@ -67,7 +67,7 @@ class Detecting:
         prior: np.ndarray | None = None,
         previous: Detection | None = None,
     ) -> tuple[Detection, np.ndarray]:
-        _pulse.beat()
+        _heartbeat.beat()
         detection, llr = self.demapper.run(model, soft, prior, previous)
         self.work += detection.work
         if llr is None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import _checks, _identity
 from ..coding.interleavers import MAX_DEPTH, BitInterleaver
-from ..modulation import QAM, Constellation
+from ..modulation import QAM, Constellation, mapper_of
+from ..protocols import Modem
 from ..schemes import Scheme, Spreading
 from ..waveforms import Waveform
-
-PILOT_POSITIONS = ("start", "middle")
+from .parameters import checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class FrameFormat:
 
     scheme: Scheme
     waveform: Waveform
-    modem: Any
-    code: Any
+    modem: Modem
+    code: Any  #: a `protocols.Code`, a `SoftCode` in rounds, or None
     nd: int
     depth: int
     has_pilots: bool
@@ -43,13 +43,13 @@ class FrameFormat:
         _checks.settle(
             self,
             spreading=self.waveform.spreading(self.scheme),
-            mapper=self.modem if type(self.modem) is QAM else Constellation(self.modem),
-            nd=_checks.integer("nd", self.nd, 1, 10_000),
-            pilot_boost_db=_checks.number("pilot_boost_db", self.pilot_boost_db, -20, 20),
+            mapper=mapper_of(self.modem),
+            nd=checked("nd", self.nd),
+            pilot_boost_db=checked("pilot_boost_db", self.pilot_boost_db),
         )
         if self.pilot_boost_db and not self.has_pilots:
             _checks.refuse("pilot_boost_db", self.pilot_boost_db, "0 unless the CSIR is estimated")
-        position = _checks.choice("pilot_position", self.pilot_position, PILOT_POSITIONS)
+        position = checked("pilot_position", self.pilot_position)
         slots = np.zeros((0, 1), int)
         if self.has_pilots:
             slots = self.waveform.pilot_slots(self.scheme, self.nd, position)

@@ -234,7 +234,7 @@ def stale(monkeypatch):
         return path_open(path, mode, *more, **options)
 
     monkeypatch.setattr(Path, "open", failing)
-    monkeypatch.setattr("linksim.simulation.formats._RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr("linksim.results.formats._RETRY_SECONDS", (0, 0))
     return failures
 
 

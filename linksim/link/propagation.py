@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .. import _checks, _random
 from .._random import Stream
 from ..channels import Paths
-from ..propagation import Medium
+from ..frames.format import FrameFormat
+from ..receiver.noise import Covariance, by_frame
+from ..waveforms.sampled_channel import SampledChannel
 from . import listening
-from .frames import FrameFormat
 from .interferer import Interferer
-from .noise import Covariance, by_frame
 
 Streams = Callable[[Stream], np.random.Generator]
 
@@ -50,11 +50,11 @@ class _Arrival(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Air:
-    """A link's frames in its medium."""
+class Propagation:
+    """A link's frames in its channel."""
 
     format: FrameFormat
-    medium: Medium
+    sampled: SampledChannel
     interferer: Interferer | None
 
     @cached_property
@@ -65,7 +65,7 @@ class Air:
     @cached_property
     def listening_slots(self) -> int:
         """In each frame, those in which the receiver measures the interferer."""
-        return listening.silent_slots(self.interferer, self.format, self.medium.statistics)
+        return listening.silent_slots(self.interferer, self.format, self.sampled.statistics)
 
     @property
     def busy_share(self) -> float:
@@ -76,7 +76,7 @@ class Air:
 
     def noise_var(self, snr_db: Any, frames: int | None = None) -> Any:
         """σ² for an SNR, or for one in each of some frames. An infinite one means no noise."""
-        signal = self.medium.statistics.power * self.medium.nt
+        signal = self.sampled.statistics.power * self.sampled.nt
         if not np.ndim(snr_db):
             one = snr_db.item() if isinstance(snr_db, np.ndarray | np.generic) else snr_db
             return 0.0 if one == math.inf else signal / 10 ** (_checks.snr(one) / 10)
@@ -123,13 +123,13 @@ class Air:
 
         amplitudes = None if powers is None else self._amplitudes(powers, frames)
         pilots = self._pilots(frames)
-        h = self.medium.fixed if h is None else h
+        h = self.sampled.fixed if h is None else h
         if h is None:
             y, y_pilots, h = self._draw(streams(Stream.CHANNEL), sent, pilots, amplitudes)
-            moves = self.medium.statistics.doppler > 0
+            moves = self.sampled.statistics.doppler > 0
         else:
             y, y_pilots, h = self._apply(_scaled(self._rows(h, frames), amplitudes), sent, pilots)
-            moves = self.medium.statistics.doppler > 0 or h.shape[1] > 1
+            moves = self.sampled.statistics.doppler > 0 or h.shape[1] > 1
         _add_noise(streams(Stream.NOISE), y, noise_var)
         if y_pilots is not None:
             _add_noise(streams(Stream.PILOT_NOISE), y_pilots, noise_var)
@@ -138,7 +138,7 @@ class Air:
             noise_var = self._interfere(self.interferer, rng, y, y_pilots, noise_var)
         if y_pilots is not None:
             *axes, _, uses = form.pilots.shape
-            y_pilots = y_pilots.reshape(frames, *axes, self.medium.nr, uses)
+            y_pilots = y_pilots.reshape(frames, *axes, self.sampled.nr, uses)
         if interference is not None:
             _add_interference(interference, y, y_pilots)
         if not moves:
@@ -155,13 +155,17 @@ class Air:
         return np.broadcast_to(pilots := form.pilots, (*rows, *pilots.shape[-2:]))
 
     def _amplitudes(self, powers: ArrayLike, frames: int) -> np.ndarray:
-        powers = _checks.variances("powers", powers, (frames, self.medium.nt), "a power")
+        powers = _checks.variances("powers", powers, (frames, self.sampled.nt), "a power")
         return np.sqrt(powers).astype(np.float32)
 
     def _rows(self, h: ArrayLike, frames: int) -> np.ndarray:
         """A caller's channels as (frames, 1 or nd, ...)."""
-        form, medium, given = self.format, self.medium, _checks.gains("h", h)
-        each = (*form.waveform.response_axes(medium.statistics), medium.nr, medium.nt)
+        form, sampled, given = self.format, self.sampled, _checks.gains("h", h)
+        each = (
+            *form.waveform.response_axes(sampled.statistics),
+            sampled.nr,
+            sampled.nt,
+        )
         shapes = each, (frames, *each), (frames, form.nd, *each)
         if given.shape not in (*shapes, (1, *each)):
             allowed = "{}, {} for each frame, or {} for each row of blocks".format(*shapes)
@@ -177,13 +181,13 @@ class Air:
         amplitudes: np.ndarray | None,
     ) -> _Arrival:
         """Without noise, through new channels."""
-        medium = self.medium
-        gains, delays = medium.draw(rng, len(x), self.times)
+        sampled = self.sampled
+        gains, delays = sampled.draw(rng, len(x), self.times)
         gains = _scaled(gains, amplitudes)
         split = self.format.block_times.size if gains.shape[1] > 1 else 0
-        y, h = medium.carry(Paths(gains[:, : split or 1], delays), x)
+        y, h = sampled.carry(Paths(gains[:, : split or 1], delays), x)
         if pilots is not None:
-            pilots = medium.carry(Paths(gains[:, split:], delays), pilots)[0]
+            pilots = sampled.carry(Paths(gains[:, split:], delays), pilots)[0]
         return _Arrival(y, pilots, h)
 
     def _apply(self, h: np.ndarray, x: np.ndarray, pilots: np.ndarray | None) -> _Arrival:
@@ -206,8 +210,13 @@ class Air:
         noise_var: Any,
     ) -> Any:
         """Add the link's interferer, and return what the receiver knows of it and the noise."""
-        medium, waveform, frames, cells = self.medium, self.format.waveform, len(y), []
-        nr, nt, ratio = medium.nr, medium.nt, 10 ** (-interferer.sir_db / 10)
+        sampled, waveform, frames, cells = (
+            self.sampled,
+            self.format.waveform,
+            len(y),
+            [],
+        )
+        nr, nt, ratio = sampled.nr, sampled.nt, 10 ** (-interferer.sir_db / 10)
         amplitude = np.float32(math.sqrt(ratio * nt / interferer.antennas))
 
         def symbols(like: np.ndarray) -> np.ndarray:
@@ -222,19 +231,19 @@ class Air:
             g = waveform.channel_bins(arrival.h).reshape(frames, -1, waveform.bins, nr, nt)
             cells.append(g[..., :left])
 
-        power = ratio * nt * medium.statistics.power * medium.mean_gain
+        power = ratio * nt * sampled.statistics.power * sampled.mean_gain
         if not interferer.whitening:
             return noise_var + power
         g, thermal = np.concatenate(cells, axis=-1), np.broadcast_to(noise_var, frames)
         if y_pilots is None:
-            drift = medium.statistics.drift(self.format.spreading.uses)
+            drift = sampled.statistics.drift(self.format.spreading.uses)
             return Covariance.of_sources(thermal + drift * power, g)
         slots = self.listening_slots
         rows = (2 * np.arange(slots) + 1) * g.shape[1] // (2 * slots)  # spread over the frame
         sent = _random.complex_normal(rng, frames, waveform.bins, g.shape[-1], slots)
         heard = np.concatenate([g[:, row] @ sent[..., [i]] for i, row in enumerate(rows)], axis=-1)
         _add_noise(rng, heard, noise_var)
-        known = interferer.antennas, self.format, medium.statistics
+        known = interferer.antennas, self.format, sampled.statistics
         return listening.measure(heard, thermal, power, *known)
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from .. import _files, _identity
 from .._version import __version__
+from ..legacy.migrations import migrate_point
 from .counts import Counts
 from .point import Point, Run
 from .results import Bracket, Results
@@ -126,11 +127,6 @@ def _decode_bracket(fields: dict[str, Any]) -> Bracket:
     return Bracket(link_id, metric, target, tuple(float(_finite(snr)) for snr in snrs))
 
 
-def _migrate(entry: dict[str, Any]) -> dict[str, Any]:
-    """A point of version 1 as one of version 2. Nothing that its checksum covers has changed."""
-    return {"options": {}} | entry
-
-
 def _read_text(path: Path) -> str:
     """A network file system can fail once and then work, so try again."""
     pauses = iter(_RETRY_SECONDS)
@@ -180,7 +176,7 @@ def read(path: Path, labels_only: bool = False) -> Contents:
                 if kind == "threshold":
                     brackets.append(_decode_bracket(entry))
                     continue
-                points += [] if labels_only else [_decode(_migrate(entry))]
+                points += [] if labels_only else [_decode(migrate_point(entry))]
                 labels[entry["link_id"], entry["snr_db"]] = str(entry["label"]), _edited(entry)
             except (ValueError, TypeError, KeyError, AttributeError) as error:
                 reason = error if isinstance(error, ValueError) else f"a field is wrong: {error}"

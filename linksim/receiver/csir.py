@@ -12,8 +12,8 @@ import numpy as np
 
 from .. import _linalg
 from ..detection.model import Model
+from ..frames.format import FrameFormat
 from ..waveforms.base import assign
-from .frames import FrameFormat
 from .noise import Covariance, Noise
 
 Frames = np.ndarray | slice

@@ -1,7 +1,7 @@
-"""Which changes of seeded counts apply to a link, so that unlike counts are never added up.
+"""The changes of seeded counts up to release 1.2, and the identities that links had before them.
 
-A link's revision is part of its identity. A change gets the next number and a test of the links
-that it touches; every other link keeps its number, and so its stored counts.
+The number of the last change that touched a link is part of its identity, so this list is frozen.
+A block whose counts change raises its own `counts_revision`.
 """
 
 from collections.abc import Callable
@@ -11,25 +11,18 @@ import numpy as np
 
 from .. import _identity
 from .._linalg import LARGE_GRAM, LARGE_PRODUCT
-from ..channels import AWGN, Kronecker, Recorded
+from ..channels import AWGN, Gesbert, Kronecker, Recorded
 from ..coding import TurboCode
 from ..coding.quantiser import STRONG_SHARE
-from ..detection import EP, RTS, ZF, SearchDetector
+from ..detection import EP, RTS, ZF
 from ..estimation import LSEstimator, MMSEEstimator
 from ..estimation.tracking import BasisTracker
 from ..schemes import CDA
-from .overrides import has_own_encode
 
 if TYPE_CHECKING:
-    from .link import Link
+    from ..link.link import Link
 
 WEIGHTED_RULE = 9  # the change that made it the default
-
-
-def has_search_llrs(link: "Link") -> bool:
-    """Whether a search gives the decoder its max-log or blended LLRs."""
-    searches = isinstance(link.detector, SearchDetector)
-    return searches and link.code is not None and link.receiver.llr == "soft"
 
 
 def _waits_out_long_tabus(link: "Link") -> bool:
@@ -97,7 +90,7 @@ def _has_sparse_comb(link: "Link") -> bool:
 
 
 CHANGES: dict[int, Callable[["Link"], bool]] = {
-    2: has_search_llrs,  # in place of flip LLRs
+    2: lambda link: link.receiver.has_search_llrs,  # in place of flip LLRs
     3: _waits_out_long_tabus,  # whose clock needs 64 bits
     4: _can_decode_from_half_its_llrs,  # whose quantiser spares the strong ones
     5: lambda link: link.expected_gain != 1,  # which the estimator now allows for
@@ -109,7 +102,7 @@ CHANGES: dict[int, Callable[["Link"], bool]] = {
     11: lambda link: link.receiver.checks_error,  # of an estimator, against the data
     12: lambda link: getattr(link.interferer, "whitening", False),  # by sub-band, in a kernel
     13: _has_sparse_comb,  # which was taken for a comb of Nt
-    14: lambda link: has_own_encode(link.scheme),  # which release 1.1 did not call
+    14: lambda link: link.receiver.has_own_encode,  # which release 1.1 did not call
     15: lambda link: isinstance(link.estimator, LSEstimator) and link.rounds > 1,  # now shrunk
 }
 
@@ -119,13 +112,13 @@ def revision(link: "Link") -> int:
     return max((number for number, touches in CHANGES.items() if touches(link)), default=1)
 
 
-def was_the_default_rule(link: "Link") -> bool:
+def _was_the_default_rule(link: "Link") -> bool:
     """Whether a link with the plain rule has the counts that it had without naming it."""
     plain = type(link.estimator) is MMSEEstimator and link.estimator.rule == "plain"
     return plain and link.receiver.estimator_iterations > 0 and revision(link) < WEIGHTED_RULE
 
 
-def had_plain_rule(link: "Link") -> bool:
+def _had_plain_rule(link: "Link") -> bool:
     """Whether a link with the weighted rule had the plain one before that became the default."""
     weighted = type(link.estimator) is MMSEEstimator and link.estimator.rule == "weighted"
     if not weighted or revision(link) != WEIGHTED_RULE:
@@ -133,15 +126,63 @@ def had_plain_rule(link: "Link") -> bool:
     return link.receiver.rounds == 1 and not isinstance(link.receiver.tracker, BasisTracker)
 
 
+def former_parameters(link: "Link", parameters: dict[str, Any]) -> list[dict[str, Any]]:
+    """Other descriptions under which a release stored the same counts."""
+    estimators = [parameters["estimator"]]
+    if (estimators[0] or {}).get("correlation") == "model":  # release 1.0 hashed the matrices
+        estimators.append(_identity.describe(link.estimator))
+    if _was_the_default_rule(link):
+        estimators += [{k: v for k, v in each.items() if k != "rule"} for each in estimators]
+    return [parameters | {"estimator": each} for each in estimators[1:]]
+
+
+def as_hashed(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Flip LLRs hash as soft, which was their name in release 1.0. The revision tells which."""
+    return parameters | {"llr": parameters["llr"].replace("flip", "soft")}
+
+
+def hashes_white_prior(channel: object) -> bool:
+    """Whether `estimator_prior model` is in a link's identity even where Rr and Rt are I."""
+    return isinstance(channel, Kronecker | Gesbert)
+
+
+def has_unnamed_rule(parameters: dict[str, Any]) -> bool:
+    """Whether a stored MMSE estimator is from before its re-estimates had a `rule`."""
+    number = parameters.get("revision")
+    is_weighted = isinstance(number, int) and number >= WEIGHTED_RULE
+    estimator = parameters["estimator"]
+    return bool(estimator.get("iterations")) and not is_weighted and "rule" not in estimator
+
+
 def is_earlier_form(stored: dict[str, Any], parameters: dict[str, Any]) -> bool:
     """Whether stored parameters are those of a link, as an earlier revision simulated it."""
+    if _revisions(stored) == _revisions(parameters):
+        return False
+    stored, parameters = _without_revisions(stored), _without_revisions(parameters)
     detector = {name: value for name, value in parameters["detector"].items() if name != "blend"}
     theirs = stored.get("detector")
     if isinstance(theirs, dict) and stored.get("rounds") != 1:  # these defaults go with the LLRs
         detector |= {
             name: theirs[name] for name in ("llr_scale", "ep_iterations") if name in theirs
         }
-    return any(
-        stored == parameters | {"detector": detector, "revision": number}
-        for number in range(1, parameters["revision"])
-    )
+    return stored in (parameters, parameters | {"detector": detector})
+
+
+def _revisions(description: Any) -> list[Any]:
+    """That of a link or a block, and those of the blocks inside it."""
+    if not isinstance(description, dict):
+        return []
+    inner = [number for key in sorted(description) for number in _revisions(description[key])]
+    return [description["revision"], *inner] if "revision" in description else inner
+
+
+def _without_revisions(description: Any) -> Any:
+    if not isinstance(description, dict):
+        return description
+    return {k: _without_revisions(v) for k, v in description.items() if k != "revision"}
+
+
+def ways_to_resume(link: "Link") -> list[str]:
+    """The options that bring back the counts of an earlier form of a link."""
+    ways = ["llr flip goes on with release 1.0's soft output"] * link.receiver.has_search_llrs
+    return ways + ["estimator_rule plain goes on with the old re-estimates"] * _had_plain_rule(link)

@@ -9,7 +9,7 @@ class Stopped(BaseException):
     """Unwinds work that nobody waits for. Like Ctrl-C, it passes a user's `except Exception`."""
 
 
-class Pulse:
+class Heartbeat:
     """Shared by one task and whoever waits for it."""
 
     def __init__(self) -> None:
@@ -26,13 +26,13 @@ class Pulse:
             _current.reset(token)
 
 
-_current: ContextVar[Pulse | None] = ContextVar("pulse", default=None)
+_current: ContextVar[Heartbeat | None] = ContextVar("heartbeat", default=None)
 
 
 def beat(share: float | None = None) -> None:
     """Call this between the steps of anything slow. It raises `Stopped` if the task is unwanted."""
-    pulse = _current.get()
-    if pulse is not None:
-        if pulse.stopped:
+    heartbeat = _current.get()
+    if heartbeat is not None:
+        if heartbeat.stopped:
             raise Stopped
-        pulse.share = share
+        heartbeat.share = share

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _linalg
+from ..frames.format import FrameFormat
 from ..protocols import Decided
 from .csir import Estimate
-from .frames import FrameFormat
 from .noise import Covariance
 
 _MOST_STEPS = 24

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _random
-from .frames import FrameFormat
+from .format import FrameFormat
 
 MAX_BITS = 1 << 27
 BYTES = bytes | bytearray | memoryview

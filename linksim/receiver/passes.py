@@ -3,9 +3,9 @@
 import numpy as np
 
 from .. import _identity
+from ..frames.format import FrameFormat
 from ..protocols import Tracker
 from .csir import Estimate
-from .frames import FrameFormat
 
 _FREE_PASSES = 2  # that every frame takes
 _LONG_FRAME = 32  # samples at each antenna, from which a frame can gain from more passes

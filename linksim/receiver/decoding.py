@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _identity
+from ..frames.format import FrameFormat
 from ..modulation import certain
 from . import conventions
-from .frames import FrameFormat
 
 KNOWN_LLR = 100.0  # the prior of a finished codeword's bits
 

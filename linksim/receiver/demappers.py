@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _pulse
-from ..detection import EP, EPRTS, MMSE, ZF, Detector, SearchDetector
+from .. import _checks, _heartbeat
+from ..detection import MMSE, Detector
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..estimation.weights import LARGE_BLOCK, blindness
 from ..modulation import QAM, Constellation
-from ..schemes import VBLAST, Spreading
+from ..schemes import Spreading
 from . import conventions
 
 MAX_DENSE_ENTRIES = 1 << 22
@@ -31,8 +31,11 @@ class Demapper:
         nr: int,
         rounds: int,
     ) -> None:
-        linear = isinstance(detector, MMSE | ZF)
-        found = (mapper, 1) if isinstance(mapper, QAM) else mapper.grid()
+        #: The mapper, if it stands for a user's modem.
+        self.bridge = bridge = mapper if isinstance(mapper, Constellation) else None
+        linear = detector.is_linear
+        # `grid` is the QAM that has the modem's points, once they are turned by a phase factor.
+        found = mapper.grid() if isinstance(mapper, Constellation) else (mapper, 1)
         grid, turn = (None, 1) if not found or (linear and found[1] != 1) else found
         self.turn = complex(turn)
         if grid is None and not linear:
@@ -46,32 +49,25 @@ class Demapper:
         self.mapper, self.on_grid = mapper, grid is not None
         # Whether a user's modem gets its LLRs from those of our QAM, and not from a mean and a
         # variance for each symbol, which cannot express them all.
-        self.relabels = not isinstance(mapper, QAM) and (
-            self.turn != 1
-            or (rounds > 1 and self.on_grid)
-            or (isinstance(detector, SearchDetector) and not detector.flip)
-            or (isinstance(detector, EP) and isinstance(scheme, VBLAST))
+        self.relabels = bridge is not None and (
+            self.turn != 1 or (rounds > 1 and self.on_grid) or detector.has_bit_llrs(scheme)
         )
         # Priors pass without loss only if the modem's bits are ours, in any order or inverted.
-        self._places = None if isinstance(mapper, QAM) or not grid else mapper.places(grid, turn)
-        self.reads_labels = isinstance(mapper, QAM) or self._places is not None
+        self._places = bridge.places(grid, turn) if bridge and grid else None
+        self.reads_labels = bridge is None or self._places is not None
         self.is_soft, self.takes_priors = True, detector.takes_priors
         self.precise = detector.needs_precision
         self.costly = detector.costly
         self._sizes = scheme, nr
-        self._sharpens = not linear and scheme.symbols >= LARGE_BLOCK
-        self._start: Demapper | None = None
-        if isinstance(self.detector, EPRTS) and scheme.symbols >= LARGE_BLOCK:
-            # There an estimate from EP's decisions is as good as one from EP-RTS's.
-            start = EP(None, self.detector.ep_iterations, self.detector.ep_damping)
-            self._start = Demapper(start, mapper, scheme, nr, rounds)
+        self._large_block = scheme.symbols >= LARGE_BLOCK
+        self._sharpens = self._large_block and not linear
 
     def decide(self, model: Model, soft: bool) -> Detection:
         """Symbols to estimate the channel from. Blended LLRs err less than a search's answer."""
-        if not (soft and isinstance(self.detector, SearchDetector) and self.detector.blend):
+        if not (soft and self.detector.blends_llrs):
             return self.run(model, False, None, None)[0]
-        if self._start:
-            return self._start.decide(model, soft)
+        if not self._for_estimates.detector.is_search:
+            return self._for_estimates.decide(model, soft)
         detection, llr = self.run(model, True, None, None)
         assert llr is not None
         detection.symbols = self.mapper.modulate((llr < 0).view(np.uint8))
@@ -83,19 +79,17 @@ class Demapper:
         A nonlinear detector's on a large block are sharpened, unless they are an echo of the last
         estimate. The estimate then converges in fewer passes.
         """
-        detection, llr = (self._start or self._calibrated).run(model, True, None, None)
+        detection, llr = self._for_estimates.run(model, True, None, None)
         if self._sharpens and llr is not None:
             variance = self.mapper.soft_symbols(llr)[1]
             llr *= 1 + _SHARPENING * (1 - blindness(variance, model.scheme.symbols))[:, None]
         return detection, llr
 
     @cached_property
-    def _calibrated(self) -> "Demapper":
-        """With a search's default LLRs. Flip or unblended ones are too sure of wrong symbols."""
-        if not isinstance(self.detector, SearchDetector):
+    def _for_estimates(self) -> "Demapper":
+        detector = self.detector.for_estimates(self._large_block)
+        if detector is self.detector:
             return self
-        defaults: dict[str, Any] = dict.fromkeys(("blend", "llr_scale", "llr_clip"))
-        detector = dataclasses.replace(self.detector, flip=False, **defaults)
         return Demapper(detector, self.mapper, *self._sizes, rounds=1)
 
     def run(
@@ -106,22 +100,22 @@ class Demapper:
             model = model.turned(self.turn.conjugate())
         if prior is not None and self._places is not None:
             prior = (prior.reshape(-1, len(self._places)) @ self._places).reshape(prior.shape)
-        own_llrs = soft and (isinstance(self.mapper, QAM) or self.relabels)
+        own_llrs = soft and (self.bridge is None or self.relabels)
         detection, llr = self.detector.apply(model, own_llrs, prior, previous)
-        if isinstance(self.mapper, QAM):
+        if self.bridge is None:
             return detection, llr
         if not self.on_grid:
-            detection.symbols = self.mapper.nearest(detection.centre)
+            detection.symbols = self.bridge.nearest(detection.centre)
         elif self.turn != 1:
             detection.symbols *= self.turn
         if not soft:
             return detection, None
         if llr is not None:
-            return detection, self.mapper.relabel(self.detector.qam, self.turn, llr)
+            return detection, self.bridge.relabel(self.detector.qam, self.turn, llr)
         each = detection.precision[:, ::2] * getattr(self.detector, "llr_scale", 1)
         variance = np.tile(1 / np.maximum(each, 1e-20), model.scheme.symbols // each.shape[1])
         limit = getattr(self.detector, "llr_clip", np.inf)
-        return detection, self.mapper.demodulate(detection.centre, variance).clip(-limit, limit)
+        return detection, self.bridge.demodulate(detection.centre, variance).clip(-limit, limit)
 
 
 class UserDemapper:
@@ -161,7 +155,7 @@ class UserDemapper:
         llr = np.empty((len(model), count * self.mapper.bits_per_symbol), np.float32)
         step = MAX_DENSE_ENTRIES // self.entries
         for start in range(0, len(model), step):
-            _pulse.beat(start / len(model))
+            _heartbeat.beat(start / len(model))
             part = slice(start, start + step)
             arguments = model.dense(part)
             found = _checks.samples(

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from .. import _checks
 from ..link import Link
+from ..results.counts import Counts
+from ..results.point import Run
 from .batches import Trace, batch_codewords
-from .counts import Counts
-from .point import Run
 from .tasks import Job
 from .workers import Task, Workers
 
@@ -79,7 +79,7 @@ class Sweep(NamedTuple):
     is_step: bool = False
 
 
-class Flight:
+class RunningPoint:
     """It counts batches in their order, whenever they arrive, and so as if it ran alone."""
 
     def __init__(self, sweep: Sweep, snr_db: float, seed: int, start: Run, traced: bool) -> None:

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _identity, _linalg
-from ._random import Stream, stream
-from .channels import AWGN, Fading, Paths, Recorded, RecordedPaths, Statistics
-from .channels.fading import Taps
-from .channels.models import draw_checked
-from .channels.paths import PathModel, draw_paths_checked, measure
-from .waveforms import OFDM, Flat, Waveform
+from .. import _checks, _identity, _linalg
+from .._random import Stream, stream
+from ..channels import Paths, Statistics, sources
+from ..channels.models import draw_checked, fades
+from ..channels.paths import draw_paths_checked, measure
+from .base import Flat, Waveform
+from .ofdm import OFDM
 
 _PROBE_TIMES = np.arange(2.0)
 _SLOWEST = 1e-9
 
 
-class Medium:
+class SampledChannel:
     """Any channel, as paths that a waveform can carry.
 
     Args:
@@ -33,16 +33,13 @@ class Medium:
         nt: int,
         taps: np.ndarray | None = None,
     ) -> None:
-        if isinstance(channel, type) or not (
-            isinstance(channel, RecordedPaths) or hasattr(channel, "draw_paths")
-        ):
-            _checks.protocol("channel", channel, ("draw",))
-        if _identity.is_ours(channel):
-            channel.check(nr, nt)
-        if waveform is None and isinstance(channel, RecordedPaths):
+        sources.check_channel(channel, nr, nt)
+        if waveform is None and sources.as_recording(channel) and not sources.is_flat(channel):
             waveform = OFDM()
+        ofdm = (waveform.subcarriers, waveform.spacing) if isinstance(waveform, OFDM) else None
         self.channel, self.nr, self.nt = channel, nr, nt
-        self.source = source = _with_paths(channel, waveform, taps)
+        self.source = source = sources.path_source(channel, ofdm, taps)
+        self._paths = 0
         self._sample_gain: float | None = None
         self.own = self._probe() if _identity.is_users(source) else source.statistics
         self.waveform = waveform or (OFDM() if len(self.own.powers) > 1 else Flat())
@@ -75,7 +72,7 @@ class Medium:
     @cached_property
     def fixed(self) -> np.ndarray | None:
         """The channel of every frame, if there is nothing to draw."""
-        if type(self.channel) is not AWGN or not isinstance(self.waveform, Flat):
+        if fades(self.channel) or _identity.is_users(self.channel) or self.waveform.resolves_paths:
             return None
         return self.channel.draw(stream(0, Stream.CHANNEL), 1, self.nr, self.nt)[0]
 
@@ -85,8 +82,8 @@ class Medium:
         part, gain = self.channel, self._sample_gain or 1.0
         while _identity.is_ours(part) and hasattr(part, "space"):
             part = part.space
-        if isinstance(part, Recorded | RecordedPaths) and not part.normalize:
-            gain = part.gain
+        if (recording := sources.as_recording(part)) and not recording.normalize:
+            gain = recording.gain
         elif _identity.is_users(part) and not self._sample_gain:
             draws = min(max(64, (1 << 16) // (self.nr * self.nt)), 4096)
             h = draw_checked(part, stream(0, Stream.CAPACITY), draws, self.nr, self.nt)
@@ -95,19 +92,10 @@ class Medium:
 
     def footprint(self, times: np.ndarray) -> int:
         """Roughly how many values a frame's paths take, beyond its blocks and their channels."""
-        source, size, moves = self.source, self.nr * self.nt, self.own.doppler > 0
-        moments = times.size if moves else 1
-        if not isinstance(source, PathModel):
-            drawn = moments * self._paths * size
-        elif (
-            isinstance(source, Fading)
-            and not moves
-            and (type(source) is Taps or len(self.own.powers) == 1)
-        ):
-            return 0
-        else:
-            drawn = source.footprint(self.nr, self.nt, times.size, float(np.ptp(times)))
-        if self.own.delays is None:
+        size = self.nr * self.nt
+        moments = times.size if self.own.doppler else 1
+        drawn = sources.path_footprint(self.source, moments * self._paths, self.nr, self.nt, times)
+        if not drawn or self.own.delays is None:
             return drawn
         if self.waveform.carriers:  # the phase of each path on each subcarrier
             return drawn + self.waveform.bins * min(len(self.own.powers), drawn // (moments * size))
@@ -129,20 +117,3 @@ class Medium:
         mean = gains.reshape(len(gains), -1, uses, *gains.shape[2:]).mean(axis=2)
         h = waveform.respond(Paths(mean, delays), self.statistics)
         return waveform.propagate_moving(paths, self.statistics, x), h
-
-
-def _with_paths(channel: Any, waveform: Waveform | None, taps: np.ndarray | None) -> Any:
-    """The object whose `draw_paths` serves a link."""
-    if isinstance(channel, Recorded | RecordedPaths):
-        ofdm = (waveform.subcarriers, waveform.spacing) if isinstance(waveform, OFDM) else None
-        channel = channel.replay(ofdm) or channel
-    if taps is None:
-        return channel if hasattr(channel, "draw_paths") else Fading(channel)
-    if not hasattr(channel, "draw_paths"):
-        return Taps(channel, powers=taps.tolist())
-    if type(channel) is Fading and len(channel.statistics.powers) == 1:
-        return Taps(channel.space, channel.doppler, powers=taps.tolist())
-    raise ValueError(
-        "scheme isi makes its own taps from a flat channel, and this one has paths; "
-        "use scheme vblast with waveform single-carrier or ofdm"
-    )

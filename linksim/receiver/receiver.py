@@ -1,6 +1,5 @@
 """The receiver: its blocks, checked against one another, and its input."""
 
-import dataclasses
 import warnings
 from collections import Counter
 from typing import Any
@@ -10,26 +9,27 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _identity
 from ..channels import Statistics
-from ..detection import Detector, SearchDetector
-from ..detection.base import PRIOR_TAKERS
-from ..estimation import assumes_unit_gain, measure_gain, prepare
+from ..detection import Detector
+from ..detection.base import PRIOR_TAKERS, abilities
+from ..estimation import as_mmse, assumes_unit_gain, measure_gain, prepare
+from ..frames import payload
+from ..frames.format import FrameFormat
+from ..frames.parameters import checked
 from ..isi import ISI, take_apart
-from ..modulation import QAM
+from ..modulation import Constellation
+from ..protocols import Code, Estimator, GridEstimator, Modem, SymbolDetector
 from ..schemes import Scheme
 from ..waveforms import Grid, Waveform
-from . import conventions, payload
+from . import conventions
 from .csir import Csir
 from .decoding import Decoding, Schedule
 from .demappers import Demapper, UserDemapper
 from .detecting import Detecting
 from .estimating import Estimation
-from .frames import FrameFormat
 from .noise import Covariance, Noise, by_frame, read_noise
 from .passes import useful_passes
 from .reception import Reception
 from .rounds import run_rounds
-
-LLRS = ("soft", "hard", "flip")
 
 
 class Receiver:
@@ -43,10 +43,10 @@ class Receiver:
     def __init__(
         self,
         scheme: Scheme | ISI,
-        modem: Any,
-        code: Any,
-        detector: Any,
-        estimator: Any = None,
+        modem: Modem,
+        code: Code | None,
+        detector: SymbolDetector,
+        estimator: Estimator | GridEstimator | None = None,
         *,
         nr: int | None = None,
         nd: int | None = None,
@@ -61,9 +61,13 @@ class Receiver:
         estimated = estimator is not None
         nd = (8 if estimated else 1) if nd is None else nd
         self.scheme = scheme
-        scheme, waveform, profile = take_apart(scheme, waveform)
+        scheme, waveform, taps = take_apart(scheme, waveform)
+        #: Whether labels and identities name the waveform. A flat or implied one is left out.
+        self.names_waveform = taps is None and waveform.resolves_paths
+        #: Whether a user's subclass of a scheme has replaced `encode`.
+        self.has_own_encode: bool = _identity.is_replaced(self.scheme, "encode")
         if statistics is None:
-            statistics = profile if isinstance(self.scheme, ISI) else waveform.plain_statistics()
+            statistics = taps or waveform.plain_statistics()
         elif not isinstance(statistics, Statistics):
             _checks.refuse("statistics", statistics, "a linksim.Statistics")
         self.statistics = waveform.adapt_all(statistics)
@@ -71,10 +75,11 @@ class Receiver:
             scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position
         )
         spreading = self.format.spreading
-        self.nr = _checks.integer("nr", scheme.nt if nr is None else nr, 1, _checks.MAX_ANTENNAS)
-        self.rounds = _checks.integer("rounds", rounds, 1, 1000)
+        self.nr: int = checked("nr", scheme.nt if nr is None else nr)
+        self.rounds = checked("rounds", rounds)
         self.drift = self.statistics.drift(spreading.uses)
         self.estimator, self.estimator_iterations = estimator, 0
+        self.mmse = as_mmse(estimator)  #: the estimator, if it is an `MMSEEstimator`
         self._check_size()
         if estimated:
             self.tracker = prepare(estimator, self._grid())
@@ -82,17 +87,17 @@ class Receiver:
             count = _checks.integer("estimator.iterations", count, 0, 100)
             self.estimator_iterations = useful_passes(self.format, self.tracker, count)
 
-        mapper, llr = self.format.mapper, _checks.choice("llr", llr, LLRS)
-        if llr == "flip" and isinstance(detector, SearchDetector):
-            detector = dataclasses.replace(detector, flip=True)
+        mapper, llr = self.format.mapper, checked("llr", llr)
+        if llr == "flip" and isinstance(detector, Detector):
+            detector = detector.with_flip_llrs()
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):
             self.demapper = Demapper(detector, mapper, spreading, self.nr, self.rounds)
         else:
             self.demapper = UserDemapper(detector, mapper, spreading, self.nr)
         self.soft = llr != "hard" and self.demapper.is_soft
-        flips = isinstance(detector, SearchDetector) and detector.flip
-        self.llr = "hard" if not self.soft else "flip" if flips else "soft"
+        flips = isinstance(detector, Detector) and detector.gives_flip_llrs
+        self.llr: str = "hard" if not self.soft else "flip" if flips else "soft"
         if self.rounds > 1:
             self._check_rounds()
         self.schedule = Schedule.of(code, self.rounds, self.demapper.costly)
@@ -109,6 +114,12 @@ class Receiver:
         varies = self.format.waveform.bins > 1 or self.statistics.doppler > 0
         return varies and self.estimator is not None
 
+    @property
+    def has_search_llrs(self) -> bool:
+        """Whether a search gives the decoder its max-log or blended LLRs."""
+        is_search = abilities(self.demapper.detector).is_search
+        return is_search and self.format.code is not None and self.llr == "soft"
+
     def _check_size(self) -> None:
         form = self.format
         pilots = form.pilot_slots.size * form.waveform.bins * max(self.nr, form.scheme.nt)
@@ -117,10 +128,8 @@ class Receiver:
     def _grid(self) -> Grid:
         form = self.format
         pilots, spacing = form.pilot_cells / form.data_amplitude, form.waveform.bin_spacing
-        times, calibrated = (
-            (form.pilot_times, form.block_times),
-            getattr(form.code, "feedback", 1) == 1,
-        )
+        times = form.pilot_times, form.block_times
+        calibrated = getattr(form.code, "feedback", 1) == 1
         return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated)
 
     def _check_users_llrs(self, wanted: str) -> None:
@@ -131,7 +140,11 @@ class Receiver:
                 'hard decisions, which costs 1 dB or more. Add one, or say llr="hard"',
                 stacklevel=2,
             )
-        if self.soft and not isinstance(form.mapper, QAM) and isinstance(self.demapper, Demapper):
+        if (
+            self.soft
+            and isinstance(form.mapper, Constellation)
+            and isinstance(self.demapper, Demapper)
+        ):
             conventions.check_modem(form.mapper)
         if _identity.is_users(form.code):
             conventions.check_code(form.code, form.k, form.encode)

@@ -9,20 +9,18 @@ from typing import Any
 from .. import _identity
 from .._settings import settings
 from ..bounds import least_snr
-from ..channels import Recorded
-from ..channels.recorded import Replay
-from ..coding import LDPCCode
-from ..isi import ISI
+from ..channels import sources
+from ..coding.ldpc.matrix import as_matrix_code
+from ..legacy.revisions import is_earlier_form, ways_to_resume
 from ..link import Link
 from ..link.identity import former_identities
 from ..link.overrides import overridden
-from ..link.revisions import had_plain_rule, has_search_llrs, is_earlier_form
-from .point import Point
-from .store import Store
+from ..results.point import Point
+from ..results.store import Store
 
 
-class Roster:
-    """It opens the store, if there is one."""
+class SessionLinks:
+    """The links of one session. It opens the store, if there is one."""
 
     def __init__(self, store: Store | None) -> None:
         self.store = store
@@ -69,15 +67,14 @@ class Roster:
                 capacity_snr_db=_capacity_limit(link, parameters),
                 runs={},
             )
-            for part in (link.medium.source, getattr(link.medium.source, "space", None)):
-                if isinstance(part, Recorded | Replay):
-                    warnings.warn(part.summary(), stacklevel=1)
+            for summary in sources.summaries(link.sampled_channel.source):
+                warnings.warn(summary, stacklevel=1)
             if self.store:
                 for former in former_identities(link):
                     self._adopt(self.store, former, blank)
                 self._advise(self.store, link, parameters)
-                if isinstance(link.code, LDPCCode):
-                    self.store.keep_code(link.code)
+                if matrix_code := as_matrix_code(link.code):
+                    self.store.keep_code(matrix_code)
             for point in self._stored.get(blank.link_id, {}).values():
                 if point.relabelled and link.label is None:
                     blank = dataclasses.replace(blank, label=point.label, relabelled=True)
@@ -106,10 +103,7 @@ class Roster:
             )
         others = (next(iter(curve.values())).parameters for curve in self._stored.values())
         if any(is_earlier_form(other, parameters) for other in others):
-            hint = "; llr flip goes on with release 1.0's soft output" * has_search_llrs(link)
-            hint += "; estimator_rule plain goes on with the old re-estimates" * had_plain_rule(
-                link
-            )
+            hint = "".join(f"; {way}" for way in ways_to_resume(link))
             warnings.warn(
                 f"{store.folder} holds counts of '{link.name}' from a release that simulated "
                 f"it differently. They are kept as a curve of their own{hint}",
@@ -132,9 +126,8 @@ def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
         return None
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
     channel = [parameters["channel"], parameters.get("waveform")]
-    key = _identity.digest(
-        [channel, isinstance(link.scheme, ISI) and parameters["scheme"], rate, nr, nt]
-    )
+    taps = link.receiver.statistics.powers.tolist()  # an ISI link's are not in its channel
+    key = _identity.digest([channel, taps, link.format.waveform.bins, rate, nr, nt])
     if key not in _limits or _identity.unidentified(channel):
-        _limits[key] = least_snr(link.medium, rate, min((1 << 19) // (nr * nt), 50_000))
+        _limits[key] = least_snr(link.sampled_channel, rate, min((1 << 19) // (nr * nt), 50_000))
     return _limits[key] if math.isfinite(_limits[key]) else None

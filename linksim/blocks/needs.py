@@ -1,0 +1,27 @@
+"""What a link must have for a parameter to change anything, where several blocks share it."""
+
+from typing import TYPE_CHECKING
+
+from .parameters import Need
+
+if TYPE_CHECKING:
+    from ..link import Link
+
+
+def moves(link: "Link") -> bool:
+    """Whether the channel changes within a frame, or the estimator assumes so."""
+    return bool(link.receiver.statistics.doppler or getattr(link.estimator, "doppler", 0))
+
+
+def uses_llrs(link: "Link") -> bool:
+    """Whether a decoder reads the detector's soft output."""
+    return link.code is not None and link.receiver.soft
+
+
+LONG_FRAME = Need(
+    "a frame of several channel uses, since frames are independent; raise nd",
+    lambda link: link.propagation.times.size > 1,
+)
+SEVERAL_TX = Need("several transmit antennas", lambda link: link.scheme.nt > 1)
+SEVERAL_RX = Need("several receive antennas", lambda link: link.receiver.nr > 1)
+SOFT_LLRS = Need("a code with soft LLRs", uses_llrs)

@@ -1,0 +1,108 @@
+"""Every block that flags can choose, and every link flag, gathered from the declarations."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _identity
+from .blocks import Block, Need, Parameter, declared, needs
+from .frames.parameters import LINK_PARAMETERS
+from .link import Link
+
+#: The places of blocks in a link, in the order in which their differences are named.
+ROLES = ("scheme", "waveform", "modem", "code", "channel", "interferer", "detector", "estimator")
+_DEFAULTS = {"scheme": "cda", "waveform": "flat", "code": "turbo", "channel": "iid"}
+_DEFAULTS |= {"detector": "rts", "estimator": "mmse"}
+
+
+class Flag(NamedTuple):
+    """A link flag, and a key of scenario files."""
+
+    role: str  #: one of `ROLES`, or "link"
+    parameter: Parameter  #: the first declaration
+    owners: tuple[tuple[type, Parameter], ...] = ()  #: each class that declares it
+
+
+def _has_correlated_prior(link: Link) -> bool:
+    prior = getattr(link.estimator, "correlation", None) or ()
+    return not all(np.allclose(r, np.eye(len(r))) for r in prior)
+
+
+# The flags that are no block's field. The builder turns them into fields.
+_INDIRECT = {
+    "csir": Flag(
+        "link",
+        Parameter(
+            "CSIR",
+            choices=("perfect", "estimated"),
+            default_text="perfect; both if no link flag is given",
+        ),
+    ),
+    "speed": Flag(
+        "channel",
+        Parameter(
+            "Speed",
+            unit="km/h",
+            help="in place of doppler, with the carrier and the symbol rate",
+            label="{:g} km/h",
+            need=needs.LONG_FRAME,
+        ),
+    ),
+    "estimator_prior": Flag(
+        "estimator",
+        Parameter(
+            "Prior of the estimator",
+            choices=("iid", "model"),
+            help="model has the channel's correlation",
+            label={"iid": "i.i.d. prior", "model": "correlated prior"},
+            default="iid",
+            used_by="csir estimated and estimator mmse",
+            need=Need("a channel whose antennas are correlated", _has_correlated_prior),
+        ),
+    ),
+}
+
+
+def _descendants(kind: type[Block]) -> Iterator[type[Block]]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+@cache
+def our_blocks() -> dict[str, type[Block]]:
+    """linksim's own classes by name, in the order of `ROLES`. Each role's default comes first."""
+    kinds = [kind for kind in _descendants(Block) if kind.role and _identity.is_our_class(kind)]
+    kinds.sort(
+        key=lambda kind: (ROLES.index(kind.role), _DEFAULTS.get(kind.role) not in names_of(kind))
+    )
+    return {kind.__name__: kind for kind in kinds}
+
+
+def names_of(kind: type) -> tuple[str, ...]:
+    """The values of its role's flag that choose one of our classes."""
+    return vars(kind).get("flag_names", ())
+
+
+def choices(role: str) -> dict[str, Any]:
+    """The classes of a role, by the names that its flag takes."""
+    kinds = [kind for kind in our_blocks().values() if kind.role == role]
+    return {name: kind for kind in kinds for name in names_of(kind)}
+
+
+@cache
+def flags() -> dict[str, Flag]:
+    """By name. A declaration without a flag stands under its field, for the sake of plots."""
+    found = {str(own.flag): Flag("link", own) for own in LINK_PARAMETERS.values()}
+    for kind in our_blocks().values():
+        for field, own in declared(kind).items():
+            first = found.get(own.flag or field, Flag(kind.role, own))
+            found[own.flag or field] = first._replace(owners=(*first.owners, (kind, own)))
+    return found | _INDIRECT
+
+
+def declaration(flag: str) -> Parameter | None:
+    """That of a flag, if there is one."""
+    return flags()[flag].parameter if flag in flags() else None

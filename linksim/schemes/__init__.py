@@ -1,0 +1,7 @@
+"""Space-time schemes: how a block of symbols meets the antennas."""
+
+from .base import Scheme, Spreading, encode
+from .cda import CDA
+from .vblast import VBLAST
+
+__all__ = ["CDA", "VBLAST", "Scheme", "Spreading", "encode"]
