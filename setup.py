@@ -46,7 +46,7 @@ extensions = [
         language="c++",
         include_dirs=["cython_ext"],
         define_macros=[("LINKSIM_AVX2", "1")] * (path == "avx2"),
-        depends=sorted(str(source) for source in Path("cython_ext").glob("*.*")),
+        depends=sorted(str(source) for source in Path("cython_ext").rglob("*.*")),
     )
     for path in ["portable", *["avx2"] * bool(re.search("x86_64|amd64|universal", TARGET))]
 ]

@@ -12,6 +12,7 @@ from linksim._native import _portable
 
 from helpers import ROOT
 
+HEADERS = ROOT / "cython_ext" / "simd"
 AVX2, MINGW = ["-mavx2", "-DLINKSIM_AVX2"], ["x86_64-w64-mingw32-g++", "-static"]
 BUILDS = {
     "native": (["c++"], []),
@@ -29,7 +30,7 @@ BUILDS = {
 def hashes(folder, compiler, runner):
     program, source = folder / "primitives.exe", Path(__file__).with_name("primitives.cpp")
     flags = ["-std=c++17", "-O1", "-ffp-contract=off", "-fno-strict-aliasing", "-Werror"]
-    words = [compiler[0], *flags, *compiler[1:], "-I", ROOT / "cython_ext", source, "-o", program]
+    words = [compiler[0], *flags, *compiler[1:], "-I", HEADERS, source, "-o", program]
     subprocess.run(words, check=True)
     home = {"WINEPREFIX": str(folder.parent / "wine"), "WINEDEBUG": "-all"}
     return subprocess.check_output([*runner, program], env=os.environ | home).splitlines()

@@ -6,7 +6,7 @@ from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
-cdef extern from "simd.h" nogil:
+cdef extern from "simd/simd.h" nogil:
     # Declared as scalars so that Cython passes arithmetic on them through to C++.
     ctypedef float vf  # 8 floats
     ctypedef int vi  # 8 int32
