@@ -36,12 +36,12 @@ cdef class Rows:
         """It also sets `diagonal`, but may leave `table` as it was."""
         cdef const float* table = self.table
         cdef Py_ssize_t i, plane = self.plane
-        cdef vf first, second
+        cdef vf parts[2]
         self.load(frame)
         for i in range(0, plane - 8, 8):
-            first, second = fload(table + 2 * i), fload(table + 2 * i + 8)
-            fstore(planes + i, as_price(evens(first, second), fsplat(e)))
-            fstore(planes + plane + i, as_price(odds(first, second), fsplat(e)))
+            split_axes(table + 2 * i, 16, parts)
+            fstore(planes + i, as_price(parts[0], fsplat(e)))
+            fstore(planes + plane + i, as_price(parts[1], fsplat(e)))
 
     @cython.final
     cdef inline void load(self, Py_ssize_t frame) noexcept nogil:
@@ -49,8 +49,7 @@ cdef class Rows:
         if frame != self.loaded:
             self.fill(frame)
             for u in range(self.m):
-                self.diagonal[u] = self.table[2 * u * (2 * self.steps * self.m - self.m + 1)
-                                              + 2 * self.m * (self.steps - 1)]
+                self.diagonal[u] = self.table[self.offset(u) + 2 * u]
             self.loaded = frame
 
     @cython.final
@@ -180,14 +179,14 @@ cdef class CdaRows(Rows):
         cdef const float* phase = &self.phases[0, 0]
         cdef const float* source
         cdef float* split = self.split
-        cdef vf re, im
+        cdef vf parts[2]
         self.widen(frame)
         for j in range(n):
             source = self.wide + j * stride
             for i in range(0, 2 * n, 8):
-                re, im = fload(source + 2 * i), fload(source + 2 * i + 8)
-                fstore(split + j * stride + i, evens(re, im))
-                fstore(split + j * stride + stride // 2 + i, -odds(re, im))
+                split_axes(source + 2 * i, 16, parts)
+                fstore(split + j * stride + i, parts[0])
+                fstore(split + j * stride + stride // 2 + i, -parts[1])
         for u in range(n):
             self.diagonal[u] = (split[n] * phase[2 * n - 2]
                                 + split[stride // 2 + n] * phase[2 * n - 1])

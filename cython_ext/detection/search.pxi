@@ -53,6 +53,14 @@ cdef inline vf fixed_part(vf diagonal, vf gap, vi upper, float unit) noexcept no
     return fsplat(4 * unit * unit) * diagonal + fselect(upper, -gap, gap)
 
 
+cdef inline vf start_flips(vi upper, vf f, vf diagonal, vf gap, float unit, float* slope,
+                           float* fixed) noexcept nogil:
+    """Store the slopes and the fixed parts of 8 flips, and return their prices."""
+    fstore(slope, from_bits(bits_of(fsplat(4 * unit)) | (upper << 31)))
+    fstore(fixed, fixed_part(diagonal, gap, upper, unit))
+    return fload(slope) * f + fload(fixed)
+
+
 @cython.final
 cdef class Blocks:
     """Searches start from each x, given its f and |y - H x|^2, and leave the best x and its f.
@@ -205,20 +213,16 @@ cdef class Search:
 
     cdef void begin(self, const float* x, const float* f) noexcept nogil:
         cdef Py_ssize_t i, u, at, width = self.width, axes = self.axes
-        cdef vf e, gap, fixed
-        cdef vi upper
+        cdef vf gap
         cdef int slot
         for i in range(0, axes, 8):
             (<vi*>(self.level + i))[0] = nearest_level(&self.pam, load_some(x + i, axes - i))
         if self.pam.levels == 2:  # offer() for eight axes at once
             for i in range(0, axes, 8):
-                upper = -(<vi*>(self.level + i))[0]
-                e = fselect(upper, fsplat(-2 * self.pam.unit), fsplat(2 * self.pam.unit))
                 gap = fload(self.penalty + width + i) - fload(self.penalty + i)
-                fixed = fixed_part(fload(self.diagonal + i), gap, upper, self.pam.unit)
-                fstore(self.slope + i, e + e)
-                fstore(self.fixed + i, fixed)
-                fstore(self.price + i, (e + e) * load_some(f + i, axes - i) + fixed)
+                fstore(self.price + i, start_flips(
+                    -iload(self.level + i), load_some(f + i, axes - i), fload(self.diagonal + i),
+                    gap, self.pam.unit, self.slope + i, self.fixed + i))
                 (<vi*>(self.tag + i))[0] = (lane_numbers() + isplat(i)) & isplat(self.tag_mask)
         else:
             for u in range(axes):

@@ -158,7 +158,7 @@ cdef class FlipSearch(Search):
         cdef vf diagonal[2]
         cdef vf gap[2]
         cdef vf lower[2]
-        cdef vf slope, fixed
+        cdef vf price
         cdef vi upper, u, used
         cdef int kind
         gap[0] = gap[1] = fsplat(0)
@@ -175,16 +175,13 @@ cdef class FlipSearch(Search):
                 u = lane_numbers() + lane_numbers() + isplat(i + kind)
                 used = iless(u, isplat(axes))
                 upper = ~(bits_of(start[kind]) >> 31)
-                slope = from_bits(bits_of(fsplat(4 * unit)) | (upper << 31))
-                fixed = fixed_part(diagonal[kind], gap[kind], upper, unit)
-                fstore(cell.price + 8 * kind,
-                       fselect(used, slope * gradient[kind] + fixed, fsplat(INFINITY)))
+                price = start_flips(upper, gradient[kind], diagonal[kind], gap[kind], unit,
+                                    cell.slope + 8 * kind, cell.fixed + 8 * kind)
+                fstore(cell.price + 8 * kind, fselect(used, price, fsplat(INFINITY)))
                 fstore(<float*>cell.tag + 8 * kind, from_bits((u & isplat(self.tag_mask)) | ~used))
                 fstore(<float*>cell.signs + 8 * kind, from_bits(upper << 31))
                 fstore(<float*>cell.signs + 8 * kind + 16, from_bits(~upper << 31))
                 fstore(cell.rival + 8 * kind, fsplat(INFINITY))
-                fstore(cell.slope + 8 * kind, slope)
-                fstore(cell.fixed + 8 * kind, fixed)
                 fstore(cell.fixed_back + 8 * kind,
                        fixed_part(diagonal[kind], gap[kind], ~upper, unit))
             cell += 1

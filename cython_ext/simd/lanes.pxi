@@ -28,7 +28,6 @@ cdef void gather_rows(vf* lanes, const float* rows, Py_ssize_t size, const int32
 cdef inline void gather_lanes(vf* lanes, const float* rows, Py_ssize_t size, const int32_t* index,
                               Py_ssize_t first, Py_ssize_t count) noexcept nogil:
     """Load rows first ... first + 7 of `count`. Spare lanes repeat the last one."""
-    cdef vf low, high
     cdef vi picked
     if size > 2 or first + 8 > count:
         gather_rows(lanes, rows, size, index, first, count)
@@ -46,8 +45,7 @@ cdef inline void gather_lanes(vf* lanes, const float* rows, Py_ssize_t size, con
     if size == 1:
         lanes[0] = fload(rows)
     else:
-        low, high = fload(rows), fload(rows + 8)
-        lanes[0], lanes[1] = evens(low, high), odds(low, high)
+        split_axes(rows, 16, lanes)
 
 
 cdef void scatter_rows(const vf* lanes, float* rows, Py_ssize_t size, Py_ssize_t first,
@@ -78,5 +76,4 @@ cdef inline void scatter_lanes(const vf* lanes, float* rows, Py_ssize_t size, Py
     elif size == 1:
         fstore(rows + first, lanes[0])
     else:
-        fstore(rows + 2 * first, zip_low(lanes[0], lanes[1]))
-        fstore(rows + 2 * first + 8, zip_high(lanes[0], lanes[1]))
+        join_axes(lanes[0], lanes[1], rows + 2 * first, 16)

@@ -130,6 +130,20 @@ cdef inline void store_some(float* p, vf x, Py_ssize_t left) noexcept nogil:
             p[i] = lanes[i]
 
 
+cdef inline void split_axes(const float* axes, Py_ssize_t left, vf* out) noexcept nogil:
+    """Up to 16 of the axes that are left, as a vector of real ones and one of imaginary ones."""
+    cdef vf first = load_some(axes, left), second = fsplat(0)
+    if left > 8:
+        second = load_some(axes + 8, left - 8)
+    out[0], out[1] = evens(first, second), odds(first, second)
+
+
+cdef inline void join_axes(vf re, vf im, float* axes, Py_ssize_t left) noexcept nogil:
+    store_some(axes, zip_low(re, im), left)
+    if left > 8:
+        store_some(axes + 8, zip_high(re, im), left - 8)
+
+
 cdef inline float lane_sum(vf x) noexcept nogil:
     """((0 + 1) + (2 + 3)) + ((4 + 5) + (6 + 7))."""
     cdef int _step
