@@ -15,7 +15,6 @@ cdef struct Cell:  # 8 symbols: their real axes, then their imaginary ones
     float slope[16]
     float fixed[16]
     float fixed_back[16]  # of the flip back
-    float spare[16]  # an odd number of cache lines spreads the cells over the cache
 
 
 cdef struct Sweep:  # one pass over the cells, and how far it has got

@@ -122,13 +122,12 @@ cdef class Search:
 
     def __init__(self, Blocks blocks, Rows rows, int bits, const uint8_t[:, ::1] neighbours,
                  Rules rules):
-        cdef Py_ssize_t u, width, moves, steps = rules.max_iter + 1 if rules.tabu else 1
+        cdef Py_ssize_t u, width, steps = rules.max_iter + 1 if rules.tabu else 1
         cdef int level, slot
         self.blocks, self.soft = blocks, blocks.soft
         self.rows, self.rules, self.pam = rows, rules, make_pam(bits)
         self.axes, self.fanout = 2 * rows.m * rows.steps, neighbours.shape[1]
         self.width = width = 8 * vectors_for(self.axes)
-        moves = width * self.fanout
         memset(self.slot_of, -1, sizeof(self.slot_of))
         for level in range(self.pam.levels):
             for slot in range(self.fanout):
@@ -143,24 +142,30 @@ cdef class Search:
         self.scratch = Scratch()
         self.row_at = <int32_t*>self.scratch.take(4 * width)
         self.keys = <uint64_t*>self.scratch.take(8 * width)
-        self.level = <int32_t*>self.scratch.take(4 * width)
         self.diagonal = <float*>self.scratch.take(4 * width)
         self.penalty = <float*>self.scratch.take(4 * width * self.pam.levels)
-        self.slope = <float*>self.scratch.take(4 * moves)
-        self.fixed = <float*>self.scratch.take(4 * moves)
-        self.price = <float*>self.scratch.take(4 * moves)
-        self.tag = <int32_t*>self.scratch.take(4 * moves)
-        self.expiry = <int64_t*>self.scratch.take(8 * moves * self.pam.levels)
-        self.rival = <float*>self.scratch.take(4 * moves)
-        self.arrival = <int32_t*>self.scratch.take(4 * width)
+        self.rival = <float*>self.scratch.take(4 * width * self.fanout)
         self.cheapest = <float*>self.scratch.take(4 * width * self.pam.levels)
         self.memory.path = <Step*>self.scratch.take(sizeof(Step) * steps)
-        self.costs = <float*>self.scratch.take(4 * (steps + 8))
         self.memory.visits = <int32_t*>self.scratch.take(4 * (self.memory.visit_mask + 1))
         memset(self.penalty, 0, 4 * width * self.pam.levels)
         memset(self.diagonal, 0, 4 * width)
         for u in range(width):
             self.row_at[u], self.keys[u] = rows.offset(min(u, self.axes - 1) >> 1), scramble(u)
+        self.allocate_walk(steps)
+
+    cdef int allocate_walk(self, Py_ssize_t steps) except -1:
+        """Allocate what only this class's `begin` and `walk` use."""
+        cdef Py_ssize_t moves = self.width * self.fanout
+        self.level = <int32_t*>self.scratch.take(4 * self.width)
+        self.slope = <float*>self.scratch.take(4 * moves)
+        self.fixed = <float*>self.scratch.take(4 * moves)
+        self.price = <float*>self.scratch.take(4 * moves)
+        self.tag = <int32_t*>self.scratch.take(4 * moves)
+        self.expiry = <int64_t*>self.scratch.take(8 * moves * self.pam.levels)
+        self.arrival = <int32_t*>self.scratch.take(4 * self.width)
+        self.costs = <float*>self.scratch.take(4 * (steps + 8))
+        return 0
 
     def run(self):
         cdef Blocks blocks = self.blocks
@@ -168,21 +173,21 @@ cdef class Search:
         with nogil:
             for b in range(blocks.count):
                 blocks.pacer.share = <double>b / blocks.count
+                if self.memory.origin >= LAST_ORIGIN:
+                    memset(self.memory.visits, -1, 4 * (self.memory.visit_mask + 1))
+                    self.memory.origin = 0
                 self.start(b)
                 self.finish(b, self.walk(&blocks.x[b, 0], &blocks.f[b, 0], blocks.residual[b],
                                          blocks.energy[b]))
+                self.memory.origin += blocks.iterations[b] + 1
 
     cdef void start(self, Py_ssize_t b) noexcept nogil:
-        if self.memory.origin >= LAST_ORIGIN:
-            memset(self.memory.visits, -1, 4 * (self.memory.visit_mask + 1))
-            self.memory.origin = 0
         self.load(self.blocks.frames[b])
         self.set_penalties(b)
         self.begin(&self.blocks.x[b, 0], &self.blocks.f[b, 0])
 
     cdef void finish(self, Py_ssize_t b, int iterations) noexcept nogil:
         self.blocks.iterations[b] = iterations
-        self.memory.origin += iterations + 1
         if self.soft:
             self.write_llrs(&self.blocks.x[b, 0], &self.blocks.f[b, 0],
                             &self.blocks.prior[b, 0] if self.blocks.informed else NULL,

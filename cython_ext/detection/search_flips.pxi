@@ -92,37 +92,35 @@ cdef inline void set_best(Walk* w, double cost) noexcept nogil:
 cdef class FlipSearch(Search):
     """`Search` goes through the blocks and writes their LLRs; this walks."""
 
-    cdef Scratch more
     cdef Walk w
     cdef Py_ssize_t count  # of cells
     cdef Py_ssize_t frame  # that the planes are of
     cdef float* planes  # and then a row of zeros
 
-    def __init__(self, Blocks blocks, Rows rows, int bits, const uint8_t[:, ::1] neighbours,
-                 Rules rules):
+    cdef int allocate_walk(self, Py_ssize_t _steps) except -1:
         cdef Walk* w = &self.w
-        cdef Py_ssize_t u, count
+        cdef Py_ssize_t u, count, plane = self.rows.plane
         cdef Axis* axis
-        Search.__init__(self, blocks, rows, bits, neighbours, rules)
-        self.more, self.frame = Scratch(), -1
+        self.frame = -1
         self.count = count = (self.axes + 15) >> 4
-        self.planes = <float*>self.more.vectors(rows.plane // 4 + count)
-        w.rules, w.tag_mask = rules, self.tag_mask
-        w.cells = <Cell*>self.more.take(count * sizeof(Cell))
+        self.planes = <float*>self.scratch.vectors(plane // 4 + count)
+        w.rules, w.tag_mask = self.rules, self.tag_mask
+        w.cells = <Cell*>self.scratch.take(count * sizeof(Cell))
         w.end, w.span_end = w.cells + count, w.cells + min(count, SPAN_CELLS)
         w.threes = w.cells + min(count, SPAN_CELLS) // 3 * 3
-        w.axes = <Axis*>self.more.take(self.axes * sizeof(Axis))
-        w.signs = <int32_t*>self.more.take(4 * self.width)
-        w.moved = <int32_t*>self.more.take(4 * (self.axes + 1))
-        w.own = <float*>self.more.take(4 * (self.width + 16))
-        memset(self.planes, 0, 8 * rows.plane + 32 * count)
+        w.axes = <Axis*>self.scratch.take(self.axes * sizeof(Axis))
+        w.signs = <int32_t*>self.scratch.take(4 * self.width)
+        w.moved = <int32_t*>self.scratch.take(4 * (self.axes + 1))
+        w.own = <float*>self.scratch.take(4 * (self.width + 16))
+        memset(self.planes, 0, 8 * plane + 32 * count)
         memset(w.own, 0, 4 * (self.width + 16))
         for u in range(self.axes):
             axis = w.axes + u
             axis.key, axis.expiry, axis.rank, axis.tag = self.keys[u], 0, 0, u & self.tag_mask
             axis.rows[u & 1] = self.planes + self.row_at[u] // 2
-            axis.rows[1 - (u & 1)] = self.planes + self.row_at[u] // 2 + rows.plane
+            axis.rows[1 - (u & 1)] = self.planes + self.row_at[u] // 2 + plane
             axis.cell = <Cell*>(w.cells[u >> 4].price + 8 * (u & 1) + (u & 15) // 2)
+        return 0
 
     cdef void load(self, Py_ssize_t frame) noexcept nogil:
         if frame != self.frame:

@@ -93,8 +93,9 @@ def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
     cdef bint gram = b is None
     cdef const int32_t* index = &pick[0] if pick is not None else NULL
     cdef Scratch scratch = Scratch()
-    cdef Product plan = plan_product(scratch, rows, inner, 2 * columns, adjoint)
+    cdef Product plan
     if suits_rows(rows, 2 * columns) and not gram:  # lanes work out only half of that
+        plan = plan_product(scratch, rows, inner, 2 * columns, adjoint)
         with nogil:
             for first in range(count):
                 if first + 1 < count:
