@@ -36,12 +36,12 @@ class Sample(NamedTuple):
     linear: np.ndarray  #: (bits,)
     prior: np.ndarray  #: (bits,)
     block: np.ndarray  #: (bits,) the one that each is from
-    symptoms: np.ndarray  #: (blocks, symptoms)
-    room: np.ndarray  #: (blocks,)
+    features: np.ndarray  #: (blocks, features)
+    gate: np.ndarray  #: (blocks,)
     bits_per_symbol: int
 
     def blended(self, weights: np.ndarray) -> np.ndarray:
-        a, b = (self.room[:, None] * (weights - [0, 1]) + [0, 1]).astype(np.float32).T
+        a, b = (self.gate[:, None] * (weights - [0, 1]) + [0, 1]).astype(np.float32).T
         return a[self.block] * self.searched + b[self.block] * self.linear
 
     def loss(self, llr: np.ndarray) -> float:
@@ -143,29 +143,29 @@ def observe(family: str, seed: int) -> Sample:
     )
     block = np.arange(blocks).repeat(len(kept))
     return Sample(
-        searched, linear, belief, block, evidence.symptoms, evidence.room, bits_per_symbol
+        searched, linear, belief, block, evidence.features, evidence.gate, bits_per_symbol
     )
 
 
 def gradients(network: blend.Network, sample: Sample) -> list[np.ndarray]:
     """Of a link's cross-entropy, by the network's weights and biases."""
-    hidden, weights = network.hidden(sample.symptoms), network(sample.symptoms)
+    hidden, weights = network.hidden(sample.features), network(sample.features)
     by_llr = -expit(-sample.blended(weights) - sample.prior)
     by_llr *= sample.bits_per_symbol / len(sample.block)
     sums = [(by_llr * llr).reshape(len(hidden), -1).sum(axis=1) for llr in sample[:2]]
-    by_outer = np.stack(sums, axis=1) * sample.room[:, None] * weights * (1 - weights)
+    by_outer = np.stack(sums, axis=1) * sample.gate[:, None] * weights * (1 - weights)
     by_inner = by_outer @ network.outer.T * (1 - hidden**2)
-    inputs = sample.symptoms.clip(network.lowest, network.highest)
+    inputs = sample.features.clip(network.lowest, network.highest)
     return [inputs.T @ by_inner, by_inner.sum(axis=0), hidden.T @ by_outer, by_outer.sum(axis=0)]
 
 
 def fit(samples: list[Sample]) -> blend.Network:
-    """Adam, on standardised symptoms."""
+    """Adam, on standardised features."""
     rng = np.random.default_rng(0)
-    seen = np.concatenate([sample.symptoms[:48] for sample in samples])
+    seen = np.concatenate([sample.features[:48] for sample in samples])
     lowest, highest = np.quantile(seen, [0.0005, 0.9995], axis=0)
     mean, spread = seen.mean(axis=0), np.where(lowest < highest, seen.std(axis=0), np.inf)
-    samples = [each._replace(symptoms=(each.symptoms - mean) / spread) for each in samples]
+    samples = [each._replace(features=(each.features - mean) / spread) for each in samples]
     shapes = [(len(mean), HIDDEN), (HIDDEN,), (HIDDEN, 2), (2,)]
     values = [0.2 * rng.normal(size=shape) for shape in shapes]
     network = blend.Network((lowest - mean) / spread, (highest - mean) / spread, *values)
@@ -173,7 +173,7 @@ def fit(samples: list[Sample]) -> blend.Network:
     emphasis = np.ones(len(samples))
     for epoch in range(EPOCHS):
         if epoch % 10 == 9:
-            regret = -np.array([each.gain(network(each.symptoms)) for each in samples])
+            regret = -np.array([each.gain(network(each.features)) for each in samples])
             emphasis = 0.7 * emphasis + 0.3 * (1 + 600 * regret.clip(0, 0.04))
         rate = 0.01 * (1 - epoch / EPOCHS)
         for links in np.array_split(rng.permutation(len(samples)), len(samples) // STEP_LINKS):
@@ -200,7 +200,7 @@ def main() -> None:
         held_out = len(samples) // 5
         network = blend.Network(*(part.round(4) for part in fit(samples[held_out:])))
         gains, shipped = (
-            np.array([s.gain(blend.weights(family, each, s.symptoms)) for s in samples[:held_out]])
+            np.array([s.gain(blend.weights(family, each, s.features)) for s in samples[:held_out]])
             for each in (network, blend.shipped(family))
         )
         print(

@@ -250,7 +250,7 @@ def las(order, y, h, levels, path=None):
 
 
 def max_log(order, y, h, noise_var, vectors):
-    """LLRs from a list of vectors of levels; infinite for a bit without a rival."""
+    """LLRs from a list of vectors of levels; infinite for a bit with no counter-hypothesis."""
     levels = np.array(vectors)
     cost = (abs(y - symbols_of(order, levels) @ h.T) ** 2).sum(axis=1)[:, None] / noise_var
     bits = pam(order)[1][levels].reshape(len(levels), -1)
@@ -285,12 +285,12 @@ def rts(rules, y, h, levels, penalty=None):
             for u in range(len(x))
             for v, b in enumerate(near[x[u]])
         }
-        prices, record = {move: cost(z) for move, z in moves.items()}, cost(best)
+        costs, record = {move: cost(z) for move, z in moves.items()}, cost(best)
         while not (
-            allowed := [k for k in moves if prices[k] < record or not tabu[k[0], x[k[0]], k[1]]]
+            allowed := [k for k in moves if costs[k] < record or not tabu[k[0], x[k[0]], k[1]]]
         ):
             tabu = np.maximum(tabu - 1, 0)
-        u, v = min(allowed, key=prices.get)
+        u, v = min(allowed, key=costs.get)
         old, x = x[u], moves[u, v]
 
         if x in visited:
@@ -299,7 +299,7 @@ def rts(rules, y, h, levels, penalty=None):
         elif gaps and m - changed > rules.beta * np.mean(gaps):
             period, changed = max(1, period - 1), m
         visited[x] = m
-        improved = prices[u, v] < record
+        improved = costs[u, v] < record
         best = x if improved else best
         tabu[u, old, v] = 0 if improved else period + 1
         if old in near[x[u]]:

@@ -61,22 +61,22 @@ cdef inline void put(int8_t* posterior, const Edge* edge, vs value) noexcept nog
 
 
 cdef inline void min_sum(int8_t* posterior, const Edge* edges, vs* messages, int degree, vs limit,
-                         vs* given) noexcept nogil:
-    """Each edge gets the least size among the others, less an offset. `given` is room for one
+                         vs* incoming) noexcept nogil:
+    """Each edge gets the least size among the others, less an offset. `incoming` is room for one
     vector an edge. A message is kept as far as its posterior had room for it, so that taking it
     back undoes it.
     """
     cdef vs least = limit, second = limit, product = ssplat(0), size, both, total
     cdef int e
     for e in range(degree):
-        given[e] = bsub(fetch(posterior, edges + e), messages[e])
-        size, product = babs(given[e]), product ^ given[e]
+        incoming[e] = bsub(fetch(posterior, edges + e), messages[e])
+        size, product = babs(incoming[e]), product ^ incoming[e]
         least, second = bmin(least, size), bmin(second, bmax(least, size))
     both = bexcess(badd(least, second), bsplat(MIN_SUM_OFFSET))
     for e in range(degree):
-        size = bexcess(both, bmin(babs(given[e]), second))
-        total = badd(given[e], bwith_sign(size, product ^ given[e]))
-        messages[e] = bsub(total, given[e])
+        size = bexcess(both, bmin(babs(incoming[e]), second))
+        total = badd(incoming[e], bwith_sign(size, product ^ incoming[e]))
+        messages[e] = bsub(total, incoming[e])
         put(posterior, edges + e, total)
 
 
@@ -87,18 +87,18 @@ cdef inline vs box_plus(vs a, vs b) noexcept nogil:
 
 
 cdef inline void sum_product(int8_t* posterior, const Edge* edges, vs* messages, int degree,
-                             vs limit, vs* given) noexcept nogil:
-    """Each edge gets the box-plus of those before it and those after it. `given` is room for four
-    vectors an edge.
+                             vs limit, vs* incoming) noexcept nogil:
+    """Each edge gets the box-plus of those before it and those after it. `incoming` is room for
+    four vectors an edge.
     """
-    cdef vs* size = given + degree
-    cdef vs* before = given + 2 * degree
-    cdef vs* after = given + 3 * degree
+    cdef vs* size = incoming + degree
+    cdef vs* before = incoming + 2 * degree
+    cdef vs* after = incoming + 3 * degree
     cdef vs product = ssplat(0), forward, backward, message
     cdef int e, last = degree - 1
     for e in range(degree):
-        given[e] = fetch(posterior, edges + e) - messages[e]
-        size[e], product = smin16(sabs(given[e]), limit), product ^ given[e]
+        incoming[e] = fetch(posterior, edges + e) - messages[e]
+        size[e], product = smin16(sabs(incoming[e]), limit), product ^ incoming[e]
     forward, backward = size[0], size[last]
     for e in range(1, last):
         before[e], after[last - e] = forward, backward
@@ -108,9 +108,9 @@ cdef inline void sum_product(int8_t* posterior, const Edge* edges, vs* messages,
             message = box_plus(before[e], after[e])
         else:
             message = limit if not last else forward if e else backward
-        message = with_sign(message, product ^ given[e])
+        message = with_sign(message, product ^ incoming[e])
         messages[e] = message
-        put(posterior, edges + e, given[e] + message)
+        put(posterior, edges + e, incoming[e] + message)
 
 
 cdef inline void restore(int8_t* posterior, const Edge* edges, vs* messages, int degree, vs limit,
@@ -128,8 +128,8 @@ cdef inline void restore(int8_t* posterior, const Edge* edges, vs* messages, int
         put(posterior, edges + e, total)
 
 
-cdef inline vs broken(const int8_t* posterior, const Edge* edges, int degree,
-                      bint words) noexcept nogil:
+cdef inline vs syndrome(const int8_t* posterior, const Edge* edges, int degree,
+                        bint words) noexcept nogil:
     """Negative in the lanes whose check fails, or has a bit that is still undecided, at 0."""
     cdef vs one = ssplat(1) if words else bsplat(1), product = ssplat(0), value
     cdef vs least = one

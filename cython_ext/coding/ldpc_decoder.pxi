@@ -34,13 +34,13 @@ cdef inline vs lanes_in_use(const Graph* g, Py_ssize_t group) noexcept nogil:
 
 cdef inline void min_sum_groups(const Graph* g, const Cyclic* edges, vs* messages,
                                 int degree) noexcept nogil:
-    """A layer's full groups. With a constant degree, loops unroll and `given` is in registers."""
-    cdef vs given[10]
+    """A layer's full groups. A constant degree unrolls loops, with `incoming` in registers."""
+    cdef vs incoming[10]
     cdef vs limit = bsplat(g.limit)
     cdef int8_t* posterior = g.posterior
     cdef const vs* end = messages + g.span // 32 * degree
     while messages < end:
-        min_sum(posterior, edges, messages, degree, limit, given)
+        min_sum(posterior, edges, messages, degree, limit, incoming)
         edges, messages = edges + degree, messages + degree
 
 
@@ -95,7 +95,7 @@ cdef bint checks_hold(const Graph* g, const Edge* edges) noexcept nogil:
     cdef Py_ssize_t layer, group
     for layer in range(g.layers):
         for group in range(g.groups):
-            if signs & byte_signs(broken(g.posterior, edges, g.degrees[layer], g.words)
+            if signs & byte_signs(syndrome(g.posterior, edges, g.degrees[layer], g.words)
                                   & lanes_in_use(g, group)):
                 return False
             edges += g.degrees[layer]
@@ -145,7 +145,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
     state: (codewords, 32 bytes for each edge), the messages to go on from, which are updated.
     extrinsic: as `llr`.
     """
-    cdef Pacer pacer = Pacer(beat)
+    cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Scratch scratch = Scratch()
     cdef Py_ssize_t n = llr.shape[1], size = known.shape[0] * sizeof(Value), row, run, i, length
     cdef int16_t* inputs = <int16_t*>scratch.take(16 * vectors_for(n))
@@ -156,7 +156,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
     cdef uint8_t* decided
     cdef float* added
     cdef float step = 1 / steps
-    cdef bint resumed = state is not None, emit = extrinsic is not None
+    cdef bint resumed = state is not None, soft_output = extrinsic is not None
     cdef int iteration, widest = 0
     cdef Graph g
     for i in range(degrees.shape[0]):
@@ -167,7 +167,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
     g.messages, g.work = <vs*>scratch.vectors(edges), <vs*>scratch.vectors(4 * widest)
     with nogil:
         for row in range(llr.shape[0]):
-            pacer.share = <double>row / llr.shape[0]
+            heartbeat.progress = <double>row / llr.shape[0]
             quantise(&llr[row, 0], n, steps, input_limit, inputs)
             memcpy(posterior, &known[0], size)
             for run in range(sent.shape[0]):
@@ -185,7 +185,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
                 memset(g.messages, 0, edges * sizeof(vs))
 
             for iteration in range(iterations):
-                pacer.spend(32 * edges)
+                heartbeat.add_work(32 * edges)
                 iterate(&g, &places[0], SUM_PRODUCT if g.words else MIN_SUM)
                 if stop_early or iteration == iterations - 1:
                     settled[row] = is_codeword(&g, &probes[0])
@@ -199,7 +199,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
                     decided[i] = values[i] < 0
             if resumed:
                 memcpy(&state[row, 0], g.messages, edges * sizeof(vs))
-            for run in range(sent.shape[0] if emit else 0):
+            for run in range(sent.shape[0] if soft_output else 0):
                 added, values = &extrinsic[row, sent[run, 0]], posterior + sent[run, 1]
                 own, length = inputs + sent[run, 0], sent[run, 2]
                 for i in range(length):

@@ -31,7 +31,7 @@ ctypedef fused Rule:
     LogMap
 
 
-cdef inline vs join(Rule* rule, vs a, vs b) noexcept nogil:
+cdef inline vs max_star(Rule* rule, vs a, vs b) noexcept nogil:
     """max(a, b), or ln(exp(a) + exp(b))."""
     cdef vs larger = smax16(a, b)
     if Rule is MaxLog:
@@ -46,7 +46,7 @@ cdef inline void copy_metrics(vs* target, const vs* source) noexcept nogil:
         target[s] = source[s]
 
 
-cdef inline void recentre(vs* metric) noexcept nogil:
+cdef inline void normalise(vs* metric) noexcept nogil:
     cdef vs origin = metric[0]
     cdef int s
     for s in range(8):
@@ -56,8 +56,8 @@ cdef inline void recentre(vs* metric) noexcept nogil:
 cdef inline void butterfly(Rule* rule, vs x, vs y, vs straight, vs crossed, vs* first,
                            vs* second) noexcept nogil:
     """States 2j and 2j + 1 lead to j and j + 4. A branch earns the LLR of each bit that is 0."""
-    first[0] = join(rule, x + straight, y + crossed)
-    second[0] = join(rule, x + crossed, y + straight)
+    first[0] = max_star(rule, x + straight, y + crossed)
+    second[0] = max_star(rule, x + crossed, y + straight)
 
 
 cdef inline void step_back(Rule* rule, vs* beta, vs bit, vs parity) noexcept nogil:
@@ -79,7 +79,7 @@ cdef inline void step_forward(Rule* rule, vs* alpha, vs bit, vs parity) noexcept
 
 
 cdef inline vs best_of(Rule* rule, vs a, vs b, vs c, vs d) noexcept nogil:
-    return join(rule, join(rule, a, b), join(rule, c, d))
+    return max_star(rule, max_star(rule, a, b), max_star(rule, c, d))
 
 
 cdef inline vs saturate(vs x, int16_t limit) noexcept nogil:
@@ -90,7 +90,7 @@ cdef struct Decoder:
     Py_ssize_t k
     int16_t scale  # of extrinsic values, in units of 2**-15
     vs* values  # k pairs (systematic, extrinsic), then parity 1, parity 2 and the tail
-    vs* marks  # backward metrics at the end of each window
+    vs* checkpoints  # backward metrics at the end of each window
     vs* betas  # backward metrics within one window
     vs* inputs  # systematic + a priori, within one window
     uint32_t* signs  # the latest decisions: bit 2 i + 1 for lane i, as byte_signs gives them
@@ -101,8 +101,8 @@ cdef inline Py_ssize_t slot(Py_ssize_t position, Py_ssize_t k) noexcept nogil:
     return position + min(position, k)
 
 
-cdef void mark_windows(Rule* rule, const Decoder* d, const int32_t* order, const vs* parity,
-                       const vs* tail) noexcept nogil:
+cdef void store_checkpoints(Rule* rule, const Decoder* d, const int32_t* order, const vs* parity,
+                            const vs* tail) noexcept nogil:
     """Run the backward recursion over the whole block, keeping it at each window's end."""
     cdef vs beta[8]
     cdef const vs* values = d.values
@@ -113,42 +113,43 @@ cdef void mark_windows(Rule* rule, const Decoder* d, const int32_t* order, const
         beta[s] = ssplat(UNREACHABLE if s else 0)
     for i in range(2, -1, -1):
         step_back(rule, beta, tail[2 * i], tail[2 * i + 1])
-    recentre(beta)
+    normalise(beta)
     for w in range((k - 1) // WINDOW, 0, -1):
-        copy_metrics(d.marks + 8 * w, beta)
+        copy_metrics(d.checkpoints + 8 * w, beta)
         for i in range(min(k, (w + 1) * WINDOW) - 1, w * WINDOW - 1, -1):
             prefetch(values + 2 * order[i - 24])
             pair = values + 2 * order[i]
             step_back(rule, beta, pair[0] + pair[1], parity[i])
             if i & 3 == 0:
-                recentre(beta)
-    copy_metrics(d.marks, beta)
+                normalise(beta)
+    copy_metrics(d.checkpoints, beta)
 
 
-cdef inline void recall_window(Rule* rule, const Decoder* d, const int32_t* order, const vs* parity,
-                               const vs* mark, Py_ssize_t count) noexcept nogil:
+cdef inline void recompute_window(Rule* rule, const Decoder* d, const int32_t* order,
+                                  const vs* parity, const vs* checkpoint,
+                                  Py_ssize_t count) noexcept nogil:
     cdef vs beta[8]
     cdef vs* betas = d.betas
     cdef vs* inputs = d.inputs
     cdef const vs* values = d.values
     cdef Py_ssize_t i
     cdef vs bit
-    copy_metrics(beta, mark)
+    copy_metrics(beta, checkpoint)
     for i in range(count - 1, -1, -1):
         copy_metrics(betas + 8 * i, beta)
         bit = values[2 * order[i]] + values[2 * order[i] + 1]
         inputs[i] = bit
         step_back(rule, beta, bit, parity[i])
         if i & 3 == 0:
-            recentre(beta)
+            normalise(beta)
 
 
 cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32_t* order,
-                             bint emit) noexcept nogil:
+                             bint soft_output) noexcept nogil:
     """Run one constituent decoder. Return, as byte_signs, the lanes that have not settled.
 
     A lane has settled if no decision changed and every posterior |LLR| exceeds SETTLED. With
-    `emit`, extrinsic LLRs for the detector replace the inputs that are no longer needed.
+    `soft_output`, extrinsic LLRs for the detector replace the inputs that are no longer needed.
     """
     cdef Py_ssize_t k = d.k, w, start, count, i, at
     cdef vs* values = d.values
@@ -163,13 +164,13 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
     cdef uint32_t decided, changed = 0
     cdef int s
 
-    mark_windows(rule, d, order, parity, values + 4 * k + 6 * half)
+    store_checkpoints(rule, d, order, parity, values + 4 * k + 6 * half)
     for s in range(8):
         a[s] = ssplat(UNREACHABLE if s else 0)
     for w in range((k + WINDOW - 1) // WINDOW):
         start = w * WINDOW
         count = min(WINDOW, k - start)
-        recall_window(rule, d, order + start, parity + start, d.marks + 8 * w, count)
+        recompute_window(rule, d, order + start, parity + start, d.checkpoints + 8 * w, count)
         for i in range(count):
             prefetch(values + 2 * order[min(start + i + WINDOW, k - 1)])
             at, bit, check, b = order[start + i], inputs[i], parity[start + i], betas + 8 * i
@@ -178,7 +179,7 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
             m11 = best_of(rule, a[0] + b[4], a[1] + b[0], a[6] + b[3], a[7] + b[7])
             m01 = best_of(rule, a[2] + b[5], a[3] + b[1], a[4] + b[2], a[5] + b[6])
             m10 = best_of(rule, a[2] + b[1], a[3] + b[5], a[4] + b[6], a[5] + b[2])
-            extrinsic = join(rule, m00 + check, m01) - join(rule, m10 + check, m11)
+            extrinsic = max_star(rule, m00 + check, m01) - max_star(rule, m10 + check, m11)
 
             posterior = bit + extrinsic
             weakest = smin16(weakest, smax16(posterior, -posterior))
@@ -187,15 +188,15 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
             signs[at] = decided
 
             extrinsic = saturate(sscale(extrinsic, scale), EXTRINSIC_LIMIT)
-            if emit:
-                posterior = join(rule, m00 + bit, m10) - join(rule, m01 + bit, m11)
+            if soft_output:
+                posterior = max_star(rule, m00 + bit, m10) - max_star(rule, m01 + bit, m11)
                 parity[start + i] = saturate(sscale(posterior, scale), EXTRINSIC_LIMIT)
                 if half:
                     values[2 * at] = values[2 * at + 1] + extrinsic
             values[2 * at + 1] = extrinsic
             step_forward(rule, a, bit, check)
             if i & 3 == 3:
-                recentre(a)
+                normalise(a)
     return (changed | byte_signs(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
 
 
@@ -271,19 +272,19 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
     LLR_UNIT, carries the second decoder's extrinsic LLRs from one call to the next. `extrinsic`,
     which needs `state` and no early stop, gets every coded bit's.
     """
-    cdef Pacer pacer = Pacer(beat)
+    cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Py_ssize_t k = bits.shape[1], n = llr.shape[1], group, first
     cdef Scratch scratch = Scratch()
     cdef Decoder d
     cdef float gains[CODEWORD_LANES]
-    cdef bint resumed = state is not None, emit = extrinsic is not None, now
+    cdef bint resumed = state is not None, soft_output = extrinsic is not None, now
     cdef const int32_t* order
     cdef uint32_t running, unsettled, done
     cdef int lane, lanes, step, last = 2 * iterations - 1
     d.k = k
     d.scale = <int16_t>(scale * 32768 - 1)  # just under, so that ties round toward zero
     d.values = <vs*>scratch.vectors(4 * k + TAIL)
-    d.marks = <vs*>scratch.vectors(8 * (k // WINDOW + 1))
+    d.checkpoints = <vs*>scratch.vectors(8 * (k // WINDOW + 1))
     d.betas = <vs*>scratch.vectors(8 * WINDOW)
     d.inputs = <vs*>scratch.vectors(WINDOW)
     d.signs = <uint32_t*>scratch.take(4 * k)
@@ -300,10 +301,10 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
                 load_lanes(&d, &state[first, 0], k, lanes, gains, EXTRINSIC_LIMIT, NULL)
 
             running = <uint32_t>0xAAAAAAAA >> (2 * (CODEWORD_LANES - lanes))
-            pacer.share = <double>first / llr.shape[0]
+            heartbeat.progress = <double>first / llr.shape[0]
             for step in range(last + 1):
-                pacer.spend(64 * k)
-                order, now = &orders[step & 1, 0], emit and step >= last - 1
+                heartbeat.add_work(64 * k)
+                order, now = &orders[step & 1, 0], soft_output and step >= last - 1
                 if exact:
                     unsettled = half_iteration(<LogMap*>NULL, &d, step & 1, order, now)
                 else:
@@ -319,7 +320,7 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
                 if not running:
                     break
 
-            if emit:
+            if soft_output:
                 memset(d.values + 4 * k, 0, TAIL * sizeof(vs))
                 store_lanes(&d, &extrinsic[first, 0], n, lanes, &kept[0])
                 store_lanes(&d, &state[first, 0], k, lanes, NULL)

@@ -202,7 +202,7 @@ def pam_llr(const float[:, ::1] centre, const float[:, ::1] precision, const flo
     cdef vf cost[MAX_LEVELS]
     cdef vf priors[MAX_BITS]
     cdef vf r, p
-    cdef bint informed = prior is not None
+    cdef bint has_prior = prior is not None
     cdef Py_ssize_t b, i, n = centre.shape[1]
     cdef int bit
     with nogil:
@@ -213,7 +213,7 @@ def pam_llr(const float[:, ::1] centre, const float[:, ::1] precision, const flo
                 if bits == 1:
                     store_some(&out[b, i], fclip(fsplat(4 * pam.unit) * p * r, limit), n - i)
                     continue
-                level_costs(&pam, r, p, &prior[b, i * bits] if informed else NULL, n - i,
+                level_costs(&pam, r, p, &prior[b, i * bits] if has_prior else NULL, n - i,
                             priors, cost)
                 for bit in range(bits):
                     store_strided(&out[b, i * bits + bit], bits,
@@ -239,10 +239,10 @@ def pam_moments(const float[:, ::1] centre, const float[:, ::1] precision,
                 const float[:, ::1] prior, int bits, float[:, ::1] mean, float[::1] variance):
     """Posterior means, and each block's mean symbol variance. `prior` may be None."""
     cdef Pam pam = make_pam(bits)
-    cdef bint informed = prior is not None
+    cdef bint has_prior = prior is not None
     cdef Py_ssize_t b
     with nogil:
         for b in range(centre.shape[0]):
             variance[b] = block_moments(&pam, &centre[b, 0], &precision[b, 0], precision.shape[1],
-                                        &prior[b, 0] if informed else NULL, centre.shape[1],
+                                        &prior[b, 0] if has_prior else NULL, centre.shape[1],
                                         &mean[b, 0])

@@ -14,33 +14,33 @@ def ep_refine_blocks(const float[:, ::1] centre, const float[:, ::1] precision,
     cdef Py_ssize_t b, i, n = centre.shape[1]
     cdef Scratch scratch = Scratch()
     cdef float* posterior = <float*>scratch.take(4 * n)
-    cdef const float* seen
+    cdef const float* ext
     cdef float* out
-    cdef bint informed = prior is not None
-    cdef float variance, known, fresh, push, keep = 1 - damping
+    cdef bint has_prior = prior is not None
+    cdef float variance, ext_prec, new_prec, push, keep = 1 - damping
     with nogil:
         for b in range(centre.shape[0]):
-            seen, known, out = &centre[b, 0], precision[b, 0], &mean[b, 0]
-            variance = block_moments(&pam, seen, &known, 1, &prior[b, 0] if informed else NULL,
+            ext, ext_prec, out = &centre[b, 0], precision[b, 0], &mean[b, 0]
+            variance = block_moments(&pam, ext, &ext_prec, 1, &prior[b, 0] if has_prior else NULL,
                                      n, posterior)
-            fresh = 1 / max(variance, LEAST_VARIANCE / (1 + known)) - known
-            if not fresh > LEAST_PRECISION:
+            new_prec = 1 / max(variance, LEAST_VARIANCE / (1 + ext_prec)) - ext_prec
+            if not new_prec > LEAST_PRECISION:
                 continue
-            push = known / fresh
+            push = ext_prec / new_prec
             for i in range(n):
-                out[i] = keep * out[i] + damping * (posterior[i] + push * (posterior[i] - seen[i]))
-            belief[b, 0] = 1 / (damping / fresh + keep / belief[b, 0])
+                out[i] = keep * out[i] + damping * (posterior[i] + push * (posterior[i] - ext[i]))
+            belief[b, 0] = 1 / (damping / new_prec + keep / belief[b, 0])
 
 
-cdef inline void refine_axes(const Pam* pam, vf seen, vf known, const float* prior, Py_ssize_t left,
-                             float damping, vf* mean, vf* belief) noexcept nogil:
+cdef inline void refine_axes(const Pam* pam, vf ext, vf ext_prec, const float* prior,
+                             Py_ssize_t left, float damping, vf* mean, vf* belief) noexcept nogil:
     """Update the means and the precisions of 8 real axes; damp their natural parameters."""
-    cdef vf m, v, fresh, blended, step = fsplat(damping), kept = fsplat(1 - damping) * belief[0]
+    cdef vf m, v, new_prec, blended, step = fsplat(damping), kept = fsplat(1 - damping) * belief[0]
     cdef vi usable
-    level_moments(pam, seen, known, prior, left, &m, &v)
-    fresh = fsplat(1) / fmax8(v, fsplat(LEAST_VARIANCE) / (fsplat(1) + known)) - known
-    usable, blended = fless(fsplat(LEAST_PRECISION), fresh), step * fresh + kept
-    m = (step * (fresh * m + known * (m - seen)) + kept * mean[0]) / blended
+    level_moments(pam, ext, ext_prec, prior, left, &m, &v)
+    new_prec = fsplat(1) / fmax8(v, fsplat(LEAST_VARIANCE) / (fsplat(1) + ext_prec)) - ext_prec
+    usable, blended = fless(fsplat(LEAST_PRECISION), new_prec), step * new_prec + kept
+    m = (step * (new_prec * m + ext_prec * (m - ext)) + kept * mean[0]) / blended
     mean[0], belief[0] = fselect(usable, m, mean[0]), fselect(usable, blended, belief[0])
 
 
@@ -50,7 +50,7 @@ def ep_refine_axes(const float[:, ::1] centre, const float[:, ::1] precision,
     """Update `mean`, and a precision for each real axis in `belief`."""
     cdef Pam pam = make_pam(bits)
     cdef Py_ssize_t b, i, n = centre.shape[1]
-    cdef bint informed = prior is not None
+    cdef bint has_prior = prior is not None
     cdef vf m, p
     with nogil:
         for b in range(centre.shape[0]):
@@ -58,7 +58,7 @@ def ep_refine_axes(const float[:, ::1] centre, const float[:, ::1] precision,
                 m, p = load_some(&mean[b, i], n - i), load_some(&belief[b, i], n - i)
                 refine_axes(&pam, load_some(&centre[b, i], n - i),
                             load_cyclic(&precision[b, 0], precision.shape[1], i),
-                            &prior[b, i * bits] if informed else NULL, n - i, damping, &m, &p)
+                            &prior[b, i * bits] if has_prior else NULL, n - i, damping, &m, &p)
                 store_some(&mean[b, i], m, n - i)
                 store_some(&belief[b, i], p, n - i)
 
@@ -86,7 +86,7 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
     two start as the last round's result, or as 0. They end as the extrinsic estimates.
     """
     cdef Pam pam = make_pam(bits)
-    cdef Pacer pacer = Pacer(beat)
+    cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Py_ssize_t count = matched.shape[0], n = matched.shape[1], first, i, lane
     cdef Py_ssize_t padded = (n + 3) & ~3  # with axes that hear nothing
     cdef Scratch scratch = Scratch()
@@ -95,13 +95,13 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
     cdef vf* a = scratch.vectors(triangle(padded))
     cdef vf* work = scratch.vectors(4 * padded)
     cdef vf* z = scratch.vectors(5 * n + padded)
-    cdef vf* seen = z + n
-    cdef vf* known = z + 2 * n
+    cdef vf* ext = z + n
+    cdef vf* ext_prec = z + 2 * n
     cdef vf* mean = z + 3 * n
     cdef vf* belief = z + 4 * n
     cdef vf* shift = z + 5 * n
     cdef float* priors = <float*>scratch.vectors(n * bits)  # [axis][lane][bit]
-    cdef bint informed = prior is not None
+    cdef bint has_prior = prior is not None
     cdef vf noise, least
     cdef int step, bit
     with nogil:
@@ -109,7 +109,7 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
         for i in range(n, padded):
             shift[i] = fsplat(1)
         for first in range(0, count, 8):
-            pacer.share = <double>first / count
+            heartbeat.progress = <double>first / count
             gather_lanes(whole, &gram[0, 0, 0], n * n // 2, &pick[0], first, count)
             real_triangle(whole, n // 2, g)
             gather_lanes(z, &matched[0, 0], n, NULL, first, count)
@@ -117,9 +117,9 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
             gather_lanes(&least, &least_noise[0], 1, NULL, first, count)
             for i in range(n):
                 mean[i], belief[i] = fsplat(0), fsplat(1)
-            if informed:
-                gather_lanes(seen, &centre[0, 0], n, NULL, first, count)
-                gather_lanes(known, &precision[0, 0], n, NULL, first, count)
+            if has_prior:
+                gather_lanes(ext, &centre[0, 0], n, NULL, first, count)
+                gather_lanes(ext_prec, &precision[0, 0], n, NULL, first, count)
                 for lane in range(8):
                     for i in range(n):
                         for bit in range(bits):
@@ -127,12 +127,12 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
                                 min(first + lane, count - 1), i * bits + bit]
 
             for step in range(iterations):
-                pacer.spend(4 * n * n * n)
+                heartbeat.add_work(4 * n * n * n)
                 memcpy(a, g, triangle(padded) * sizeof(vf))
                 for i in range(n):
-                    if step or informed:
-                        refine_axes(&pam, seen[i], known[i],
-                                    priors + 8 * i * bits if informed else NULL, 8,
+                    if step or has_prior:
+                        refine_axes(&pam, ext[i], ext_prec[i],
+                                    priors + 8 * i * bits if has_prior else NULL, 8,
                                     damping if step else 1, mean + i, belief + i)
                     shift[i] = fmax8(belief[i] * noise, least)
                     a[triangle(i) + i] += shift[i]
@@ -140,10 +140,10 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
                 apply_symmetric(g, mean, n, work)
                 for i in range(n):
                     work[i] = work[i] - z[i]
-                apply_symmetric(a, work, n, seen)
+                apply_symmetric(a, work, n, ext)
                 diagonal_of_product(a, g, n, work)
                 for i in range(n):
-                    unbias(seen + i, -work[i], -a[triangle(i) + i], noise, known + i)
-                    seen[i] += mean[i]
-            scatter_lanes(seen, &centre[0, 0], n, first, count)
-            scatter_lanes(known, &precision[0, 0], n, first, count)
+                    unbias(ext + i, -work[i], -a[triangle(i) + i], noise, ext_prec + i)
+                    ext[i] += mean[i]
+            scatter_lanes(ext, &centre[0, 0], n, first, count)
+            scatter_lanes(ext_prec, &precision[0, 0], n, first, count)

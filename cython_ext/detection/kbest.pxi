@@ -59,7 +59,7 @@ cdef class KBest(Tree):
         for axis in range(axes):
             work.nodes += count * self.pam.levels
             work.operations += count * (6 * self.pam.levels + (0 if axis & 1 else 4 * axis))
-            self.pacer.spend(count * (16 * self.pam.levels + axis))
+            self.heartbeat.add_work(count * (16 * self.pam.levels + axis))
             count = self.extend(axis, count)
         for path in range(count):
             levels = self.paths + path * axes
@@ -69,14 +69,14 @@ cdef class KBest(Tree):
             if self.cost[path] < self.cost[winner]:
                 winner = path
             if margin > 0:
-                self.rivals.add(levels, self.cost[path])
+                self.llrs.add(levels, self.cost[path])
         memcpy(self.best, self.paths + winner * axes, axes)
         return 0
 
     cdef Py_ssize_t extend(self, Py_ssize_t axis, Py_ssize_t count) noexcept nogil:
         """Give `count` paths one more axis. Return how many there are then."""
         cdef Py_ssize_t axes = 2 * self.n, path, i, total = 0
-        cdef double centre, error, cost, nearest, enough = -INFINITY
+        cdef double centre, error, cost, nearest, bound = -INFINITY
         cdef Branch* branches = self.branches
         cdef int level
         for path in range(count):
@@ -93,13 +93,13 @@ cdef class KBest(Tree):
                 cost = self.cost[path] + self.weight[axis >> 1] * error * error
                 branches[total] = Branch(cost, path, level)
                 nearest, total = min(nearest, cost), total + 1
-            enough = max(enough, nearest)
+            bound = max(bound, nearest)
 
-        if count == self.size:  # each path has a branch up to `enough`, so none past it survives
+        if count == self.size:  # each path has a branch up to `bound`, so none past it survives
             count, total = total, 0
             for i in range(count):
                 branches[total] = branches[i]
-                total += not branches[i].cost > enough
+                total += not branches[i].cost > bound
         if total > self.size:
             select_cheapest(branches, total, self.size)
             total = self.size

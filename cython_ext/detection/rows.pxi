@@ -6,7 +6,7 @@
 # A search whose moves all have the size e takes the table as two planes, of its real and of its
 # imaginary parts, times 2 e^2: what a move adds to the price of another.
 
-cdef inline vf as_price(vf entry, vf e) noexcept nogil:
+cdef inline vf diff_update(vf entry, vf e) noexcept nogil:
     return (e + e) * (e * entry)
 
 
@@ -40,8 +40,8 @@ cdef class Rows:
         self.load(frame)
         for i in range(0, plane - 8, 8):
             split_axes(table + 2 * i, 16, parts)
-            fstore(planes + i, as_price(parts[0], fsplat(e)))
-            fstore(planes + plane + i, as_price(parts[1], fsplat(e)))
+            fstore(planes + i, diff_update(parts[0], fsplat(e)))
+            fstore(planes + plane + i, diff_update(parts[1], fsplat(e)))
 
     @cython.final
     cdef inline void load(self, Py_ssize_t frame) noexcept nogil:
@@ -100,15 +100,15 @@ cdef inline void scale_complex(const float* source, float re, float im, Py_ssize
         fstore(target + i, x * direct + swap_pairs(x) * crossed)
 
 
-cdef inline void turn_vector(const float* source, Py_ssize_t apart, vf c, vf s, vf e, float* target,
-                             Py_ssize_t plane) noexcept nogil:
+cdef inline void rotate_vector(const float* source, Py_ssize_t apart, vf c, vf s, vf e,
+                               float* target, Py_ssize_t plane) noexcept nogil:
     cdef vf re = fload(source), im = fload(source + apart)
-    fstore(target, as_price(re * c + im * s, e))
-    fstore(target + plane, as_price(im * c - re * s, e))
+    fstore(target, diff_update(re * c + im * s, e))
+    fstore(target + plane, diff_update(im * c - re * s, e))
 
 
-cdef void turn_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, Py_ssize_t n,
-                    const float* phase, float e, float* target, Py_ssize_t plane) noexcept nogil:
+cdef void rotate_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, Py_ssize_t n,
+                      const float* phase, float e, float* target, Py_ssize_t plane) noexcept nogil:
     """Multiply runs of n entries by the conjugate of a phase each, into planes of prices.
 
     A run's imaginary parts lie half a stride after its real ones. It writes whole vectors.
@@ -118,11 +118,11 @@ cdef void turn_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, Py_
     cdef vf c, s
     while phase != end:
         c, s = fsplat(phase[0]), fsplat(phase[1])
-        turn_vector(source, stride >> 1, c, s, fsplat(e), target, plane)
+        rotate_vector(source, stride >> 1, c, s, fsplat(e), target, plane)
         if n > 8:
-            turn_vector(source + 8, stride >> 1, c, s, fsplat(e), target + 8, plane)
+            rotate_vector(source + 8, stride >> 1, c, s, fsplat(e), target + 8, plane)
             for i in range(16, n, 8):
-                turn_vector(source + i, stride >> 1, c, s, fsplat(e), target + i, plane)
+                rotate_vector(source + i, stride >> 1, c, s, fsplat(e), target + i, plane)
         source, phase, target = source + stride, phase + 2, target + n
 
 
@@ -191,7 +191,7 @@ cdef class CdaRows(Rows):
             self.diagonal[u] = (split[n] * phase[2 * n - 2]
                                 + split[stride // 2 + n] * phase[2 * n - 1])
             source = split + n - u
-            turn_runs(source + stride, stride, n - 1, n, phase, e, planes, plane)
+            rotate_runs(source + stride, stride, n - 1, n, phase, e, planes, plane)
             phase, planes = phase + 2 * (n - 1), planes + (n - 1) * n
-            turn_runs(source, stride, n, n, phase, e, planes, plane)
+            rotate_runs(source, stride, n, n, phase, e, planes, plane)
             phase, planes = phase + 2 * n, planes + n * n

@@ -14,7 +14,7 @@
 
 cdef enum:
     TAG_SPAN = 512
-    PACED_ITERATIONS = 16
+    HEARTBEAT_ITERATIONS = 16
     LAST_ORIGIN = 1 << 30
 
 
@@ -27,25 +27,25 @@ cdef struct Moves:  # the arrays of one slot, and what a step does to them
     const float* row
     const float* slope
     const int32_t* tag
-    float* price
-    float* rival
+    float* diff
+    float* counter_cost
     vi control
-    vi digits
+    vi value_mask
     vf step
     vf cost
 
 
-cdef inline void reprice(const Moves* moves, Py_ssize_t i, bint soft, vf* least,
-                         vf* allowed) noexcept nogil:
+cdef inline void update_diffs(const Moves* moves, Py_ssize_t i, bint soft, vf* least,
+                              vf* allowed) noexcept nogil:
     """Update 8 prices, and keep the least of all and the least tagged one."""
-    cdef vf price = fload(moves.price + i) + fload(moves.slope + i) * (
+    cdef vf diff = fload(moves.diff + i) + fload(moves.slope + i) * (
         moves.step * swap_pairs_by(fload(moves.row + i), moves.control))
-    fstore(moves.price + i, price)
+    fstore(moves.diff + i, diff)
     if soft:
-        fstore(moves.rival + i, fmin8(price + moves.cost, fload(moves.rival + i)))
-    least[0] = fmin8(price, least[0])
-    price = from_bits((bits_of(price) & moves.digits) | iload(moves.tag + i))
-    allowed[0] = fmin8(price, allowed[0])
+        fstore(moves.counter_cost + i, fmin8(diff + moves.cost, fload(moves.counter_cost + i)))
+    least[0] = fmin8(diff, least[0])
+    diff = from_bits((bits_of(diff) & moves.value_mask) | iload(moves.tag + i))
+    allowed[0] = fmin8(diff, allowed[0])
 
 
 cdef inline vf fixed_part(vf diagonal, vf gap, vi upper, float unit) noexcept nogil:
@@ -76,14 +76,14 @@ cdef class Blocks:
     cdef const float[:, ::1] prior
     cdef int32_t[::1] iterations
     cdef Py_ssize_t count
-    cdef bint informed, soft
-    cdef Pacer pacer
+    cdef bint has_prior, soft
+    cdef Heartbeat heartbeat
 
     def __init__(self, frames, x, f, residual, energy, prior, noise_var, iterations, llr, beat):
         self.frames, self.x, self.f, self.residual, self.energy = frames, x, f, residual, energy
         self.prior, self.noise_var, self.iterations, self.llr = prior, noise_var, iterations, llr
-        self.count, self.informed, self.soft = len(x), prior is not None, llr is not None
-        self.pacer = Pacer(beat)
+        self.count, self.has_prior, self.soft = len(x), prior is not None, llr is not None
+        self.heartbeat = Heartbeat(beat)
 
 
 cdef class Search:
@@ -107,15 +107,15 @@ cdef class Search:
     cdef float* penalty  # [level][axis]
     cdef float* slope  # [slot][axis]: 2 e
     cdef float* fixed  # [slot][axis]: e^2 R[u, u] plus the change in penalty
-    cdef float* price  # [slot][axis]
+    cdef float* diff  # [slot][axis]
     cdef int32_t* tag  # [slot][axis]
     cdef int64_t* expiry  # [axis][level][slot]: when the move's tabu ends
 
     cdef bint soft
-    cdef float* rival  # [slot][axis]: the least cost + price since the axis took its level
+    cdef float* counter_cost  # [slot][axis]: the least cost + price since the axis took its level
     cdef int32_t* arrival  # [axis]: the iteration at which it did
     cdef float best  # the answer's cost
-    cdef float* cheapest  # [level][axis]: the least cost of a vector with that level, before then
+    cdef float* least_cost  # [level][axis]: the least cost of a vector with that level, before then
 
     cdef Memory memory  # as a walk starts with it
     cdef float* costs  # [iteration]: of the vector that it reached; then 8 that are infinite
@@ -144,14 +144,14 @@ cdef class Search:
         self.keys = <uint64_t*>self.scratch.take(8 * width)
         self.diagonal = <float*>self.scratch.take(4 * width)
         self.penalty = <float*>self.scratch.take(4 * width * self.pam.levels)
-        self.rival = <float*>self.scratch.take(4 * width * self.fanout)
-        self.cheapest = <float*>self.scratch.take(4 * width * self.pam.levels)
+        self.counter_cost = <float*>self.scratch.take(4 * width * self.fanout)
+        self.least_cost = <float*>self.scratch.take(4 * width * self.pam.levels)
         self.memory.path = <Step*>self.scratch.take(sizeof(Step) * steps)
         self.memory.visits = <int32_t*>self.scratch.take(4 * (self.memory.visit_mask + 1))
         memset(self.penalty, 0, 4 * width * self.pam.levels)
         memset(self.diagonal, 0, 4 * width)
         for u in range(width):
-            self.row_at[u], self.keys[u] = rows.offset(min(u, self.axes - 1) >> 1), scramble(u)
+            self.row_at[u], self.keys[u] = rows.offset(min(u, self.axes - 1) >> 1), splitmix64(u)
         self.allocate_walk(steps)
 
     cdef int allocate_walk(self, Py_ssize_t steps) except -1:
@@ -160,7 +160,7 @@ cdef class Search:
         self.level = <int32_t*>self.scratch.take(4 * self.width)
         self.slope = <float*>self.scratch.take(4 * moves)
         self.fixed = <float*>self.scratch.take(4 * moves)
-        self.price = <float*>self.scratch.take(4 * moves)
+        self.diff = <float*>self.scratch.take(4 * moves)
         self.tag = <int32_t*>self.scratch.take(4 * moves)
         self.expiry = <int64_t*>self.scratch.take(8 * moves * self.pam.levels)
         self.arrival = <int32_t*>self.scratch.take(4 * self.width)
@@ -172,7 +172,7 @@ cdef class Search:
         cdef Py_ssize_t b
         with nogil:
             for b in range(blocks.count):
-                blocks.pacer.share = <double>b / blocks.count
+                blocks.heartbeat.progress = <double>b / blocks.count
                 if self.memory.origin >= LAST_ORIGIN:
                     memset(self.memory.visits, -1, 4 * (self.memory.visit_mask + 1))
                     self.memory.origin = 0
@@ -190,7 +190,7 @@ cdef class Search:
         self.blocks.iterations[b] = iterations
         if self.soft:
             self.write_llrs(&self.blocks.x[b, 0], &self.blocks.f[b, 0],
-                            &self.blocks.prior[b, 0] if self.blocks.informed else NULL,
+                            &self.blocks.prior[b, 0] if self.blocks.has_prior else NULL,
                             self.blocks.noise_var[b], &self.blocks.llr[b, 0])
 
     cdef void load(self, Py_ssize_t frame) noexcept nogil:
@@ -210,7 +210,7 @@ cdef class Search:
         cdef vf noise_var = fsplat(self.blocks.noise_var[b])
         cdef Py_ssize_t i
         cdef int level
-        for i in range(0, self.axes if self.blocks.informed else 0, 8):
+        for i in range(0, self.axes if self.blocks.has_prior else 0, 8):
             level_costs(&self.pam, fsplat(0), fsplat(0), &self.blocks.prior[b, i * self.pam.bits],
                         self.axes - i, priors, cost)
             for level in range(self.pam.levels):
@@ -225,25 +225,25 @@ cdef class Search:
         if self.pam.levels == 2:  # offer() for eight axes at once
             for i in range(0, axes, 8):
                 gap = fload(self.penalty + width + i) - fload(self.penalty + i)
-                fstore(self.price + i, start_flips(
+                fstore(self.diff + i, start_flips(
                     -iload(self.level + i), load_some(f + i, axes - i), fload(self.diagonal + i),
                     gap, self.pam.unit, self.slope + i, self.fixed + i))
                 (<vi*>(self.tag + i))[0] = (lane_numbers() + isplat(i)) & isplat(self.tag_mask)
         else:
             for u in range(axes):
-                self.offer(u, f[u], INT64_MAX)
+                self.set_moves(u, f[u], INT64_MAX)
         for slot in range(self.fanout):
             for at in range(slot * width + axes, (slot + 1) * width):
-                self.slope[at], self.fixed[at], self.price[at], self.tag[at] = 1, 0, INFINITY, -1
+                self.slope[at], self.fixed[at], self.diff[at], self.tag[at] = 1, 0, INFINITY, -1
         if self.soft:
             memset(self.arrival, 0, 4 * width)
             for i in range(0, width * self.fanout, 8):
-                fstore(self.rival + i, fsplat(INFINITY))
+                fstore(self.counter_cost + i, fsplat(INFINITY))
             for i in range(0, width * self.pam.levels, 8):
-                fstore(self.cheapest + i, fsplat(INFINITY))
+                fstore(self.least_cost + i, fsplat(INFINITY))
 
     @cython.final
-    cdef inline void offer(self, Py_ssize_t u, float f, int64_t now) noexcept nogil:
+    cdef inline void set_moves(self, Py_ssize_t u, float f, int64_t now) noexcept nogil:
         """Set up the moves of axis u from its present level."""
         cdef Py_ssize_t width = self.width, at
         cdef int here = self.level[u], there, slot
@@ -253,7 +253,7 @@ cdef class Search:
             e = 2 * (there - here) * self.pam.unit
             fixed = e * e * self.diagonal[u] + (self.penalty[there * width + u]
                                                 - self.penalty[here * width + u])
-            self.slope[at], self.fixed[at], self.price[at] = e + e, fixed, (e + e) * f + fixed
+            self.slope[at], self.fixed[at], self.diff[at] = e + e, fixed, (e + e) * f + fixed
         self.retag(u, now)
 
     @cython.final
@@ -279,8 +279,8 @@ cdef class Search:
         cdef Choice choice
         cdef int slot
         moves.row, moves.slope, moves.tag = self.rows.table + self.row_at[u], self.slope, self.tag
-        moves.price, moves.rival, moves.cost = self.price, self.rival, fsplat(cost)
-        moves.control, moves.digits = swap_control(u & 1), isplat(~self.tag_mask)
+        moves.diff, moves.counter_cost, moves.cost = self.diff, self.counter_cost, fsplat(cost)
+        moves.control, moves.value_mask = swap_control(u & 1), isplat(~self.tag_mask)
         moves.step = fpairs(e, e if u & 1 else -e)  # column u of the real R, from a complex row
         choice.move = -1
         for slot in range(self.fanout):
@@ -290,33 +290,33 @@ cdef class Search:
                 allowed = allowed_too = fsplat(INFINITY)
                 if soft:
                     for i in range(start, stop - 8, 16):
-                        reprice(&moves, i, True, &least, &allowed)
-                        reprice(&moves, i + 8, True, &least_too, &allowed_too)
+                        update_diffs(&moves, i, True, &least, &allowed)
+                        update_diffs(&moves, i + 8, True, &least_too, &allowed_too)
                 else:
                     for i in range(start, stop - 8, 16):
-                        reprice(&moves, i, False, &least, &allowed)
-                        reprice(&moves, i + 8, False, &least_too, &allowed_too)
+                        update_diffs(&moves, i, False, &least, &allowed)
+                        update_diffs(&moves, i + 8, False, &least_too, &allowed_too)
                 if stop & 8:
-                    reprice(&moves, stop - 8, soft, &least, &allowed)
+                    update_diffs(&moves, stop - 8, soft, &least, &allowed)
                 allowed = fleast(fmin8(allowed, allowed_too))
                 lower = first_lane(allowed) < lowest
                 i = slot * width + start + (ilane(bits_of(allowed), 0) & self.tag_mask)
                 choice.move += (i - choice.move) & -<Py_ssize_t>lower  # a branch would be a toss-up
                 lowest = min(lowest, first_lane(allowed))
                 start = stop
-            moves.price, moves.slope = moves.price + width, moves.slope + width
-            moves.tag, moves.rival = moves.tag + width, moves.rival + width
+            moves.diff, moves.slope = moves.diff + width, moves.slope + width
+            moves.tag, moves.counter_cost = moves.tag + width, moves.counter_cost + width
         choice.least = first_lane(fleast(fmin8(least, least_too)))
         return choice
 
-    cdef Py_ssize_t move_priced(self, float least) noexcept nogil:
+    cdef Py_ssize_t find_move(self, float least) noexcept nogil:
         """The first move, tabu or not, that has the least price."""
         cdef Py_ssize_t i
-        cdef uint32_t dearer
+        cdef uint32_t larger
         for i in range(0, self.width * self.fanout, 8):
-            dearer = lane_bits(fless(fsplat(least), fload(self.price + i)))
-            if dearer != 255:
-                return i + lowest_bit(~dearer)
+            larger = lane_bits(fless(fsplat(least), fload(self.diff + i)))
+            if larger != 255:
+                return i + lowest_bit(~larger)
         return -1
 
     @cython.final
@@ -348,11 +348,11 @@ cdef class Search:
         if self.slot_of[there][here] >= 0:
             self.expiries(u, there)[self.slot_of[there][here]] = until
 
-    cdef void keep(self, float* x, float* f) noexcept nogil:
+    cdef void save_best(self, float* x, float* f) noexcept nogil:
         cdef Py_ssize_t i, axes = self.axes
         for i in range(0, axes, 8):
             store_some(x + i, amplitude_of(&self.pam, (<vi*>(self.level + i))[0]), axes - i)
-            store_some(f + i, (fload(self.price + i) - fload(self.fixed + i))
+            store_some(f + i, (fload(self.diff + i) - fload(self.fixed + i))
                        / fload(self.slope + i), axes - i)
 
     cdef float tolerance(self) noexcept nogil:
@@ -376,7 +376,7 @@ cdef class Search:
         cdef uint64_t key = 0, best_key = 0
         cdef int iteration = 0, oldest = 1, slot, here
         cdef int64_t now = 1, until  # waiting out tabus takes `now` up to 1e12
-        cdef bint improved, unkept = False
+        cdef bint improved, unsaved = False
         cdef Py_ssize_t u, move, width = self.width
         cdef Choice choice = self.sweep(0, 0, cost)  # `now` is always the time of the next sweep
         memset(self.expiry, 0, 8 * width * self.pam.levels * self.fanout)
@@ -386,8 +386,8 @@ cdef class Search:
         while iteration < rules.max_iter:
             move = choice.move
             if cost + choice.least < best - tolerance and (
-                    move < 0 or choice.least < self.price[move]):
-                u = self.move_priced(choice.least)
+                    move < 0 or choice.least < self.diff[move]):
+                u = self.find_move(choice.least)
                 # A tabu move to a new best is allowed. Rounding can make the old best look new.
                 if self.key_after(key, u % width, u // width) != best_key:
                     move = u
@@ -404,25 +404,25 @@ cdef class Search:
             iteration += 1
             slot = 0 if self.fanout == 1 else <uint32_t>move // <uint32_t>width
             u = move - slot * width
-            if iteration % PACED_ITERATIONS == 0:
-                self.blocks.pacer.spend(PACED_ITERATIONS * width * self.fanout)
+            if iteration % HEARTBEAT_ITERATIONS == 0:
+                self.blocks.heartbeat.add_work(HEARTBEAT_ITERATIONS * width * self.fanout)
             if self.soft:
-                self.leave(u, iteration, best)
+                self.leave_level(u, iteration, best)
             key = self.key_after(key, u, slot)
-            cost += self.price[move]
+            cost += self.diff[move]
             improved = cost < best - tolerance and key != best_key
             if improved:
-                best, best_key, unkept = cost, key, True
+                best, best_key, unsaved = cost, key, True
             elif not rules.tabu:
                 break
-            elif unkept:
-                self.keep(x, f)
-                unkept = False
+            elif unsaved:
+                self.save_best(x, f)
+                unsaved = False
 
             here, e = self.level[u], 0.5 * self.slope[move]
             self.forbid(u, here, slot, 0 if improved else now + 1)
             self.level[u] = self.neighbour[here][slot]
-            self.offer(u, (self.price[move] - self.fixed[move]) / self.slope[move], now)
+            self.set_moves(u, (self.diff[move] - self.fixed[move]) / self.slope[move], now)
             choice = self.sweep(u, e, cost)
             if not rules.tabu:
                 continue
@@ -437,33 +437,33 @@ cdef class Search:
             if stops(&memory, &rules, iteration, improved, best, energy):
                 break
 
-        if unkept:
-            self.keep(x, f)
+        if unsaved:
+            self.save_best(x, f)
         if self.soft:
             self.best = best
             for u in range(self.axes):
                 if self.arrival[u]:
-                    self.leave(u, iteration + 1, best)
+                    self.leave_level(u, iteration + 1, best)
         return iteration
 
     @cython.final
-    cdef inline void leave(self, Py_ssize_t u, int iteration, float best) noexcept nogil:
-        """Axis u moves at `iteration`: put what was seen at its level into `cheapest`."""
+    cdef inline void leave_level(self, Py_ssize_t u, int iteration, float best) noexcept nogil:
+        """Axis u moves at `iteration`: put what was seen at its level into `least_cost`."""
         cdef Py_ssize_t width = self.width
         cdef int here = self.level[u], slot, i
         cdef float* entry
         cdef vf least
         cdef float own = best  # if it has been here since the start, or the path only falls
         for slot in range(self.fanout):
-            entry = self.cheapest + self.neighbour[here][slot] * width + u
-            entry[0] = min(entry[0], self.rival[slot * width + u])
-            self.rival[slot * width + u] = INFINITY
+            entry = self.least_cost + self.neighbour[here][slot] * width + u
+            entry[0] = min(entry[0], self.counter_cost[slot * width + u])
+            self.counter_cost[slot * width + u] = INFINITY
         if self.rules.tabu and self.arrival[u]:
             least = fsplat(INFINITY)
             for i in range(self.arrival[u], iteration, 8):
                 least = fmin8(fload(self.costs + i), least)
             own = first_lane(fleast(least))
-        entry = self.cheapest + here * width + u
+        entry = self.least_cost + here * width + u
         entry[0], self.arrival[u] = min(entry[0], own), iteration
 
     cdef void write_llrs(self, const float* x, const float* f, const float* prior, float noise_var,
@@ -481,27 +481,27 @@ cdef class Search:
                                    const float* prior, float noise_var, float* llr) noexcept nogil:
         cdef Py_ssize_t i, left, width = self.width
         cdef vf cost[MAX_LEVELS]
-        cdef vf answer, gradient, paid, e, gap, rival
+        cdef vf answer, gradient, penalty, e, gap, counter_cost
         cdef vi level
         cdef int here, there, slot, bit
         for i in range(0, self.axes, 8):
             left = self.axes - i
-            answer, gradient, paid = load_some(x + i, left), load_some(f + i, left), fsplat(0)
+            answer, gradient, penalty = load_some(x + i, left), load_some(f + i, left), fsplat(0)
             level = nearest_level(pam, answer)
             for there in range(pam.levels):
-                paid = fselect(iless(level, isplat(there)), paid,
-                               fload(self.penalty + there * width + i))
+                penalty = fselect(iless(level, isplat(there)), penalty,
+                                  fload(self.penalty + there * width + i))
             for there in range(pam.levels):
                 e = fsplat(pam.amplitude[there]) - answer
                 gap = e * (gradient + gradient + e * fload(self.diagonal + i))
-                cost[there] = fmin8(fload(self.cheapest + there * width + i) - fsplat(self.best),
-                                    gap + (fload(self.penalty + there * width + i) - paid))
+                cost[there] = fmin8(fload(self.least_cost + there * width + i) - fsplat(self.best),
+                                    gap + (fload(self.penalty + there * width + i) - penalty))
             for slot in range(fanout):  # of the axes that never moved; the others have left
-                rival = fload(self.rival + slot * width + i) - fsplat(self.best)
+                counter_cost = fload(self.counter_cost + slot * width + i) - fsplat(self.best)
                 for here in range(pam.levels):
                     there = self.neighbour[here][slot] if pam.bits > 1 else 1 - here
-                    cost[there] = fselect(iequal(level, isplat(here)), fmin8(rival, cost[there]),
-                                          cost[there])
+                    cost[there] = fselect(iequal(level, isplat(here)),
+                                          fmin8(counter_cost, cost[there]), cost[there])
             for bit in range(pam.bits):
                 gap = bit_llr(pam, cost, bit, False) / fsplat(noise_var)
                 if prior:

@@ -3,8 +3,8 @@
 # It takes the very steps of `Search.walk`, with the same rounding, in two thirds of the time.
 
 cdef enum:
-    SPAN_CELLS = TAG_SPAN // 16
-    PACED_STEPS = 1024
+    SPAN_CHUNKS = TAG_SPAN // 16
+    HEARTBEAT_STEPS = 1024
     OPPOSITE = 0x100010  # turns both halves of an entry of `Walk.signs` to the other signs
 
 
@@ -12,7 +12,7 @@ cdef struct Axis:
     uint64_t key
     int64_t expiry
     const float* rows[2]  # what its flip adds to the prices of real and of imaginary axes
-    Cell* cell  # shifted so that the first lane is its own
+    Chunk* chunk  # shifted so that the first lane is its own
     int32_t tag
     int32_t rank  # in the order of first flips, from 1; 0 if it has not moved
 
@@ -23,10 +23,10 @@ cdef struct Walk:  # the variables of `Search.walk`
     Choice choice
     float* x
     float* f
-    Cell* cells
-    const Cell* threes  # these two bound the first span
-    const Cell* span_end
-    const Cell* end
+    Chunk* chunks
+    const Chunk* unrolled_end  # these two bound the first span
+    const Chunk* span_end
+    const Chunk* end
     Axis* axes
     int32_t* signs  # [axis]: `Sweep.signs` of its next flip, in the low and the high half
     int32_t tag_mask
@@ -38,28 +38,28 @@ cdef struct Walk:  # the variables of `Search.walk`
     int64_t now  # runs on from block to block, past all their tabus
     int iteration
     int safe_until  # no stopping rule can hold before this iteration
-    bint unkept
+    bint unsaved
     int ranks
     int32_t* moved  # [rank]: the axis
     float* own  # [rank]: the least cost of a vector with the level that the axis has
 
 
-cdef inline void sweep_cells(Output* output, Sweep* sweep, Walk* w) noexcept nogil:
+cdef inline void sweep_chunks(Output* output, Sweep* sweep, Walk* w) noexcept nogil:
     """As `Search.sweep`."""
     cdef Py_ssize_t chosen, move, first = 0
     cdef int32_t tag_mask = w.tag_mask
-    cdef const Cell* end
+    cdef const Chunk* end
     cdef vf allowed
     cdef float lowest
     cdef int i
     for i in range(CHAINS):
         sweep.least[i] = fsplat(INFINITY)
-    sweep.cell, sweep.digits = w.cells, isplat(~tag_mask)
-    allowed = sweep_span(output, sweep, w.threes, w.span_end)
+    sweep.chunk, sweep.value_mask = w.chunks, isplat(~tag_mask)
+    allowed = sweep_span(output, sweep, w.unrolled_end, w.span_end)
     lowest = first_lane(allowed)
     chosen = ilane(bits_of(allowed), 0) & tag_mask if lowest < INFINITY else -1
-    while sweep.cell != w.end:
-        first, end = first + TAG_SPAN, sweep.cell + min(w.end - sweep.cell, SPAN_CELLS)
+    while sweep.chunk != w.end:
+        first, end = first + TAG_SPAN, sweep.chunk + min(w.end - sweep.chunk, SPAN_CHUNKS)
         allowed = sweep_span(output, sweep, end - 2, end)
         move = first + (ilane(bits_of(allowed), 0) & tag_mask)
         chosen += (move - chosen) & -<Py_ssize_t>(first_lane(allowed) < lowest)
@@ -74,7 +74,7 @@ cdef inline void release_flips(Walk* w, const Step* last, int64_t now) noexcept 
     while oldest <= last and oldest.until <= now:
         axis, oldest = w.axes + oldest.axis, oldest + 1
         if axis.expiry <= now:
-            axis.cell.tag[0] = axis.tag
+            axis.chunk.tag[0] = axis.tag
     w.oldest, w.now = oldest, now
 
 
@@ -93,7 +93,7 @@ cdef class FlipSearch(Search):
     """`Search` goes through the blocks and writes their LLRs; this walks."""
 
     cdef Walk w
-    cdef Py_ssize_t count  # of cells
+    cdef Py_ssize_t count  # of chunks
     cdef Py_ssize_t frame  # that the planes are of
     cdef float* planes  # and then a row of zeros
 
@@ -105,9 +105,9 @@ cdef class FlipSearch(Search):
         self.count = count = (self.axes + 15) >> 4
         self.planes = <float*>self.scratch.vectors(plane // 4 + count)
         w.rules, w.tag_mask = self.rules, self.tag_mask
-        w.cells = <Cell*>self.scratch.take(count * sizeof(Cell))
-        w.end, w.span_end = w.cells + count, w.cells + min(count, SPAN_CELLS)
-        w.threes = w.cells + min(count, SPAN_CELLS) // 3 * 3
+        w.chunks = <Chunk*>self.scratch.take(count * sizeof(Chunk))
+        w.end, w.span_end = w.chunks + count, w.chunks + min(count, SPAN_CHUNKS)
+        w.unrolled_end = w.chunks + min(count, SPAN_CHUNKS) // 3 * 3
         w.axes = <Axis*>self.scratch.take(self.axes * sizeof(Axis))
         w.signs = <int32_t*>self.scratch.take(4 * self.width)
         w.moved = <int32_t*>self.scratch.take(4 * (self.axes + 1))
@@ -119,7 +119,7 @@ cdef class FlipSearch(Search):
             axis.key, axis.expiry, axis.rank, axis.tag = self.keys[u], 0, 0, u & self.tag_mask
             axis.rows[u & 1] = self.planes + self.row_at[u] // 2
             axis.rows[1 - (u & 1)] = self.planes + self.row_at[u] // 2 + plane
-            axis.cell = <Cell*>(w.cells[u >> 4].price + 8 * (u & 1) + (u & 15) // 2)
+            axis.chunk = <Chunk*>(w.chunks[u >> 4].diff + 8 * (u & 1) + (u & 15) // 2)
         return 0
 
     cdef void load(self, Py_ssize_t frame) noexcept nogil:
@@ -134,29 +134,29 @@ cdef class FlipSearch(Search):
         w.x, w.f, w.memory, w.energy = x, f, self.memory, energy
         w.cost, w.tolerance = residual, self.tolerance()
         w.last, w.oldest = w.memory.path, w.memory.path + 1
-        w.key = w.iteration = w.ranks = w.unkept = 0
+        w.key = w.iteration = w.ranks = w.unsaved = 0
         set_best(w, w.cost)
         revisit(&w.memory, 0, 0)
-        self.survey()
+        self.rescan()
         if self.soft:
             walk_flips(<Soft*>NULL, self)
-            self.hand_over()
+            self.export_costs()
         else:
             walk_flips(<Hard*>NULL, self)
-        if w.unkept:
-            self.keep_cells()
+        if w.unsaved:
+            self.save_chunks()
         return w.iteration
 
     cdef void begin(self, const float* x, const float* f) noexcept nogil:
         cdef Py_ssize_t i, left, axes = self.axes, width = self.width
-        cdef Cell* cell = self.w.cells
+        cdef Chunk* chunk = self.w.chunks
         cdef float unit = self.pam.unit
         cdef vf start[2]
         cdef vf gradient[2]
         cdef vf diagonal[2]
         cdef vf gap[2]
         cdef vf lower[2]
-        cdef vf price
+        cdef vf diff
         cdef vi upper, u, used
         cdef int kind
         gap[0] = gap[1] = fsplat(0)
@@ -165,7 +165,7 @@ cdef class FlipSearch(Search):
             split_axes(x + i, left, start)
             split_axes(f + i, left, gradient)
             split_axes(self.diagonal + i, left, diagonal)
-            if self.blocks.informed:
+            if self.blocks.has_prior:
                 split_axes(self.penalty + i, left, lower)
                 split_axes(self.penalty + width + i, left, gap)
                 gap[0], gap[1] = gap[0] - lower[0], gap[1] - lower[1]
@@ -173,42 +173,42 @@ cdef class FlipSearch(Search):
                 u = lane_numbers() + lane_numbers() + isplat(i + kind)
                 used = iless(u, isplat(axes))
                 upper = ~(bits_of(start[kind]) >> 31)
-                price = start_flips(upper, gradient[kind], diagonal[kind], gap[kind], unit,
-                                    cell.slope + 8 * kind, cell.fixed + 8 * kind)
-                fstore(cell.price + 8 * kind, fselect(used, price, fsplat(INFINITY)))
-                fstore(<float*>cell.tag + 8 * kind, from_bits((u & isplat(self.tag_mask)) | ~used))
-                fstore(<float*>cell.signs + 8 * kind, from_bits(upper << 31))
-                fstore(<float*>cell.signs + 8 * kind + 16, from_bits(~upper << 31))
-                fstore(cell.rival + 8 * kind, fsplat(INFINITY))
-                fstore(cell.fixed_back + 8 * kind,
+                diff = start_flips(upper, gradient[kind], diagonal[kind], gap[kind], unit,
+                                   chunk.slope + 8 * kind, chunk.fixed + 8 * kind)
+                fstore(chunk.diff + 8 * kind, fselect(used, diff, fsplat(INFINITY)))
+                fstore(<float*>chunk.tag + 8 * kind, from_bits((u & isplat(self.tag_mask)) | ~used))
+                fstore(<float*>chunk.signs + 8 * kind, from_bits(upper << 31))
+                fstore(<float*>chunk.signs + 8 * kind + 16, from_bits(~upper << 31))
+                fstore(chunk.counter_cost + 8 * kind, fsplat(INFINITY))
+                fstore(chunk.fixed_back + 8 * kind,
                        fixed_part(diagonal[kind], gap[kind], ~upper, unit))
-            cell += 1
+            chunk += 1
         u = isplat(24 << 16) - ((lane_numbers() & isplat(1)) << 20)  # from the lower level
         for i in range(0, axes, 8):
             upper = ~(bits_of(load_some(x + i, axes - i)) >> 31)
             fstore(<float*>self.w.signs + i, from_bits(u ^ (upper & isplat(OPPOSITE))))
         for i in range(0, 2 * width if self.soft else 0, 8):
-            fstore(self.cheapest + i, fsplat(INFINITY))
+            fstore(self.least_cost + i, fsplat(INFINITY))
 
-    cdef void survey(self) noexcept nogil:
+    cdef void rescan(self) noexcept nogil:
         """A sweep that changes no price."""
         cdef Sweep sweep
         sweep.rows[0] = sweep.rows[1] = self.planes + 2 * self.rows.plane
         sweep.signs[0], sweep.signs[1], sweep.cost = 0, 0, fsplat(self.w.cost)
-        sweep_cells(<Soft*>NULL, &sweep, &self.w)
+        sweep_chunks(<Soft*>NULL, &sweep, &self.w)
 
     cdef void aspire(self) noexcept nogil:
         """Choose the first flip that has the least price, unless it leads to the best vector."""
         cdef Walk* w = &self.w
         cdef vf re, im, least = fsplat(w.choice.least)
         cdef Py_ssize_t i, u
-        cdef uint32_t dearer
+        cdef uint32_t larger
         for i in range(self.count):
-            re = from_bits(fless(least, fload(w.cells[i].price)))
-            im = from_bits(fless(least, fload(w.cells[i].price + 8)))
+            re = from_bits(fless(least, fload(w.chunks[i].diff)))
+            im = from_bits(fless(least, fload(w.chunks[i].diff + 8)))
             if lane_bits(bits_of(re) & bits_of(im)) != 255:
-                dearer = lane_bits(bits_of(zip_high(re, im))) << 8
-                u = 16 * i + lowest_bit(~(dearer | lane_bits(bits_of(zip_low(re, im)))))
+                larger = lane_bits(bits_of(zip_high(re, im))) << 8
+                u = 16 * i + lowest_bit(~(larger | lane_bits(bits_of(zip_low(re, im)))))
                 if w.key ^ w.axes[u].key != w.best_key:
                     w.choice.move = u
                 return
@@ -221,39 +221,40 @@ cdef class FlipSearch(Search):
         for u in range(self.axes):
             soonest = min(soonest, w.axes[u].expiry)
         release_flips(w, w.last, max(w.now, soonest))
-        self.survey()
+        self.rescan()
         release_flips(w, w.last, w.now + 1)
         return w.choice.move < 0
 
-    cdef void keep_cells(self) noexcept nogil:
-        """As `Search.keep`."""
+    cdef void save_chunks(self) noexcept nogil:
+        """As `Search.save_best`."""
         cdef float* x = self.w.x
         cdef float* f = self.w.f
-        cdef const Cell* cell = self.w.cells
+        cdef const Chunk* chunk = self.w.chunks
         cdef Py_ssize_t i, axes = self.axes
         cdef vf re, im
         for i in range(0, axes, 16):
-            re, im = fload(cell.slope), fload(cell.slope + 8)
+            re, im = fload(chunk.slope), fload(chunk.slope + 8)
             join_axes(re * fsplat(-0.25), im * fsplat(-0.25), x + i, axes - i)
-            join_axes((fload(cell.price) - fload(cell.fixed)) / re,
-                      (fload(cell.price + 8) - fload(cell.fixed + 8)) / im, f + i, axes - i)
-            cell += 1
-        self.w.unkept = False
+            join_axes((fload(chunk.diff) - fload(chunk.fixed)) / re,
+                      (fload(chunk.diff + 8) - fload(chunk.fixed + 8)) / im, f + i, axes - i)
+            chunk += 1
+        self.w.unsaved = False
 
-    cdef void hand_over(self) noexcept nogil:
+    cdef void export_costs(self) noexcept nogil:
         """Leave what `write_llrs` reads."""
         cdef Walk* w = &self.w
-        cdef Cell* cell
+        cdef Chunk* chunk
         cdef Py_ssize_t i, u, upper, width = self.width
         for i in range(0, width, 16):
-            cell = w.cells + (i >> 4)
-            join_axes(fload(cell.rival), fload(cell.rival + 8), self.rival + i, width - i)
+            chunk = w.chunks + (i >> 4)
+            join_axes(fload(chunk.counter_cost), fload(chunk.counter_cost + 8),
+                      self.counter_cost + i, width - i)
         for i in range(1, w.ranks + 1):
             u = w.moved[i]
-            upper = w.axes[u].cell.slope[0] < 0
-            self.cheapest[upper * width + u] = w.own[i]
-            self.cheapest[(1 - upper) * width + u] = self.rival[u]
-            self.rival[u], w.axes[u].rank = INFINITY, 0
+            upper = w.axes[u].chunk.slope[0] < 0
+            self.least_cost[upper * width + u] = w.own[i]
+            self.least_cost[(1 - upper) * width + u] = self.counter_cost[u]
+            self.counter_cost[u], w.axes[u].rank = INFINITY, 0
         self.best = w.best
 
 
@@ -261,10 +262,10 @@ cdef inline bint step_flips(Output* output, FlipSearch search, Walk* w) noexcept
     """An iteration of `Search.walk`, or a wait. Return whether the search has ended."""
     cdef Py_ssize_t u = w.choice.move, i
     cdef Axis* axis
-    cdef Cell* cell
+    cdef Chunk* chunk
     cdef Step* last
     cdef Sweep sweep
-    cdef float price, slope, fixed, fixed_back, rival
+    cdef float diff, slope, fixed, fixed_back, counter_cost
     cdef double cost
     cdef float* own
     cdef uint64_t key
@@ -272,40 +273,40 @@ cdef inline bint step_flips(Output* output, FlipSearch search, Walk* w) noexcept
     cdef int64_t now
     cdef int rank, iteration
     cdef bint improved
-    if w.cost + w.choice.least < w.to_beat and (u < 0 or w.choice.least < w.axes[u].cell.price[0]):
+    if w.cost + w.choice.least < w.to_beat and (u < 0 or w.choice.least < w.axes[u].chunk.diff[0]):
         search.aspire()
         u = w.choice.move
     if u < 0:
         return search.wait()
 
     axis, signs = w.axes + u, w.signs[u]
-    w.signs[u], cell = signs ^ OPPOSITE, axis.cell
-    price, slope = cell.price[0], cell.slope[0]
-    fixed, fixed_back = cell.fixed[0], cell.fixed_back[0]
-    if Output is Soft:  # as `Search.leave`: the two levels trade places
-        own, rank, rival = w.own, axis.rank, cell.rival[0]
+    w.signs[u], chunk = signs ^ OPPOSITE, axis.chunk
+    diff, slope = chunk.diff[0], chunk.slope[0]
+    fixed, fixed_back = chunk.fixed[0], chunk.fixed_back[0]
+    if Output is Soft:  # as `Search.leave_level`: the two levels trade places
+        own, rank, counter_cost = w.own, axis.rank, chunk.counter_cost[0]
         own[0] = w.best
-        cell.rival[0] = own[rank]
+        chunk.counter_cost[0] = own[rank]
         w.ranks += rank == 0
         rank += w.ranks & -<int>(rank == 0)
-        own[rank], axis.rank, w.moved[rank] = rival, rank, u
+        own[rank], axis.rank, w.moved[rank] = counter_cost, rank, u
     w.key = key = w.key ^ axis.key
-    w.cost = cost = w.cost + price
+    w.cost = cost = w.cost + diff
     improved = cost < w.to_beat and key != w.best_key
     if improved:
         set_best(w, cost)
-        cell.tag[0], w.unkept = axis.tag, True
+        chunk.tag[0], w.unsaved = axis.tag, True
     else:
-        cell.tag[0] = -1
-        if w.unkept:
-            search.keep_cells()
+        chunk.tag[0] = -1
+        if w.unsaved:
+            search.save_chunks()
 
-    cell.price[0] = fixed_back - slope * ((price - fixed) / slope)
-    cell.slope[0], cell.fixed[0], cell.fixed_back[0] = -slope, fixed_back, fixed
-    cell.signs[0], cell.signs[16] = cell.signs[16], cell.signs[0]
+    chunk.diff[0] = fixed_back - slope * ((diff - fixed) / slope)
+    chunk.slope[0], chunk.fixed[0], chunk.fixed_back[0] = -slope, fixed_back, fixed
+    chunk.signs[0], chunk.signs[16] = chunk.signs[16], chunk.signs[0]
     sweep.rows[0], sweep.rows[1], sweep.cost = axis.rows[0], axis.rows[1], fsplat(cost)
     sweep.signs[0], sweep.signs[1] = signs & 0xFFFF, signs >> 16
-    sweep_cells(output, &sweep, w)
+    sweep_chunks(output, &sweep, w)
     if Output is Soft:
         for i in range(0, w.ranks + 1, 16):
             fstore(own + i, fmin8(sweep.cost, fload(own + i)))
@@ -327,7 +328,7 @@ cdef int walk_flips(Output* output, FlipSearch search) except -1 nogil:
     cdef int steps = 1
     while not step_flips(output, search, &search.w):
         steps += 1
-        if steps == PACED_STEPS:
-            search.blocks.pacer.spend(steps * search.width)
+        if steps == HEARTBEAT_STEPS:
+            search.blocks.heartbeat.add_work(steps * search.width)
             steps = 0
-    return search.blocks.pacer.spend(steps * search.width)
+    return search.blocks.heartbeat.add_work(steps * search.width)

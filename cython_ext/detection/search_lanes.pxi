@@ -23,14 +23,14 @@ cdef struct Lane:  # what only one search reads
 
 
 cdef struct Walks:  # and what all of them step through together
-    vf price[LANE_AXES]
+    vf diff[LANE_AXES]
     vf slope[LANE_AXES]
     vf diagonal[LANE_AXES]
     vf gap[LANE_AXES]  # the upper level's penalty less the lower one's
     vi expiry[LANE_AXES]
-    vf kept[LANE_AXES]  # the prices at the best vector
-    vf own[LANE_AXES]  # `Search.cheapest` of the level that the axis has, once it has moved
-    vf rival[LANE_AXES]  # and of the other
+    vf best_diff[LANE_AXES]  # the prices at the best vector
+    vf own[LANE_AXES]  # `Search.least_cost` of the level that the axis has, once it has moved
+    vf counter_cost[LANE_AXES]  # and of the other
     double cost[8]
     double best[8]
     double tolerance[8]
@@ -42,7 +42,7 @@ cdef struct Walks:  # and what all of them step through together
 
 cdef struct Flip:  # one axis in each lane, or -1
     vi axis, bit
-    vf price, diagonal, gap
+    vf diff, diagonal, gap
 
 
 cdef inline int32_t* ints(vi* lanes) noexcept nogil:
@@ -102,12 +102,12 @@ cdef class LaneSearch:
                         search.finish(b, self.finish(lane, &blocks.x[b, 0], &blocks.f[b, 0]))
                     if started < blocks.count:
                         b, started = started, started + 1
-                        blocks.pacer.share = <double>b / blocks.count
+                        blocks.heartbeat.progress = <double>b / blocks.count
                         search.start(b)
                         self.start(lane, b, blocks.residual[b], blocks.energy[b])
                 if not lane_bits(w.active):
                     break
-                blocks.pacer.spend(64 * search.axes)
+                blocks.heartbeat.add_work(64 * search.axes)
                 free = self.step()
 
     cdef void clear(self, int lane) noexcept nogil:
@@ -129,9 +129,9 @@ cdef class LaneSearch:
                        swap_pairs(fload(row + i)) if u & 1 else fload(row + i) * fpairs(1, -1))
             reals(w.gap + u)[lane] = self.search.penalty[width + u] - self.search.penalty[u]
             reals(w.diagonal + u)[lane] = self.search.diagonal[u]
-            reals(w.price + u)[lane] = self.search.price[u]
+            reals(w.diff + u)[lane] = self.search.diff[u]
             reals(w.slope + u)[lane] = self.search.slope[u]
-            reals(w.rival + u)[lane] = self.search.price[u] + residual
+            reals(w.counter_cost + u)[lane] = self.search.diff[u] + residual
             ints(w.expiry + u)[lane] = 0
             key |= <uint32_t>self.search.level[u] << u
         if ints(&w.origin)[lane] >= LAST_ORIGIN:
@@ -177,18 +177,18 @@ cdef class LaneSearch:
         """Look up each lane's axis."""
         cdef Walks* w = self.walks
         cdef vi here, axis = flip.axis, bit = isplat(0), u = bit, one = isplat(1)
-        cdef vi price = bit, diagonal = bit, gap = bit
+        cdef vi diff = bit, diagonal = bit, gap = bit
         cdef Py_ssize_t i
         for i in range(self.search.axes):
             here = iequal(axis, u)
-            price, bit = price | (here & bits_of(w.price[i])), bit | (here & one)
+            diff, bit = diff | (here & bits_of(w.diff[i])), bit | (here & one)
             diagonal = diagonal | (here & bits_of(w.diagonal[i]))
             gap, u, one = gap | (here & bits_of(w.gap[i])), u + isplat(1), one + one
-        flip.price, flip.diagonal = from_bits(price), from_bits(diagonal)
+        flip.diff, flip.diagonal = from_bits(diff), from_bits(diagonal)
         flip.gap, flip.bit = from_bits(gap), bit
 
-    cdef inline void leave(self, const Flip* flip) noexcept nogil:
-        """As `Search.leave`: the two levels of the flipped axes trade places."""
+    cdef inline void leave_level(self, const Flip* flip) noexcept nogil:
+        """As `Search.leave_level`: the two levels of the flipped axes trade places."""
         cdef Walks* w = self.walks
         cdef vi here, axis = flip.axis, u = isplat(0), first = iequal(w.moved & flip.bit, u)
         cdef vf best, own
@@ -197,8 +197,8 @@ cdef class LaneSearch:
             reals(&best)[i] = w.best[i]
         for i in range(self.search.axes):
             here, own, u = iequal(axis, u), w.own[i], u + isplat(1)
-            w.own[i] = fselect(here, w.rival[i], own)
-            w.rival[i] = fselect(here, fselect(first, best, own), w.rival[i])
+            w.own[i] = fselect(here, w.counter_cost[i], own)
+            w.counter_cost[i] = fselect(here, fselect(first, best, own), w.counter_cost[i])
         w.moved = w.moved | flip.bit
 
     cdef void aspire(self, uint32_t lanes, vi* axis) noexcept nogil:
@@ -207,7 +207,7 @@ cdef class LaneSearch:
         cdef int lane, u
         while lanes:
             lane, lanes, u = lowest_bit(lanes), lanes & (lanes - 1), 0
-            while u + 1 < self.search.axes and reals(&w.least)[lane] < reals(w.price + u)[lane]:
+            while u + 1 < self.search.axes and reals(&w.least)[lane] < reals(w.diff + u)[lane]:
                 u += 1
             if (ints(&w.key)[lane] ^ ints(&w.best_key)[lane]) != <int32_t>(<uint32_t>1 << u):
                 ints(axis)[lane] = u
@@ -227,7 +227,7 @@ cdef class LaneSearch:
         cdef const Rules* rules = &self.search.rules
         cdef float unit = self.search.pam.unit
         cdef vi moving = fless(w.allowed, fsplat(INFINITY)) & w.active
-        cdef vi hopeful, improved, near, distance, fresh, shorter, upper, ended
+        cdef vi aspiring, improved, near, distance, fresh, shorter, upper, ended
         cdef vf slope, f, cost, limit
         cdef Flip flip
         cdef uint32_t lanes
@@ -235,9 +235,9 @@ cdef class LaneSearch:
         flip.axis = (bits_of(w.allowed) & isplat(self.search.tag_mask)) | ~moving
         self.pick(&flip)
         for lane in range(8):
-            ints(&hopeful)[lane] = -<int>(
+            ints(&aspiring)[lane] = -<int>(
                 w.cost[lane] + reals(&w.least)[lane] < w.best[lane] - w.tolerance[lane])
-        lanes = lane_bits(w.active & hopeful & (~moving | fless(w.least, flip.price)))
+        lanes = lane_bits(w.active & aspiring & (~moving | fless(w.least, flip.diff)))
         if lanes:
             self.aspire(lanes, &flip.axis)
             self.pick(&flip)
@@ -245,14 +245,14 @@ cdef class LaneSearch:
         self.wait(w.active & ~moving)
 
         if self.search.soft:
-            self.leave(&flip)
+            self.leave_level(&flip)
         upper = ~iequal(w.key & flip.bit, isplat(0))
         slope = fselect(upper, fsplat(-4 * unit), fsplat(4 * unit))
-        f = (flip.price - fixed_part(flip.diagonal, flip.gap, upper, unit)) / slope
+        f = (flip.diff - fixed_part(flip.diagonal, flip.gap, upper, unit)) / slope
         w.key, w.iteration = w.key ^ flip.bit, w.iteration - moving
         distance = self.revisit_all()
         for lane in range(8):
-            w.cost[lane] += reals(&flip.price)[lane]
+            w.cost[lane] += reals(&flip.diff)[lane]
             reals(&cost)[lane] = w.cost[lane]
             ints(&improved)[lane] = -<int>(w.cost[lane] < w.best[lane] - w.tolerance[lane])
         improved, distance = improved & moving & ~iequal(w.key, w.best_key), distance & moving
@@ -274,7 +274,7 @@ cdef class LaneSearch:
             w.best_key = iselect(improved, w.key, w.best_key)
             w.has_improved = w.has_improved | improved
             for u in range(self.search.axes):
-                w.kept[u] = fselect(improved, w.price[u], w.kept[u])
+                w.best_diff[u] = fselect(improved, w.diff[u], w.best_diff[u])
         while lanes:
             lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
             w.best[lane] = w.cost[lane]
@@ -292,8 +292,8 @@ cdef class LaneSearch:
         cdef Walks* w = self.walks
         cdef const float* columns[8]
         cdef vf block[8]
-        cdef vf price, slope, least = fsplat(INFINITY), allowed = least
-        cdef vi here, expiry, now = w.now, digits = isplat(~self.search.tag_mask), u = isplat(0)
+        cdef vf diff, slope, least = fsplat(INFINITY), allowed = least
+        cdef vi here, expiry, now = w.now, value_mask = isplat(~self.search.tag_mask), u = isplat(0)
         cdef Py_ssize_t first, i, axes = self.search.axes
         cdef bint soft = self.search.soft
         cdef int lane
@@ -307,12 +307,13 @@ cdef class LaneSearch:
                 here = iequal(axis, u)
                 slope = from_bits(bits_of(w.slope[i]) ^ (here << 31))
                 expiry = iselect(here, until, w.expiry[i])
-                price = fselect(here, flipped, w.price[i]) + slope * (e * block[i - first])
-                w.slope[i], w.expiry[i], w.price[i] = slope, expiry, price
+                diff = fselect(here, flipped, w.diff[i]) + slope * (e * block[i - first])
+                w.slope[i], w.expiry[i], w.diff[i] = slope, expiry, diff
                 if soft:
-                    w.rival[i], w.own[i] = fmin8(price + cost, w.rival[i]), fmin8(cost, w.own[i])
-                least = fmin8(price, least)
-                allowed = fmin8(from_bits((bits_of(price) & digits) | u | iless(now, expiry)),
+                    w.counter_cost[i] = fmin8(diff + cost, w.counter_cost[i])
+                    w.own[i] = fmin8(cost, w.own[i])
+                least = fmin8(diff, least)
+                allowed = fmin8(from_bits((bits_of(diff) & value_mask) | u | iless(now, expiry)),
                                 allowed)
                 u = u + isplat(1)
         w.least, w.allowed = least, allowed
@@ -323,17 +324,18 @@ cdef class LaneSearch:
         cdef int32_t best_key = ints(&w.best_key)[lane], iterations = ints(&w.iteration)[lane]
         cdef float unit = self.search.pam.unit
         cdef vf fixed
-        cdef int u, level
+        cdef int u, level, width = self.search.width
         for u in range(self.search.axes if ints(&w.has_improved)[lane] else 0):
             level = (best_key >> u) & 1
             fixed = fixed_part(w.diagonal[u], w.gap[u], isplat(-level), unit)
             x[u] = (2 * level - 1) * unit
-            f[u] = (reals(w.kept + u)[lane] - reals(&fixed)[lane]) / ((4 - 8 * level) * unit)
+            f[u] = (reals(w.best_diff + u)[lane] - reals(&fixed)[lane]) / ((4 - 8 * level) * unit)
         for u in range(self.search.axes if self.search.soft else 0):
             level = (ints(&w.key)[lane] >> u) & 1
-            self.search.diagonal[u], self.search.rival[u] = reals(w.diagonal + u)[lane], INFINITY
-            self.search.cheapest[(1 - level) * self.search.width + u] = reals(w.rival + u)[lane]
-            self.search.cheapest[level * self.search.width + u] = (
+            self.search.diagonal[u] = reals(w.diagonal + u)[lane]
+            self.search.counter_cost[u] = INFINITY
+            self.search.least_cost[(1 - level) * width + u] = reals(w.counter_cost + u)[lane]
+            self.search.least_cost[level * width + u] = (
                 reals(w.own + u)[lane] if (ints(&w.moved)[lane] >> u) & 1 else INFINITY)
         self.search.best = w.best[lane]
         ints(&w.origin)[lane] += iterations + 1

@@ -14,7 +14,7 @@ cdef class Sphere(Tree):
     cdef double* chosen  # [axis]: its amplitude
     cdef uint8_t* level  # [axis]
     cdef double* cost  # [axis]: of the axes above
-    cdef double* stake  # [axis + 1]: the largest Rivals.at_stake of the axes above
+    cdef double* path_radius  # [axis + 1]: the largest `ListLlrs.radius_for` of the axes above
     cdef int32_t* below  # [axis]: the next untried levels, on each side
     cdef int32_t* above
 
@@ -30,16 +30,16 @@ cdef class Sphere(Tree):
         self.chosen = <double*>self.scratch.take(16 * n)
         self.level = <uint8_t*>self.scratch.take(2 * n)
         self.cost = <double*>self.scratch.take(16 * n)
-        self.stake = <double*>self.scratch.take(16 * n + 8)
+        self.path_radius = <double*>self.scratch.take(16 * n + 8)
         self.below = <int32_t*>self.scratch.take(8 * n)
         self.above = <int32_t*>self.scratch.take(8 * n)
 
     cdef int search(self, double ridge, double margin, Work* work) except -1 nogil:
         cdef Work done = Work(0, 0, 0)
-        self.descend(&done)  # the answer first: a budget that runs out should cost only rivals
+        self.find_best(&done)  # the answer first: a budget that runs out should cost only rivals
         if margin > 0:
-            self.rivals.add(self.best, self.radius)
-            self.gather(margin, &done)
+            self.llrs.add(self.best, self.radius)
+            self.find_counter_hypotheses(margin, &done)
         if not self.exact:
             done = self.fixed_work()
         work.nodes += done.nodes
@@ -87,10 +87,10 @@ cdef class Sphere(Tree):
         cost[0] = self.cost[axis] + self.weight[axis >> 1] * error * error
         work.nodes += 1
         work.operations += 6
-        self.pacer.spend(16 + axis)
+        self.heartbeat.add_work(16 + axis)
         return True
 
-    cdef int descend(self, Work* work) except -1 nogil:
+    cdef int find_best(self, Work* work) except -1 nogil:
         """Find `best` and its `radius`."""
         cdef Py_ssize_t axis = 0, last = 2 * self.n - 1
         cdef bint found = False
@@ -109,29 +109,30 @@ cdef class Sphere(Tree):
         work.budget_hits = axis >= 0
         return 0
 
-    cdef int gather(self, double margin, Work* work) except -1 nogil:
+    cdef int find_counter_hypotheses(self, double margin, Work* work) except -1 nogil:
         """Search again, for the vectors that change an LLR."""
         cdef Py_ssize_t axis = 0, last = 2 * self.n - 1, i
         cdef double cost = 0, reach = self.radius + margin
-        cdef double* stake = self.stake
-        cdef const double* beneath = self.rivals.beneath
-        stake[0] = -INFINITY
+        cdef double* path_radius = self.path_radius
+        cdef const double* subtree_radius = self.llrs.subtree_radius
+        path_radius[0] = -INFINITY
         self.enter(0, 0, work)
         while axis >= 0 and work.nodes < self.budget:
             if not (self.advance(axis, &cost, work)
-                    and cost < min(reach, max(stake[axis], beneath[axis]))):
+                    and cost < min(reach, max(path_radius[axis], subtree_radius[axis]))):
                 axis = min(axis - 1, self.top)
                 continue
-            stake[axis + 1] = max(stake[axis], self.rivals.at_stake(axis, self.level[axis]))
-            if not cost < max(stake[axis + 1], beneath[axis + 1]):
+            path_radius[axis + 1] = max(path_radius[axis],
+                                        self.llrs.radius_for(axis, self.level[axis]))
+            if not cost < max(path_radius[axis + 1], subtree_radius[axis + 1]):
                 axis = min(axis, self.top)
             elif axis < last:
                 axis += 1
                 self.enter(axis, cost, work)
             else:
-                self.rivals.add(self.level, cost)
+                self.llrs.add(self.level, cost)
                 for i in range(last):
-                    stake[i + 1] = max(stake[i], self.rivals.at_stake(i, self.level[i]))
+                    path_radius[i + 1] = max(path_radius[i], self.llrs.radius_for(i, self.level[i]))
                 axis = self.top
         work.budget_hits = axis >= 0
         return 0

@@ -28,7 +28,7 @@ cdef struct Memory:
     int64_t distances  # the sum, over repeats, of the iterations since the visit before
 
 
-cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
+cdef inline uint64_t splitmix64(uint64_t x) noexcept nogil:
     """The SplitMix64 finaliser."""
     x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15
     x = (x ^ (x >> 30)) * <uint64_t>0xBF58476D1CE4E5B9

@@ -14,8 +14,8 @@ cdef class Tree:
     """The tree of one block after another. A subclass says how to search it."""
 
     cdef Scratch scratch
-    cdef Rivals rivals
-    cdef Pacer pacer
+    cdef ListLlrs llrs
+    cdef Heartbeat heartbeat
     cdef Pam pam
     cdef Py_ssize_t n
     cdef bint real  # BPSK: each imaginary axis is known to be at its upper level
@@ -28,7 +28,7 @@ cdef class Tree:
 
     cdef int allocate(self, Py_ssize_t n, int bits, bint real, int weakest) except -1:
         self.n, self.pam, self.real, self.weakest = n, make_pam(bits), real, weakest
-        self.scratch, self.rivals = Scratch(), Rivals(2 * n, bits)
+        self.scratch, self.llrs = Scratch(), ListLlrs(2 * n, bits)
         self.order = <int32_t*>self.scratch.take(4 * n)
         self.weight = <double*>self.scratch.take(8 * n)
         self.factor = <double complex*>self.scratch.take(16 * n * n)
@@ -37,7 +37,7 @@ cdef class Tree:
         return 0
 
     cdef int search(self, double ridge, double margin, Work* work) except -1 nogil:
-        """Set `best`. If `margin` > 0, give `rivals` the vectors that cost up to that much more."""
+        """Set `best`. If `margin` > 0, give `llrs` the vectors that cost up to that much more."""
         return 0
 
     def run(self, const double complex[:, :, ::1] r, const double complex[:, :, ::1] inverse,
@@ -53,26 +53,26 @@ cdef class Tree:
         cdef Py_ssize_t b, axis, n = self.n
         cdef bint soft = llr is not None
         cdef Work work = Work(0, 0, 0)
-        self.pacer = Pacer(beat)
+        self.heartbeat = Heartbeat(beat)
         with nogil:
             for b in range(x.shape[0]):
-                self.pacer.share = <double>b / x.shape[0]
+                self.heartbeat.progress = <double>b / x.shape[0]
                 if b == 0 or frames[b] != frames[b - 1]:
-                    self.arrange(&inverse[frames[b], 0, 0], self.weakest)
+                    self.order_streams(&inverse[frames[b], 0, 0], self.weakest)
                     self.factorise(&r[frames[b], 0, 0])
-                    self.pacer.spend(4 * n * n * n)
-                self.aim(&matched[b, 0])
+                    self.heartbeat.add_work(4 * n * n * n)
+                self.set_target(&matched[b, 0])
                 if soft:
-                    self.rivals.clear()
+                    self.llrs.clear()
                 self.search(ridge[frames[b]], clip * noise_var[b] if soft else 0, &work)
                 for axis in range(2 * n):
                     x[b, 2 * self.order[axis >> 1] + (axis & 1)] = self.pam.amplitude[
                         self.best[axis]]
                 if soft:
-                    self.rivals.write(self.order, noise_var[b], clip, &llr[b, 0])
+                    self.llrs.write(self.order, noise_var[b], clip, &llr[b, 0])
         return work
 
-    cdef void arrange(self, const double complex* inverse, int weakest) noexcept nogil:
+    cdef void order_streams(self, const double complex* inverse, int weakest) noexcept nogil:
         """Order the symbols: `weakest` weakest streams, then always the strongest one left.
 
         P = R^-1 has the noise gains on its diagonal. Removing a stream leaves a Schur complement.
@@ -112,7 +112,7 @@ cdef class Tree:
                 for j in range(i + 1):
                     factor[i * n + j] -= scaled * factor[k * n + j]
 
-    cdef void aim(self, const double complex* matched) noexcept nogil:
+    cdef void set_target(self, const double complex* matched) noexcept nogil:
         cdef Py_ssize_t n = self.n, i, k
         for i in range(n):
             self.target[i] = matched[self.order[i]]

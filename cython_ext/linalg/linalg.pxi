@@ -254,7 +254,7 @@ def combine(const float[:, ::1] h, const int32_t[::1] pick, const float[:, ::1] 
     cdef vf* gains = scratch.vectors(size)
     cdef vf* samples = scratch.vectors(size)
     cdef vf out[2]
-    cdef vf sure[2]
+    cdef vf out_precision[2]
     cdef vf power, re, im, added, noise, inverse
     with nogil:
         for first in range(0, count, 8):
@@ -270,9 +270,9 @@ def combine(const float[:, ::1] h, const int32_t[::1] pick, const float[:, ::1] 
             inverse = fsplat(1) / fmax8(power + added, added)
             out[0], out[1] = inverse * re, inverse * im
             for i in range(2):
-                unbias(&out[i], inverse * power, inverse, noise, &sure[i])
+                unbias(&out[i], inverse * power, inverse, noise, &out_precision[i])
             scatter_lanes(out, &centre[0, 0], 2, first, count)
-            scatter_lanes(sure, &precision[0, 0], 2, first, count)
+            scatter_lanes(out_precision, &precision[0, 0], 2, first, count)
 
 
 def energies(const float[:, ::1] x, float[::1] out):

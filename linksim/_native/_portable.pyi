@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 _A = np.ndarray
-_Beat = Callable[[float], None]
+_Heartbeat = Callable[[float], None]
 
 def cpu_has_avx2() -> bool: ...
 def add_noise(words: _A, deviation: float, samples: _A) -> None: ...
@@ -24,7 +24,7 @@ def turbo_decode(
     iterations: int,
     scale: float,
     stop_early: bool,
-    beat: _Beat,
+    beat: _Heartbeat,
     bits: _A,
     settled: _A,
     state: _A | None = None,
@@ -48,7 +48,7 @@ def ldpc_decode(
     message: _A,
     iterations: int,
     stop_early: bool,
-    beat: _Beat,
+    beat: _Heartbeat,
     bits: _A,
     settled: _A,
     state: _A | None = None,
@@ -79,7 +79,7 @@ def ep_streams(
     bits: int,
     iterations: int,
     damping: float,
-    beat: _Beat,
+    beat: _Heartbeat,
     centre: _A,
     precision: _A,
 ) -> None: ...
@@ -92,7 +92,7 @@ def solve_shifted(
 ) -> None: ...
 def energies(x: _A, out: _A) -> None: ...
 def cda_transform(blocks: _A, rotation: _A, delta: complex, adjoint: bool, out: _A) -> None: ...
-def block_symptoms(
+def reliability_features(
     searched: _A,
     linear: _A,
     prior: _A | None,
@@ -126,7 +126,7 @@ class Blocks:
         noise_var: _A,
         iterations: _A,
         llr: _A | None,
-        beat: _Beat,
+        beat: _Heartbeat,
     ) -> None: ...
 
 class Search:
@@ -152,7 +152,7 @@ class Tree:
         clip: float,
         x: _A,
         llr: _A | None,
-        beat: _Beat,
+        beat: _Heartbeat,
     ) -> dict[str, int]: ...
 
 class Sphere(Tree):

@@ -3,7 +3,8 @@
     LLR = a · clip(the search's max-log LLR, ±8) + b · the linear detector's LLR
 
 The best a and b follow how likely the search is to have missed the sent vector. A small network
-estimates them from eleven symptoms of the block. `scripts/fit_blend.py` fits it on random links.
+estimates them from eleven reliability features of the block. `scripts/fit_blend.py` fits it on
+random links.
 """
 
 import json
@@ -19,8 +20,8 @@ from ..modulation import QAM, bit_llrs
 from .base import Detection
 from .model import Model
 
-TRUSTED_LLR = 8.0  # a search that met no closer rival says no more than this
-_NEGLIGIBLE_LEAK = 0.003
+TRUSTED_LLR = 8.0  # a search's LLRs are clipped here: it may have missed a counter-hypothesis
+_NEGLIGIBLE_INTERFERENCE = 0.003
 
 
 class Evidence(NamedTuple):
@@ -28,12 +29,12 @@ class Evidence(NamedTuple):
 
     searched: np.ndarray  #: (blocks, bits) the search's LLRs, clipped
     linear: np.ndarray  #: (blocks, bits)
-    symptoms: np.ndarray  #: (blocks, 11)
-    room: np.ndarray  #: (blocks,) falls from 1 to 0 as the linear detector becomes exact
+    features: np.ndarray  #: (blocks, 11) the reliability features
+    gate: np.ndarray  #: (blocks,) falls from 1 to 0 as the linear detector becomes exact
 
 
 class Network(NamedTuple):
-    """One hidden layer. Symptoms are first clipped to the range that it was fitted on."""
+    """One hidden layer. Features are first clipped to the range that it was fitted on."""
 
     lowest: np.ndarray
     highest: np.ndarray
@@ -42,13 +43,13 @@ class Network(NamedTuple):
     outer: np.ndarray
     outer_bias: np.ndarray
 
-    def hidden(self, symptoms: np.ndarray) -> np.ndarray:
+    def hidden(self, features: np.ndarray) -> np.ndarray:
         """The hidden layer's values."""
-        return np.tanh(symptoms.clip(self.lowest, self.highest) @ self.inner + self.inner_bias)
+        return np.tanh(features.clip(self.lowest, self.highest) @ self.inner + self.inner_bias)
 
-    def __call__(self, symptoms: np.ndarray) -> np.ndarray:
+    def __call__(self, features: np.ndarray) -> np.ndarray:
         """(blocks, 2): a and b, each between 0 and 1."""
-        return 1 / (1 + np.exp(-(self.hidden(symptoms) @ self.outer + self.outer_bias)))
+        return 1 / (1 + np.exp(-(self.hidden(features) @ self.outer + self.outer_bias)))
 
 
 @cache
@@ -79,39 +80,39 @@ def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | Non
     # And then it lies one standard deviation from the linear estimate, on each axis.
     means = np.empty((5, len(model)), np.float32)
     answer, centre = floats(found.symbols), floats(found.centre)
-    _native.kernels.block_symptoms(
+    _native.kernels.reliability_features(
         llr, linear, prior, TRUSTED_LLR, answer, centre, found.precision, means
     )
-    distance, own_doubt, linear_doubt, dissent, prior_doubt = means.astype(float)
-    leak = model.interference(mmse_precision)
-    symptoms = (
+    distance, search_errors, linear_errors, disagreement, prior_errors = means.astype(float)
+    interference = model.interference(mmse_precision)
+    features = (
         np.log(symbols),
         np.log(samples / symbols),
         np.log(qam.bits_per_axis),
         np.log(0.1 + effort),
         np.arcsinh(excess),
         np.log(0.3 + distance),
-        np.log(1e-3 + own_doubt),
-        np.log(1e-3 + linear_doubt),
-        np.log(1e-3 + dissent),
-        np.log((0.01 + leak) / (1.02 - leak)),
-        prior_doubt,
+        np.log(1e-3 + search_errors),
+        np.log(1e-3 + linear_errors),
+        np.log(1e-3 + disagreement),
+        np.log((0.01 + interference) / (1.02 - interference)),
+        prior_errors,
     )
     return Evidence(
         llr.clip(-TRUSTED_LLR, TRUSTED_LLR),
         linear,
-        np.stack(np.broadcast_arrays(*symptoms), axis=1),
-        leak / (leak + _NEGLIGIBLE_LEAK),
+        np.stack(np.broadcast_arrays(*features), axis=1),
+        interference / (interference + _NEGLIGIBLE_INTERFERENCE),
     )
 
 
-def weights(family: str, network: Network, symptoms: np.ndarray) -> np.ndarray:
+def weights(family: str, network: Network, features: np.ndarray) -> np.ndarray:
     """(blocks, 2): a and b.
 
     EP's LLRs need no weight from block to block, and on large systems a search from its answer adds
     little but bursts of errors. So there a + b is 1, and a is 0 up to a fitted share of 1/3.
     """
-    fitted = network(symptoms)
+    fitted = network(features)
     if family != "path from EP":
         return fitted
     a = np.maximum(1.5 * fitted[:, 0] / fitted.sum(axis=1) - 0.5, 0)
@@ -120,6 +121,6 @@ def weights(family: str, network: Network, symptoms: np.ndarray) -> np.ndarray:
 
 def blend(family: str, evidence: Evidence) -> np.ndarray:
     """The blended LLRs. `family` names the kind of search."""
-    a, b = weights(family, shipped(family), evidence.symptoms).T
-    a, b = np.array([evidence.room * a, 1 - evidence.room * (1 - b)], np.float32)[:, :, None]
+    a, b = weights(family, shipped(family), evidence.features).T
+    a, b = np.array([evidence.gate * a, 1 - evidence.gate * (1 - b)], np.float32)[:, :, None]
     return a * evidence.searched + b * evidence.linear

@@ -90,8 +90,8 @@ def test_the_weights_can_be_fitted_again(tmp_path):
 
 
 @given(st.sampled_from([1, 3, 4, 21, 64, 144, 300]), st.integers(1, 3), st.booleans(), seeds)
-def test_the_symptoms_of_a_block(kernels, symbols, bits, informed, seed):
-    def doubt(llr, limit):
+def test_the_reliability_features_of_a_block(kernels, symbols, bits, informed, seed):
+    def error_rate(llr, limit):
         size = np.minimum(abs(llr), limit)
         return 1 / (2 + size + size**2 / 2 + size**3 / 6)
 
@@ -99,16 +99,16 @@ def test_the_symptoms_of_a_block(kernels, symbols, bits, informed, seed):
     own, linear, prior = np.float32(9 * rng.normal(size=(3, 3, 2 * symbols * bits)))
     answer, centre = np.float32(rng.normal(size=(2, 3, 2 * symbols)))
     precision = np.float32(10 ** rng.uniform(-1, 7, (3, rng.choice([1, 2, 2 * symbols]))))
-    kernels.block_symptoms(
+    kernels.reliability_features(
         own, linear, prior if informed else None, 8, answer, centre, precision, found
     )
     own, linear = own + informed * prior, linear + informed * prior
     distance = (centre - answer) ** 2 * 2 * np.tile(precision, 2 * symbols // precision.shape[1])
     terms = (
         np.minimum(distance, 1e6),
-        doubt(own, 8),
-        doubt(linear, 100),
+        error_rate(own, 8),
+        error_rate(linear, 100),
         (-np.sign(own) * linear).clip(0, 8),
-        doubt(informed * prior, 100),
+        error_rate(informed * prior, 100),
     )
     assert found == pytest.approx(np.array([each.mean(axis=1) for each in terms]), rel=1e-5)

@@ -7,21 +7,21 @@ cdef enum:
 
 
 @cython.final
-cdef class Pacer:
-    """Calls `beat(share)` with the share of the blocks that is done. It may raise, to stop."""
+cdef class Heartbeat:
+    """Calls `beat(progress)` with the share of the blocks that is done. It may raise, to stop."""
 
     cdef object beat
-    cdef int64_t spent
-    cdef double share
+    cdef int64_t work
+    cdef double progress
 
     def __init__(self, beat):
         self.beat = beat
 
-    cdef inline int spend(self, int64_t work) except -1 nogil:
-        self.spent += work
-        if self.spent > WORK_BETWEEN_BEATS:
-            self.spent = 0
+    cdef inline int add_work(self, int64_t work) except -1 nogil:
+        self.work += work
+        if self.work > WORK_BETWEEN_BEATS:
+            self.work = 0
             with gil:
                 PyErr_CheckSignals()
-                self.beat(self.share)
+                self.beat(self.progress)
         return 0

@@ -1,7 +1,7 @@
 # Max-log LLRs from a list of vectors that arrive one at a time.
 
 @cython.final
-cdef class Rivals:
+cdef class ListLlrs:
     """For each bit and value, the least cost of a vector that has it. Axes are in tree order.
 
     It also says which costs can still change an LLR, so that a tree can be pruned.
@@ -11,20 +11,20 @@ cdef class Rivals:
     cdef Pam pam
     cdef Py_ssize_t axes
     cdef double* least  # [axis][bit][value]
-    cdef double* beneath  # [axis + 1]: the largest `least` of this axis and those below it
+    cdef double* subtree_radius  # [axis + 1]: the largest `least` of this axis and those below it
 
     def __init__(self, Py_ssize_t axes, int bits):
         self.axes, self.pam, self.scratch = axes, make_pam(bits), Scratch()
         self.least = <double*>self.scratch.take(16 * axes * bits)
-        self.beneath = <double*>self.scratch.take(8 * (axes + 1))
+        self.subtree_radius = <double*>self.scratch.take(8 * (axes + 1))
 
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(2 * self.axes * self.pam.bits):
             self.least[i] = INFINITY
         for i in range(self.axes):
-            self.beneath[i] = INFINITY
-        self.beneath[self.axes] = -INFINITY
+            self.subtree_radius[i] = INFINITY
+        self.subtree_radius[self.axes] = -INFINITY
 
     cdef void add(self, const uint8_t* level, double cost) noexcept nogil:
         """Count a vector, given as its level on each axis."""
@@ -38,9 +38,9 @@ cdef class Rivals:
                 value = label_bit(&self.pam, level[axis], bit)
                 pair[value] = min(pair[value], cost)
                 largest = max(largest, pair[0], pair[1])
-            self.beneath[axis] = largest
+            self.subtree_radius[axis] = largest
 
-    cdef inline double at_stake(self, Py_ssize_t axis, int level) noexcept nogil:
+    cdef inline double radius_for(self, Py_ssize_t axis, int level) noexcept nogil:
         """The cost that a vector with this level must beat to change one of the axis's LLRs."""
         cdef double largest = -INFINITY
         cdef int bit

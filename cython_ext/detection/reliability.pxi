@@ -15,20 +15,21 @@ cdef float pairwise_sum(const float* x, Py_ssize_t n) noexcept nogil:
     return total
 
 
-cdef inline vf doubt(vf llr, float limit) noexcept nogil:
+cdef inline vf error_rate(vf llr, float limit) noexcept nogil:
     """About 1 / (1 + exp |LLR|), the error rate that it claims."""
     cdef vf size = fmin8(fmax8(llr, -llr), fsplat(limit)), one = fsplat(1)
     return one / (fsplat(2) + size * (one + size * (fsplat(0.5) + size * fsplat(1.0 / 6))))
 
 
-def block_symptoms(const float[:, ::1] searched, const float[:, ::1] linear,
-                   const float[:, ::1] prior, float trusted, const float[:, ::1] answer,
-                   const float[:, ::1] centre, const float[:, ::1] precision, float[:, ::1] out):
+def reliability_features(const float[:, ::1] searched, const float[:, ::1] linear,
+                         const float[:, ::1] prior, float trusted, const float[:, ::1] answer,
+                         const float[:, ::1] centre, const float[:, ::1] precision,
+                         float[:, ::1] out):
     """out: (5, blocks). `prior` may be None.
 
     They are means of: the answer's squared distance from the linear estimate, in its variances; the
-    doubt of the search's posterior LLRs, up to `trusted`, and of the linear ones; the size of the
-    linear ones that disagree; and the doubt of the priors.
+    error rate of the search's posterior LLRs, up to `trusted`, and of the linear ones; the size of
+    the linear ones that disagree; and the error rate of the priors.
     """
     cdef Py_ssize_t bits = searched.shape[1], axes = answer.shape[1], b, i, which
     cdef Py_ssize_t stride = 8 * vectors_for(bits)
@@ -36,7 +37,7 @@ def block_symptoms(const float[:, ::1] searched, const float[:, ::1] linear,
     cdef float* terms = <float*>scratch.take(4 * 4 * stride)
     cdef const float* own_row
     cdef const float* other_row
-    cdef bint informed = prior is not None
+    cdef bint has_prior = prior is not None
     cdef vf own, other, known, gap
     with nogil:
         for b in range(searched.shape[0]):
@@ -49,14 +50,14 @@ def block_symptoms(const float[:, ::1] searched, const float[:, ::1] linear,
             own_row, other_row = &searched[b, 0], &linear[b, 0]
             for i in range(0, bits, 8):
                 own, other = load_some(own_row + i, bits - i), load_some(other_row + i, bits - i)
-                if informed:
+                if has_prior:
                     known = load_some(&prior[b, i], bits - i)
                     own, other = own + known, other + known
-                    fstore(terms + 3 * stride + i, doubt(known, 100))
-                fstore(terms + i, doubt(own, trusted))
-                fstore(terms + stride + i, doubt(other, 100))
+                    fstore(terms + 3 * stride + i, error_rate(known, 100))
+                fstore(terms + i, error_rate(own, trusted))
+                fstore(terms + stride + i, error_rate(other, 100))
                 gap = fselect(fless(own, fsplat(0)), other, -other)
                 fstore(terms + 2 * stride + i, fmin8(fmax8(gap, fsplat(0)), fsplat(8)))
             out[4, b] = 0.5
-            for which in range(3 + informed):
+            for which in range(3 + has_prior):
                 out[1 + which, b] = pairwise_sum(terms + which * stride, bits) / bits
