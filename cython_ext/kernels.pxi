@@ -1,7 +1,14 @@
 # Every kernel, in one module. avx2.pyx and portable.pyx differ only in their compiler flags.
 #
 # A `def` takes contiguous arrays that Python has validated and allocated, never empty ones.
-# Complex arrays arrive as floats, real and imaginary parts interleaved.
+# It writes its results into the arrays that are not `const`.
+# A complex array arrives as floats, real and imaginary parts interleaved, so its last size doubles.
+# Only `Tree.run` takes complex arrays as they are.
+# An "axis" is the real or the imaginary part of a symbol: symbol i has the axes 2 i and 2 i + 1.
+# An LLR is ln P(0) / P(1).
+# `beat` is the progress callback: see common/heartbeat.pxi.
+#
+# A file may use the types and constants of those above it.
 
 include "simd/vectors.pxi"
 include "common/heartbeat.pxi"

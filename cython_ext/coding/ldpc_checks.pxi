@@ -1,26 +1,30 @@
-# What a group of LDPC checks does, with a check in each lane: up to 16 for sum-product, which works
-# on int16, or 32 for min-sum, which works on int8. The checks have one degree and share no bit.
+# The check-node updates of the layered LDPC decoder, for a group of checks with one in each lane.
 #
-# Each takes its old messages from its bits' posteriors, works out new ones, and adds those.
-# `limit` bounds the messages, and is 0 in a lane that must stay silent.
+# A group has up to 16 checks for sum-product, on int16 ("words"), or 32 for min-sum, on int8.
+# Its checks have the same degree and share no bit.
 #
-# No sum wraps. Bytes saturate. For words, the caller keeps the largest input plus (the largest
-# column weight + 2) times the limit below 32767.
+# An update subtracts the old check-to-bit messages from the bits' posteriors.
+# That gives the bit-to-check messages, `incoming`.
+# From those it works out new check-to-bit messages, and adds them to the posteriors.
+# `limit` bounds the messages. It is 0 in an unused lane, which then changes nothing.
+#
+# No sum overflows. Sums of int8 saturate.
+# For int16, the caller keeps the largest input + (the largest column weight + 2) limit below 32767.
 
 cdef enum:
-    MIN_SUM_OFFSET = 3  # in steps of 1/6
+    MIN_SUM_OFFSET = 3  # in LLR steps of 1/6
 
 
-cdef struct Cyclic:  # an edge whose bits are neighbours in memory; offsets in bytes
-    int32_t source
-    int32_t target
+cdef struct Cyclic:  # an edge of each check in a group, whose bits are adjacent in memory
+    int32_t source  # the byte offset at which their posteriors are read
+    int32_t target  # the byte offset at which they are written
 
 
-cdef struct Words:  # one whose bits each have a place of their own
+cdef struct Words:  # the same for scattered bits: the index of each int16 posterior
     int32_t at[16]
 
 
-cdef struct Bytes:
+cdef struct Bytes:  # and of each int8 posterior
     int32_t at[32]
 
 
@@ -62,9 +66,10 @@ cdef inline void put(int8_t* posterior, const Edge* edge, vs value) noexcept nog
 
 cdef inline void min_sum(int8_t* posterior, const Edge* edges, vs* messages, int degree, vs limit,
                          vs* incoming) noexcept nogil:
-    """Each edge gets the least size among the others, less an offset. `incoming` is room for one
-    vector an edge. A message is kept as far as its posterior had room for it, so that taking it
-    back undoes it.
+    """Offset min-sum: each edge gets the least magnitude among the others, less an offset.
+
+    `incoming` is room for one vector an edge.
+    A message is stored as what it added after saturation, so that subtracting it undoes it.
     """
     cdef vs least = limit, second = limit, product = ssplat(0), size, both, total
     cdef int e
@@ -88,8 +93,9 @@ cdef inline vs box_plus(vs a, vs b) noexcept nogil:
 
 cdef inline void sum_product(int8_t* posterior, const Edge* edges, vs* messages, int degree,
                              vs limit, vs* incoming) noexcept nogil:
-    """Each edge gets the box-plus of those before it and those after it. `incoming` is room for
-    four vectors an edge.
+    """Sum-product: each edge gets the box-plus of the edges before it and those after it.
+
+    `incoming` is room for four vectors an edge.
     """
     cdef vs* size = incoming + degree
     cdef vs* before = incoming + 2 * degree
@@ -115,7 +121,7 @@ cdef inline void sum_product(int8_t* posterior, const Edge* edges, vs* messages,
 
 cdef inline void restore(int8_t* posterior, const Edge* edges, vs* messages, int degree, vs limit,
                          bint words) noexcept nogil:
-    """Add messages from an earlier call, which may hold anything, to new inputs."""
+    """Add the messages of an earlier call to new inputs. They are untrusted, so clip them first."""
     cdef vs old, total
     cdef int e
     for e in range(degree):

@@ -1,9 +1,12 @@
 # The layered LDPC decoder. It takes one codeword at a time. A layer is a run of groups of checks.
 #
-# - In a quasi-cyclic code a layer is a row of circulants. It reads a column's Z posteriors at any
-#   offset and writes them, in its own order, to another buffer: aligned stores are much the faster.
-#   A buffer ends in a copy of its first vector, so that a read can run over its end.
-# - In any other code a layer is one group, whose spare lanes repeat its last check.
+# In a quasi-cyclic code with the lifting size Z:
+# - A layer is a row of circulants.
+# - It reads a column's Z posteriors at the circulant's shift.
+# - It writes them to another buffer in its own order, since aligned stores are much faster.
+# - A buffer ends in a copy of its first vector, so that a read can wrap around.
+#
+# In any other code a layer is one group, whose spare lanes repeat its last check.
 
 cdef enum Update:
     MIN_SUM
@@ -22,7 +25,7 @@ cdef struct Graph:
     Py_ssize_t span  # the bytes of Z posteriors; 0 if the code is not quasi-cyclic
     const int32_t* degrees  # [layer]
     bint words  # whether values are int16, or else int8
-    int limit
+    int limit  # of a message's magnitude
     int8_t* posterior
     vs* messages  # [layer][group][edge], from checks to bits
     vs* work  # 4 for each edge of a group
@@ -135,15 +138,24 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
                 const int32_t[:, ::1] message, int iterations, bint stop_early, beat,
                 uint8_t[:, ::1] bits, uint8_t[::1] settled, int16_t[:, ::1] state=None,
                 float[:, ::1] extrinsic=None):
-    """Decode each row of `llr` to a row of `bits`: by sum-product on int16, or min-sum on int8.
+    """LDPC-decode, by sum-product on int16 or by offset min-sum on int8.
 
-    degrees: of the layers. lifting: Z, or 0.
-    places: the `edges`, [layer][group][edge]. probes: the same, as they lie between iterations.
-    steps, input_limit, limit: the value of an LLR of 1, the largest input and the largest message.
-    known: every posterior before any input. Its type chooses the rule.
-    sent, message: runs (first bit, its place, length) of a row of `llr`, and of one of `bits`.
-    state: (codewords, 32 bytes for each edge), the messages to go on from, which are updated.
-    extrinsic: as `llr`.
+    linksim/coding/ldpc/layers.py makes the tables. An edge here serves a whole group of checks.
+
+    llr: (codewords, n).
+    degrees: (layers), the degree of each layer's checks.
+    places: `edges` structs of the type `Edge`, flat, in the order [layer][group][edge].
+    probes: as `places`, for where the posteriors lie between iterations. The parity check reads it.
+    lifting: Z, or 0 if the code is not quasi-cyclic.
+    limit, input_limit: the largest message and the largest input, in quantiser steps.
+    steps: the quantiser's steps in an LLR of 1.
+    known: (posteriors), their values before any input. Its type selects the algorithm.
+    sent: (runs, 3), each run of adjacent bits of `llr` as (first bit, first posterior, length).
+    message: (runs, 3), the same for `bits`.
+    bits: (codewords, k), gets the decisions.
+    settled: (codewords), gets whether all parity checks hold.
+    state: (codewords, 16 * edges) or None, the check-to-bit messages to go on from. It is updated.
+    extrinsic: (codewords, n) or None, gets each coded bit's extrinsic LLR.
     """
     cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Scratch scratch = Scratch()

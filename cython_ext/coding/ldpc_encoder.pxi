@@ -1,14 +1,19 @@
-# The encoder of any binary linear code, as a list of steps that each set one value to a sum.
+# The encoder of any binary linear code, as a list of steps that each set one value to an XOR.
 
 
 def xor_encode(const uint8_t[:, ::1] bits, const int32_t[::1] message_at,
                const int32_t[::1] targets, const int32_t[::1] starts, const int32_t[::1] sources,
                Py_ssize_t size, const int32_t[::1] sent_at, uint8_t[:, ::1] out):
-    """Encode 16 messages at a time, one in each bit of a word.
+    """Encode 16 messages at a time, one in each bit of a word, in a work array of `size` zeros.
 
-    bits: (codewords, k), which go to the places `message_at` among `size` zeros.
-    Step s sets the place targets[s] to the sum of those in sources[starts[s]:starts[s + 1]].
-    out: (codewords, n), which comes from the places `sent_at`.
+    bits: (codewords, k).
+    message_at: (k), the places in the work array that the message bits go to.
+    targets: (steps).
+    starts: (steps + 1).
+    sources: (starts[steps]).
+        Step s sets the place targets[s] to the XOR of the places sources[starts[s]:starts[s + 1]].
+    sent_at: (n), the places that the codeword is read from.
+    out: (codewords, n).
     """
     cdef Py_ssize_t k = bits.shape[1], n = out.shape[1], first, i, step
     cdef Scratch scratch = Scratch()

@@ -1,10 +1,13 @@
 # The range of each codeword's LLRs, from which Python picks the decoder's quantiser.
 
 def llr_exponents(const float[:, ::1] llr, float share, int32_t[:, ::1] out):
-    """For each row, floor(log2 |LLR|) at three ranks, from a sample of about 512.
+    """Three quantiles of floor(log2 |LLR|) in each codeword, from a sample of about 512 LLRs.
 
-    out[r] is: the lowest tenth and the median of those that are neither zero nor infinite (0 if
-    there are none), and the least of the strongest `share` of all.
+    llr: (codewords, n).
+    out: (codewords, 3), with these columns:
+        0: the 10% quantile of the LLRs that are neither zero nor infinite, or 0 if there are none.
+        1: their median, or 0 if there are none.
+        2: the least among the strongest `share` of all LLRs.
     """
     cdef int32_t histogram[256]
     cdef uint32_t word

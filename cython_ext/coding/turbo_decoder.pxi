@@ -1,24 +1,26 @@
-# The LTE turbo decoder: scaled max-log-MAP or log-MAP, with a codeword in each int16 lane.
+# The LTE turbo decoder: scaled max-log-MAP or log-MAP (BCJR), with a codeword in each int16 lane.
 #
 # Positions are those of the encoder's mother codeword.
 # A state is 4 s1 + 2 s2 + s3, with s1 the newest register.
 #
-# No sum can wrap. Channel values saturate at 511 and extrinsic ones at 1023, so a branch metric
-# spans at most 2045. Any state reaches any other in 3 steps, so state metrics differ by at most
-# 6135, and they are re-centred every 4 steps: |metric| <= 6135 + 4 * 2045 = 14315. The largest
-# sum, forward + backward + one input, is 30164. Log-MAP adds at most 11 in each of those steps.
+# No sum can overflow int16:
+# - Channel LLRs saturate at 511 and extrinsic ones at 1023, so a branch metric spans at most 2045.
+# - Any state reaches any other in 3 steps, so state metrics differ by at most 6135.
+# - They are normalised every 4 steps, so |metric| <= 6135 + 4 * 2045 = 14315.
+# - The largest sum, forward + backward + one input, is 30164.
+# - Log-MAP adds at most 11 in each of those steps.
 
 cdef enum:
     CODEWORD_LANES = 16
     WINDOW = 64  # backward metrics are stored once a window and recomputed, to stay in cache
     CHANNEL_LIMIT = 511
     EXTRINSIC_LIMIT = 1023
-    UNREACHABLE = -8000
-    LLR_UNIT = 16
+    UNREACHABLE = -8000  # the metric of a state that the trellis cannot start or end in
+    LLR_UNIT = 16  # quantiser steps in an LLR of 1
     SETTLED = 2 * LLR_UNIT
 
 
-cdef struct MaxLog:  # these two only choose, at compile time, how paths are joined
+cdef struct MaxLog:  # these two types only select the form of `max_star`, at compile time
     char unused
 
 
@@ -32,7 +34,7 @@ ctypedef fused Rule:
 
 
 cdef inline vs max_star(Rule* rule, vs a, vs b) noexcept nogil:
-    """max(a, b), or ln(exp(a) + exp(b))."""
+    """max(a, b) for max-log-MAP, or the Jacobian logarithm ln(exp(a) + exp(b)) for log-MAP."""
     cdef vs larger = smax16(a, b)
     if Rule is MaxLog:
         return larger
@@ -55,7 +57,7 @@ cdef inline void normalise(vs* metric) noexcept nogil:
 
 cdef inline void butterfly(Rule* rule, vs x, vs y, vs straight, vs crossed, vs* first,
                            vs* second) noexcept nogil:
-    """States 2j and 2j + 1 lead to j and j + 4. A branch earns the LLR of each bit that is 0."""
+    """States 2j and 2j + 1 lead to j and j + 4. A branch's metric sums the LLRs of its 0 bits."""
     first[0] = max_star(rule, x + straight, y + crossed)
     second[0] = max_star(rule, x + crossed, y + straight)
 
@@ -128,6 +130,7 @@ cdef void store_checkpoints(Rule* rule, const Decoder* d, const int32_t* order, 
 cdef inline void recompute_window(Rule* rule, const Decoder* d, const int32_t* order,
                                   const vs* parity, const vs* checkpoint,
                                   Py_ssize_t count) noexcept nogil:
+    """Fill `betas` and `inputs` for a window of `count` steps, from its checkpoint."""
     cdef vs beta[8]
     cdef vs* betas = d.betas
     cdef vs* inputs = d.inputs
@@ -146,10 +149,10 @@ cdef inline void recompute_window(Rule* rule, const Decoder* d, const int32_t* o
 
 cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32_t* order,
                              bint soft_output) noexcept nogil:
-    """Run one constituent decoder. Return, as byte_signs, the lanes that have not settled.
+    """Run one constituent decoder. Return the lanes that have not settled, as `byte_signs` does.
 
-    A lane has settled if no decision changed and every posterior |LLR| exceeds SETTLED. With
-    `soft_output`, extrinsic LLRs for the detector replace the inputs that are no longer needed.
+    A lane has settled if no decision changed and every posterior |LLR| exceeds SETTLED.
+    With `soft_output`, the coded bits' extrinsic LLRs overwrite inputs that are no longer needed.
     """
     cdef Py_ssize_t k = d.k, w, start, count, i, at
     cdef vs* values = d.values
@@ -174,7 +177,7 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
         for i in range(count):
             prefetch(values + 2 * order[min(start + i + WINDOW, k - 1)])
             at, bit, check, b = order[start + i], inputs[i], parity[start + i], betas + 8 * i
-            # The best path through a branch with each (input, parity), without the branch.
+            # mXY: max* of forward + backward metric, over the branches with input X and parity Y.
             m00 = best_of(rule, a[0] + b[0], a[1] + b[4], a[6] + b[7], a[7] + b[3])
             m11 = best_of(rule, a[0] + b[4], a[1] + b[0], a[6] + b[3], a[7] + b[7])
             m01 = best_of(rule, a[2] + b[5], a[3] + b[1], a[4] + b[2], a[5] + b[6])
@@ -250,6 +253,7 @@ cdef void store_lanes(const Decoder* d, float* llr, Py_ssize_t n, int lanes,
 
 
 cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexcept nogil:
+    """Write the hard decisions of `lanes`, a mask in the form of `Decoder.signs`."""
     cdef const uint32_t* signs = d.signs
     cdef uint8_t* row
     cdef Py_ssize_t i, k = d.k
@@ -266,11 +270,18 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
                  const int32_t[::1] kept, bint exact, int iterations, float scale, bint stop_early,
                  beat, uint8_t[:, ::1] bits, uint8_t[::1] settled, float[:, ::1] state=None,
                  float[:, ::1] extrinsic=None):
-    """Decode each row of `llr`, quantised at its `gain`, to a row of `bits`; by log-MAP if `exact`.
+    """Turbo-decode, by log-MAP if `exact`, or else by max-log-MAP.
 
-    `orders` holds the reading order of each constituent decoder. `state`, which needs a gain of
-    LLR_UNIT, carries the second decoder's extrinsic LLRs from one call to the next. `extrinsic`,
-    which needs `state` and no early stop, gets every coded bit's.
+    llr: (codewords, n).
+    gain: (codewords), the quantiser's steps in an LLR of 1.
+    orders: (2, k), the order in which each constituent decoder reads the message bits.
+    kept: (n), the positions of the mother codeword that were sent.
+    scale: the factor of extrinsic LLRs.
+    bits: (codewords, k), gets the decisions.
+    settled: (codewords), gets whether the stopping rule of `half_iteration` holds.
+    state: (codewords, k) or None, the second decoder's extrinsic LLRs from an earlier call.
+        It needs a gain of LLR_UNIT. It is updated if there is an `extrinsic`.
+    extrinsic: (codewords, n) or None, gets each coded bit's. It needs `state`, and no early stop.
     """
     cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Py_ssize_t k = bits.shape[1], n = llr.shape[1], group, first

@@ -1,7 +1,6 @@
 # The LTE turbo encoder.
 #
-# The mother codeword is [systematic | parity 1 | parity 2 | 12 tail bits]; `kept` lists its
-# transmitted positions.
+# The mother codeword is [systematic | parity 1 | parity 2 | 12 tail bits].
 
 cdef enum:
     TAIL = 12
@@ -9,7 +8,13 @@ cdef enum:
 
 def turbo_encode(const uint8_t[:, ::1] bits, const int32_t[::1] order, const int32_t[::1] kept,
                  uint8_t[:, ::1] out):
-    """Encode 8 messages at a time, one in each bit of a byte."""
+    """Turbo-encode and puncture. It takes 8 messages at a time, one in each bit of a byte.
+
+    bits: (codewords, k).
+    order: (k), the interleaver. The second encoder's input i is message bit order[i].
+    kept: (n), the positions of the mother codeword that are sent.
+    out: (codewords, n).
+    """
     cdef Py_ssize_t k = bits.shape[1], n = kept.shape[0], first, i
     cdef Scratch scratch = Scratch()
     cdef uint8_t* mother = <uint8_t*>scratch.take(3 * k + TAIL)
@@ -37,6 +42,7 @@ def turbo_encode(const uint8_t[:, ::1] bits, const int32_t[::1] order, const int
 
 cdef void encode_constituent(const uint8_t* bits, const int32_t* order, Py_ssize_t k,
                              uint8_t* parity, uint8_t* tail) noexcept nogil:
+    """One recursive convolutional encoder: k parity bits, and 3 (systematic, parity) tail pairs."""
     cdef uint8_t s1 = 0, s2 = 0, s3 = 0, fed
     cdef Py_ssize_t i
     for i in range(k):

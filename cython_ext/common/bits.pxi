@@ -6,13 +6,18 @@ ctypedef fused item:
 
 
 def permute(const item[:, ::1] source, const int32_t[::1] order, item[:, ::1] out):
-    """out[r, i] = source[r, order[i]]."""
+    """Interleave each row: out[r, i] = source[r, order[i]].
+
+    source: (rows, length), bits or floats.
+    order: (count).
+    out: (rows, count).
+    """
     cdef Py_ssize_t r, i, count = order.shape[0], rows = source.shape[0], length = source.shape[1]
     cdef const int32_t* index = &order[0]
     cdef const item* row
     cdef item* target
     with nogil:
-        for r in range(0, rows - 1, 2):  # two share the loads of the order
+        for r in range(0, rows - 1, 2):  # two rows at a time, so that each index is loaded once
             row, target = &source[r, 0], &out[r, 0]
             for i in range(count):
                 target[i], target[count + i] = row[index[i]], row[length + index[i]]
@@ -23,7 +28,11 @@ def permute(const item[:, ::1] source, const int32_t[::1] order, item[:, ::1] ou
 
 
 def count_differences(const uint8_t[:, ::1] a, const uint8_t[:, ::1] b, int64_t[::1] out):
-    """Count, in each row, the bits that differ."""
+    """The Hamming distance between each row of `a` and that of `b`.
+
+    a, b: (rows, bits), each 0 or 1.
+    out: (rows).
+    """
     cdef Py_ssize_t r, i
     cdef int32_t total
     with nogil:
@@ -35,7 +44,7 @@ def count_differences(const uint8_t[:, ::1] a, const uint8_t[:, ::1] b, int64_t[
 
 
 def exceeds(const float[::1] x, float limit):
-    """Whether any value is NaN, or larger in magnitude than the limit."""
+    """Whether any value of x (n) is NaN, or larger in magnitude than `limit`."""
     cdef vi most = bits_of(fsplat(limit)), found = isplat(0)
     cdef const float* values = &x[0]
     cdef Py_ssize_t i, n = x.shape[0]

@@ -1,4 +1,4 @@
-# The unitary map of the CDA space-time code, and its adjoint.
+# The unitary map of the space-time code from a cyclic division algebra (CDA), and its adjoint.
 
 cdef void wrap_lanes(vf* symbols, vf* code, Py_ssize_t n, float complex delta,
                      bint adjoint) noexcept nogil:
@@ -22,9 +22,11 @@ cdef void wrap_lanes(vf* symbols, vf* code, Py_ssize_t n, float complex delta,
 
 def cda_transform(const float[:, ::1] blocks, const float[:, ::1] rotation, float complex delta,
                   bint adjoint, float[:, ::1] out):
-    """Symbols d[v, u] to code matrices X[r, c], or back.
+    """Map symbols d[v, u] to code matrices X[r, c], or back if `adjoint`.
 
-    `rotation` is W[c, v] = w^(c v) t^v / sqrt(n), or its adjoint on the way back.
+    blocks, out: (blocks, 2 n n).
+    rotation: (n, 2 n), W[c, v] = w^(c v) t^v / sqrt(n), or its adjoint on the way back.
+    delta: the factor of the entries above X's diagonal.
     """
     cdef Py_ssize_t n = rotation.shape[0], size = 2 * n * n, count = blocks.shape[0], first
     cdef Scratch scratch = Scratch()

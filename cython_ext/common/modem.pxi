@@ -1,8 +1,11 @@
-# Gray PAM on each real axis: mapping, slicing, LLRs and moments.
+# Gray PAM on each real axis of a QAM symbol: mapping, slicing, LLRs and moments.
 #
-# Level i of L has the amplitude (2i - L + 1) * unit and the label gray(L - 1 - i), so a leading 0
-# is positive. An observation is a centre r and a precision p: its likelihood is exp(-p (r - a)^2).
-# A row of precisions repeats along its block; a row of priors holds LLRs, bit after bit.
+# `bits` is the number of bits on one axis, which has L = 2**bits levels.
+# Level i has the amplitude (2 i - L + 1) * unit.
+# Its label is gray(L - 1 - i), so a leading 0 is positive.
+# An observation is a centre r and a precision p: amplitude a has the likelihood exp(-p (r - a)^2).
+# A block's row of `period` precisions repeats along its axes.
+# A block's row of priors holds the a priori LLRs of each axis's bits, one axis after another.
 
 cdef enum:
     MAX_LEVELS = 32
@@ -63,6 +66,7 @@ cdef inline void store_strided(float* p, int stride, vf x, Py_ssize_t left) noex
 
 
 cdef inline vf load_cyclic(const float* row, Py_ssize_t period, Py_ssize_t at) noexcept nogil:
+    """8 values from position `at` of a row that repeats every `period`."""
     cdef float lanes[8]
     cdef int i
     if period == 1:
@@ -128,6 +132,7 @@ cdef inline void level_moments(const Pam* pam, vf centre, vf precision, const fl
 
 
 cdef inline vf bit_llr(const Pam* pam, const vf* cost, int bit, bint exact) noexcept nogil:
+    """The posterior LLR of one bit of 8 axes, from their levels' costs: exact, or max-log."""
     cdef vf least[2]
     cdef vf total[2]
     cdef int level, value
@@ -145,6 +150,11 @@ cdef inline vf bit_llr(const Pam* pam, const vf* cost, int bit, bint exact) noex
 
 
 def pam_map(const uint8_t[::1] labels, int bits, float[::1] out):
+    """Map bits to amplitudes.
+
+    labels: (axes * bits), each 0 or 1.
+    out: (axes).
+    """
     cdef Pam pam = make_pam(bits)
     cdef float amplitude[MAX_LEVELS]
     cdef const uint8_t* source = &labels[0]
@@ -166,7 +176,10 @@ def pam_map(const uint8_t[::1] labels, int bits, float[::1] out):
 
 
 def pam_slice(const float[::1] x, int bits, float[::1] out):
-    """The nearest amplitude to each value."""
+    """The nearest amplitude to each value.
+
+    x, out: (axes).
+    """
     cdef Pam pam = make_pam(bits)
     cdef Py_ssize_t i, n = x.shape[0]
     with nogil:
@@ -176,7 +189,11 @@ def pam_slice(const float[::1] x, int bits, float[::1] out):
 
 
 def pam_labels(const float[::1] x, int bits, uint8_t[::1] out):
-    """The bits of the nearest amplitude to each value."""
+    """Hard decisions: the bits of the nearest amplitude to each value.
+
+    x: (axes).
+    out: (axes * bits).
+    """
     cdef Pam pam = make_pam(bits)
     cdef const float* source = &x[0]
     cdef uint8_t* target = &out[0]
@@ -197,7 +214,13 @@ def pam_labels(const float[::1] x, int bits, uint8_t[::1] out):
 
 def pam_llr(const float[:, ::1] centre, const float[:, ::1] precision, const float[:, ::1] prior,
             int bits, bint exact, float limit, float[:, ::1] out):
-    """Extrinsic LLRs, exact or max-log, clipped to +-limit. `prior` may be None."""
+    """Soft demapping: extrinsic LLRs, exact or max-log, clipped to +-limit.
+
+    centre: (blocks, axes).
+    precision: (blocks, period).
+    prior: (blocks, axes * bits), or None.
+    out: (blocks, axes * bits).
+    """
     cdef Pam pam = make_pam(bits)
     cdef vf cost[MAX_LEVELS]
     cdef vf priors[MAX_BITS]
@@ -237,7 +260,13 @@ cdef inline float block_moments(const Pam* pam, const float* centre, const float
 
 def pam_moments(const float[:, ::1] centre, const float[:, ::1] precision,
                 const float[:, ::1] prior, int bits, float[:, ::1] mean, float[::1] variance):
-    """Posterior means, and each block's mean symbol variance. `prior` may be None."""
+    """Soft symbols: the posterior mean of each axis, and each block's mean symbol variance.
+
+    centre, mean: (blocks, axes).
+    precision: (blocks, period).
+    prior: (blocks, axes * bits), or None.
+    variance: (blocks).
+    """
     cdef Pam pam = make_pam(bits)
     cdef bint has_prior = prior is not None
     cdef Py_ssize_t b

@@ -5,7 +5,7 @@ cdef enum:
 
 
 cdef inline vf sine(vi phase) noexcept nogil:
-    """Of a phase in turns of 2**23."""
+    """sin(2 pi phase / 2**23)."""
     cdef vi half_turns = (phase + isplat(0x200000)) >> 22
     cdef vf x = to_float(phase - (half_turns << 22)) * fsplat(3.141592653589793 * 2.0 ** -22)
     cdef vf q = x * x
@@ -15,7 +15,10 @@ cdef inline vf sine(vi phase) noexcept nogil:
 
 
 cdef inline vf rayleigh(vi high, vi low) noexcept nogil:
-    """The size of a CN(0, 1) sample, from the top 41 bits of a word: up to 7.6 real deviations."""
+    """The magnitude of a CN(0, 1) sample, from the top 41 bits of a word.
+
+    It reaches 7.6 standard deviations of one axis.
+    """
     cdef vi fine = ((high & isplat(1)) << 9) | ((low >> 23) & isplat(511))
     cdef vf uniform = (to_float((high >> 1) & isplat(0x7FFFFFFF))
                        + (to_float(fine) + fsplat(0.5)) * fsplat(2.0 ** -10)) * fsplat(2.0 ** -31)
@@ -24,6 +27,7 @@ cdef inline vf rayleigh(vi high, vi low) noexcept nogil:
 
 cdef void add_words(const uint64_t* words, float deviation, float* target,
                     Py_ssize_t count) noexcept nogil:
+    """Add noise to `count` floats, with one word for each pair."""
     cdef const float* source = <const float*>words
     cdef Py_ssize_t i, left
     cdef vf first, second, radius, re, im
@@ -45,13 +49,21 @@ cdef void add_words(const uint64_t* words, float deviation, float* target,
 
 
 def add_noise(const uint64_t[::1] words, float deviation, float[::1] samples):
-    """Add CN(0, deviation**2) to each complex sample. Its word's low 23 bits set the phase."""
+    """Add CN(0, deviation**2) noise to complex samples.
+
+    words: (n), random. The low 23 bits set a sample's phase, and the rest its magnitude.
+    samples: (2 n), updated.
+    """
     with nogil:
         add_words(&words[0], deviation, &samples[0], samples.shape[0])
 
 
 def add_sfc64_noise(uint64_t[::1] state, float deviation, float[::1] samples):
-    """The same with the words of NumPy's SFC64, whose `state` moves on. They stay in the cache."""
+    """`add_noise` with the words of NumPy's SFC64, drawn a few at a time to stay in the cache.
+
+    state: (4), the generator's, which advances by n words.
+    samples: (2 n), updated.
+    """
     cdef uint64_t words[WORDS_AT_ONCE]
     cdef uint64_t a = state[0], b = state[1], c = state[2], counter = state[3], word
     cdef Py_ssize_t first = 0, count, i

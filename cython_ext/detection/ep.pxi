@@ -1,6 +1,13 @@
-# Expectation propagation (EP). The alphabet's half of an iteration projects the posterior onto a
-# Gaussian, divides by what the linear half said, and damps. A result with too little precision is
-# dropped, and the earlier belief stands.
+# Expectation propagation (EP): a linear MMSE step and the alphabet exchange Gaussian messages.
+#
+# The linear step gives an extrinsic (cavity) Gaussian, as `centre` and `precision`.
+# Inside the kernels those two are `ext` and `ext_prec`.
+# The alphabet's step, which the `refine` functions take, gives the linear step its next prior:
+# 1. Match a Gaussian to the moments of the posterior over the alphabet.
+# 2. Divide it by the extrinsic Gaussian.
+# 3. Damp the result into the earlier prior, whose mean is `mean` and whose precision is `belief`.
+# A result with too little precision is dropped, and the earlier prior stands.
+# `damping` is the weight of the new result.
 
 cdef float LEAST_VARIANCE = 1e-6  # of the posterior, as a share of the observation's
 cdef float LEAST_PRECISION = 0.05
@@ -9,7 +16,14 @@ cdef float LEAST_PRECISION = 0.05
 def ep_refine_blocks(const float[:, ::1] centre, const float[:, ::1] precision,
                      const float[:, ::1] prior, int bits, float damping, float[:, ::1] mean,
                      float[:, ::1] belief):
-    """Update `mean`, and one precision for each block in `belief`; damp mean and variance."""
+    """The alphabet's step, with one precision for each block. It damps means and variances.
+
+    centre: (blocks, axes).
+    precision: (blocks, 1).
+    prior: (blocks, axes * bits), a priori LLRs; or None.
+    mean: (blocks, axes), updated.
+    belief: (blocks, 1), updated.
+    """
     cdef Pam pam = make_pam(bits)
     cdef Py_ssize_t b, i, n = centre.shape[1]
     cdef Scratch scratch = Scratch()
@@ -47,7 +61,13 @@ cdef inline void refine_axes(const Pam* pam, vf ext, vf ext_prec, const float* p
 def ep_refine_axes(const float[:, ::1] centre, const float[:, ::1] precision,
                    const float[:, ::1] prior, int bits, float damping, float[:, ::1] mean,
                    float[:, ::1] belief):
-    """Update `mean`, and a precision for each real axis in `belief`."""
+    """The alphabet's step, with a precision for each axis. It damps the natural parameters.
+
+    centre: (blocks, axes).
+    precision: (blocks, period), repeated along the axes.
+    prior: (blocks, axes * bits), a priori LLRs; or None.
+    mean, belief: (blocks, axes), updated.
+    """
     cdef Pam pam = make_pam(bits)
     cdef Py_ssize_t b, i, n = centre.shape[1]
     cdef bint has_prior = prior is not None
@@ -82,13 +102,19 @@ def ep_streams(const float[:, :, ::1] gram, const int32_t[::1] pick, const float
                float[:, ::1] centre, float[:, ::1] precision):
     """All of EP's iterations for V-BLAST, on the real model, with a block in each lane.
 
-    gram: (frames, nt, 2 nt). matched, centre, precision: (blocks, 2 nt). With a `prior`, the last
-    two start as the last round's result, or as 0. They end as the extrinsic estimates.
+    gram: (frames, nt, 2 nt), H^H H.
+    pick: (blocks), the frame of each block.
+    matched: (blocks, 2 nt), H^H y.
+    noise_var: (blocks).
+    least_noise: (blocks), the least diagonal loading.
+    prior: (blocks, 2 nt * bits), a priori LLRs; or None.
+    centre, precision: (blocks, 2 nt), get the extrinsic estimates.
+        With a `prior` they are also inputs: the last round's result, or 0.
     """
     cdef Pam pam = make_pam(bits)
     cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Py_ssize_t count = matched.shape[0], n = matched.shape[1], first, i, lane
-    cdef Py_ssize_t padded = (n + 3) & ~3  # with axes that hear nothing
+    cdef Py_ssize_t padded = (n + 3) & ~3  # the extra axes have no channel gain
     cdef Scratch scratch = Scratch()
     cdef vf* whole = scratch.vectors(n * n // 2)
     cdef vf* g = scratch.vectors(triangle(padded))

@@ -1,33 +1,35 @@
-# The prices of 4-QAM's flips, and the pass that updates them and finds the least.
+# The sweep of `FlipSearch`: one pass that updates the cost differences of all flips, for 4-QAM.
 #
-# All flips have one size, so the rows of R are multiplied out once for a frame, and a sweep only
-# gives them signs. Real and imaginary axes lie in separate vectors, so it shuffles nothing.
+# search.pxi explains diffs, tags and counter costs.
+# All flips have one size, so the rows of R are scaled once for each frame.
+# A sweep then only gives their entries signs, and adds them.
+# Real and imaginary axes lie in separate vectors, so it needs no shuffles.
 
 cdef enum:
-    CHAINS = 3 // VECTOR_REGISTERS  # of minima, to hide their latency
+    CHAINS = 3 // VECTOR_REGISTERS  # independent running minima, to hide their latency
 
 
-cdef struct Chunk:  # 8 symbols: their real axes, then their imaginary ones
+cdef struct Chunk:  # the flips of 8 symbols: their real axes, then their imaginary ones
     float diff[16]
     int32_t tag[16]
     int32_t signs[32]  # the sign bits of the slopes, and then their opposites
     float counter_cost[16]  # the least cost of a vector in which the axis has its other level
     float slope[16]
     float fixed[16]
-    float fixed_back[16]  # of the flip back
+    float fixed_back[16]  # what `fixed` becomes once the axis has flipped
 
 
 cdef struct Sweep:  # one pass over the chunks, and how far it has got
     Chunk* chunk
-    const float* rows[2]
-    Py_ssize_t signs[2]  # where in a chunk's `signs` those of the two rows are
+    const float* rows[2]  # what to add to the diffs of real axes, and of imaginary ones
+    Py_ssize_t signs[2]  # for each row, the offset of its signs in `Chunk.signs`
     vf cost
     vi value_mask
-    vf least[3]  # of all prices, in each chain
-    vf allowed[3]  # of the tagged ones
+    vf least[3]  # [chain]: the least diff
+    vf allowed[3]  # [chain]: the least tagged diff, which leaves out tabu flips
 
 
-cdef struct Hard:  # these two only choose, at compile time, whether rivals are kept
+cdef struct Hard:  # these two types only select, at compile time, whether to keep counter costs
     char unused
 
 
@@ -71,7 +73,7 @@ cdef inline vf least_of(const vf* chains) noexcept nogil:
 
 cdef inline vf sweep_span(Output* output, Sweep* sweep, const Chunk* unrolled_end,
                           const Chunk* end) noexcept nogil:
-    """The least tagged price up to `end`. Chunks before `unrolled_end` go three at a time."""
+    """The least tagged diff up to `end`. Chunks before `unrolled_end` go three at a time."""
     cdef int i
     for i in range(CHAINS):
         sweep.allowed[i] = fsplat(INFINITY)

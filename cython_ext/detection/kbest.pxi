@@ -7,7 +7,7 @@ cdef struct Branch:
 
 
 cdef void select_cheapest(Branch* items, Py_ssize_t count, Py_ssize_t wanted) noexcept nogil:
-    """Move the `wanted` cheapest to the front, in no order (Hoare's selection)."""
+    """Move the `wanted` cheapest to the front, in no order (quickselect)."""
     cdef Py_ssize_t low = 0, high = count - 1, i, j
     cdef double pivot
     while low < high:
@@ -30,13 +30,19 @@ cdef void select_cheapest(Branch* items, Py_ssize_t count, Py_ssize_t wanted) no
 
 @cython.final
 cdef class KBest(Tree):
+    """K-best for n symbols with `bits` on each axis. `Tree.run` takes the arrays.
+
+    real: whether the symbols are BPSK.
+    size: K, the number of survivor paths.
+    """
+
     cdef Py_ssize_t size  # K
     cdef Branch* branches  # [path and level]
     cdef double* cost  # [path]
     cdef uint8_t* paths  # [path][axis]: levels
     cdef uint8_t* spare  # the same, for the next axis
     cdef double* centres  # [path][2]: the estimates of the present symbol
-    cdef double* imaginary  # [path]: the second of those, for the paths that survive the first
+    cdef double* imaginary  # [path]: the imaginary estimate, for the survivors of the real axis
     cdef double* amplitudes  # [axis]: of one path
 
     def __init__(self, Py_ssize_t n, int bits, bint real, Py_ssize_t size):
@@ -51,7 +57,7 @@ cdef class KBest(Tree):
         self.amplitudes = <double*>self.scratch.take(16 * n)
 
     cdef int search(self, double ridge, double margin, Work* work) except -1 nogil:
-        """The ridge only chooses the list. Its vectors then compete at their true costs."""
+        """Choose the list by the cost with the ridge, then rank it by the cost without."""
         cdef Py_ssize_t axes = 2 * self.n, count = 1, winner = 0, axis, path
         cdef const uint8_t* levels
         cdef double amplitude
@@ -95,7 +101,7 @@ cdef class KBest(Tree):
                 nearest, total = min(nearest, cost), total + 1
             bound = max(bound, nearest)
 
-        if count == self.size:  # each path has a branch up to `bound`, so none past it survives
+        if count == self.size:  # K branches cost at most `bound`, so none above it survives
             count, total = total, 0
             for i in range(count):
                 branches[total] = branches[i]

@@ -1,17 +1,20 @@
-# Max-log LLRs from a list of vectors that arrive one at a time.
+# Max-log LLRs from a list of candidate vectors, which arrive one at a time.
+#
+# A bit's LLR compares the best vector with its counter-hypothesis.
+# That is the cheapest vector in which the bit has its other value.
 
 @cython.final
 cdef class ListLlrs:
-    """For each bit and value, the least cost of a vector that has it. Axes are in tree order.
+    """For each bit and each value, the least cost of a vector that has it. Axes are in tree order.
 
-    It also says which costs can still change an LLR, so that a tree can be pruned.
+    It also gives the radii within which a vector can still change an LLR, to prune a tree with.
     """
 
     cdef Scratch scratch
     cdef Pam pam
     cdef Py_ssize_t axes
     cdef double* least  # [axis][bit][value]
-    cdef double* subtree_radius  # [axis + 1]: the largest `least` of this axis and those below it
+    cdef double* subtree_radius  # [axis + 1]: the largest `least` of this axis and all later ones
 
     def __init__(self, Py_ssize_t axes, int bits):
         self.axes, self.pam, self.scratch = axes, make_pam(bits), Scratch()
@@ -27,7 +30,7 @@ cdef class ListLlrs:
         self.subtree_radius[self.axes] = -INFINITY
 
     cdef void add(self, const uint8_t* level, double cost) noexcept nogil:
-        """Count a vector, given as its level on each axis."""
+        """Add a vector to the list, given as its level on each axis."""
         cdef Py_ssize_t axis
         cdef double largest = -INFINITY
         cdef double* pair
@@ -51,7 +54,7 @@ cdef class ListLlrs:
 
     cdef void write(self, const int32_t* order, double noise_var, double clip,
                     float* llr) noexcept nogil:
-        """The LLRs, back in the block's order. A bit without a rival gets the clip."""
+        """Write the LLRs in the block's order. A bit with no counter-hypothesis gets +-clip."""
         cdef Py_ssize_t axis
         cdef const double* pair = self.least
         cdef float* target

@@ -1,7 +1,7 @@
-# The sums over a block that say how far to trust a search: see `detection.blend`.
+# Reliability features of a search's LLRs, from which linksim/detection/blend.py weights them.
 
 cdef float pairwise_sum(const float* x, Py_ssize_t n) noexcept nogil:
-    """In the order in which NumPy adds."""
+    """The sum of n floats, in the order in which NumPy adds them."""
     cdef Py_ssize_t i, half = (n >> 4) << 3
     cdef vf lanes = fsplat(0)
     cdef float total
@@ -16,7 +16,10 @@ cdef float pairwise_sum(const float* x, Py_ssize_t n) noexcept nogil:
 
 
 cdef inline vf error_rate(vf llr, float limit) noexcept nogil:
-    """About 1 / (1 + exp |LLR|), the error rate that it claims."""
+    """About 1 / (1 + exp |LLR|), the error probability that an LLR implies, clipped to +-limit.
+
+    A cubic stands in for exp, because the library exp's last digit differs between processors.
+    """
     cdef vf size = fmin8(fmax8(llr, -llr), fsplat(limit)), one = fsplat(1)
     return one / (fsplat(2) + size * (one + size * (fsplat(0.5) + size * fsplat(1.0 / 6))))
 
@@ -25,11 +28,19 @@ def reliability_features(const float[:, ::1] searched, const float[:, ::1] linea
                          const float[:, ::1] prior, float trusted, const float[:, ::1] answer,
                          const float[:, ::1] centre, const float[:, ::1] precision,
                          float[:, ::1] out):
-    """out: (5, blocks). `prior` may be None.
+    """Five means over each block, which show how far its search can be trusted.
 
-    They are means of: the answer's squared distance from the linear estimate, in its variances; the
-    error rate of the search's posterior LLRs, up to `trusted`, and of the linear ones; the size of
-    the linear ones that disagree; and the error rate of the priors.
+    searched, linear: (blocks, n), the extrinsic LLRs of the search and of the linear detector.
+    prior: (blocks, n), or None. It is added to both, to give posterior LLRs.
+    answer: (blocks, axes), the search's best vector.
+    centre: (blocks, axes), the linear estimate.
+    precision: (blocks, period), the linear estimate's, repeated along the axes.
+    out: (5, blocks), with these rows:
+        0: the squared distance of the answer from the linear estimate, over its variance.
+        1: the error rate that the search's LLRs imply, when they are clipped to +-trusted.
+        2: the error rate that the linear LLRs imply.
+        3: the linear |LLR|, up to 8, where its sign is not the search's; 0 where it is.
+        4: the error rate that the priors imply.
     """
     cdef Py_ssize_t bits = searched.shape[1], axes = answer.shape[1], b, i, which
     cdef Py_ssize_t stride = 8 * vectors_for(bits)

@@ -1,21 +1,23 @@
 # Rows of R = H^H H, for a scheme's whole block, without the dense matrix.
 #
-# For every scheme R is block-Toeplitz, with `steps` blocks of m x m. Symbol b m + u has the row
-# table[u, steps - 1 - b : 2 steps - 1 - b, :], one contiguous run of the m (2 steps - 1) m table.
+# For every scheme R is block-Toeplitz, with `steps` blocks of m x m along each side.
+# So a complex table of the shape (m, 2 steps - 1, m) holds all of it.
+# The row of symbol b m + u is table[u, steps - 1 - b : 2 steps - 1 - b, :], which is contiguous.
 #
-# A search whose moves all have the size e takes the table as two planes, of its real and of its
-# imaginary parts, times 2 e^2: what a move adds to the price of another.
+# `FlipSearch` takes the table as two planes: its real parts, and then its imaginary parts.
+# All its moves have the size e, so the planes are scaled by 2 e^2.
+# An entry is then, up to its sign, what one move adds to the cost difference of another.
 
 cdef inline vf diff_update(vf entry, vf e) noexcept nogil:
     return (e + e) * (e * entry)
 
 
 cdef class Rows:
-    """The table of one frame at a time. A subclass says how to fill it."""
+    """The table of one frame at a time, for blocks of m * steps symbols. A subclass fills it."""
 
     cdef readonly Py_ssize_t m, steps
-    cdef Py_ssize_t size, loaded
-    cdef Py_ssize_t plane  # floats, with room for vectors to overrun
+    cdef Py_ssize_t size, loaded  # the table's floats, and the frame that it holds
+    cdef Py_ssize_t plane  # the floats of a plane, with room for vectors to overrun
     cdef float* table
     cdef float* diagonal  # [m]
     cdef Scratch scratch
@@ -33,7 +35,7 @@ cdef class Rows:
         pass
 
     cdef void fill_planes(self, Py_ssize_t frame, float e, float* planes) noexcept nogil:
-        """It also sets `diagonal`, but may leave `table` as it was."""
+        """Write a frame's two planes and set `diagonal`. It may leave `table` as it was."""
         cdef const float* table = self.table
         cdef Py_ssize_t i, plane = self.plane
         cdef vf parts[2]
@@ -59,7 +61,10 @@ cdef class Rows:
                              + self.steps - 1 - symbol // self.m)
 
     def expand(self, float[:, :, ::1] out):
-        """Write the dense R of each frame, for the detectors of small systems."""
+        """Write the dense R of each frame, for the tree searches.
+
+        out: (frames, symbols, 2 symbols).
+        """
         cdef Py_ssize_t frame, symbol
         with nogil:
             for frame in range(out.shape[0]):
@@ -71,7 +76,10 @@ cdef class Rows:
 
 @cython.final
 cdef class CirculantRows(Rows):
-    """R[(b, u), (c, p)] = lags[frame, (b - c) mod steps, u, p]. One step is a dense R."""
+    """A block-circulant R: R[(b, u), (c, p)] = lags[frame, (b - c) mod steps, u, p].
+
+    lags: (frames, steps, m, 2 m). With one step, it is a dense R.
+    """
 
     cdef const float[:, :, :, ::1] lags
 
@@ -109,9 +117,10 @@ cdef inline void rotate_vector(const float* source, Py_ssize_t apart, vf c, vf s
 
 cdef void rotate_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, Py_ssize_t n,
                       const float* phase, float e, float* target, Py_ssize_t plane) noexcept nogil:
-    """Multiply runs of n entries by the conjugate of a phase each, into planes of prices.
+    """Multiply runs of n entries by the conjugate of a phase each, and write them to the planes.
 
-    A run's imaginary parts lie half a stride after its real ones. It writes whole vectors.
+    A run's imaginary parts lie half a stride after its real ones.
+    It writes whole vectors.
     """
     cdef const float* end = phase + 2 * runs
     cdef Py_ssize_t i
@@ -128,10 +137,13 @@ cdef void rotate_runs(const float* source, Py_ssize_t stride, Py_ssize_t runs, P
 
 @cython.final
 cdef class CdaRows(Rows):
-    """The CDA code's R, from its first column C[d, q] = R[(v=d, u=q), (0, 0)].
+    """The R of the n x n CDA code, from its first column C[d, q] = R[(v=d, u=q), (0, 0)].
 
-    R[(w, p), (v, u)] = phases[u, w - v] C[w - v, p - u], where C[d, q - n] = delta C[d, q]. A
-    negative d reads C[d + n], and `phases` (indexed by d + n - 1) holds the factor for that too.
+    R[(w, p), (v, u)] = phases[u, w - v] C[w - v, p - u], where C[d, q - n] = delta C[d, q].
+    A negative d reads C[d + n], and `phases` holds the factor for that too.
+
+    columns: (frames, n, 2 n), C.
+    phases: (n, 2 (2 n - 1)), indexed by u and d + n - 1.
     """
 
     cdef const float[:, :, ::1] columns
@@ -152,13 +164,14 @@ cdef class CdaRows(Rows):
         memset(self.wide, 0, 8 * n * self.stride)
 
     cdef void widen(self, Py_ssize_t frame) noexcept nogil:
+        """Fill `wide` from a frame's C."""
         cdef Py_ssize_t n = self.m, stride = self.stride, d
         cdef float* wide = self.wide
         for d in range(n):
             memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)
             scale_complex(wide + d * stride + 2 * n, self.delta.real, self.delta.imag, 2 * n,
                           False, wide + d * stride)
-            memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)  # overrun above
+            memcpy(wide + d * stride + 2 * n, &self.columns[frame, d, 0], 8 * n)  # undo the overrun
 
     cdef void fill(self, Py_ssize_t frame) noexcept nogil:
         cdef Py_ssize_t n = self.m, stride = self.stride, u, j, d

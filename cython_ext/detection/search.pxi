@@ -1,43 +1,48 @@
 # Local search on the real model: reactive tabu search (RTS) and likelihood ascent search (LAS).
 #
-# The cost is |y - H x|^2 plus the priors' penalties. With f = R x - H^H y, a move that adds e to
-# axis u changes it by the price 2 e f[u] + e^2 R[u, u]. Moves are stored as `fanout` runs of one
-# for each axis. An iteration is bound by memory accesses, so it keeps the prices and not f, and
-# makes one pass that updates them and finds the least:
+# The cost of a vector x is |y - H x|^2, plus a penalty for each bit that goes against its prior.
+# R = H^H H, and f = R x - H^H y is half the gradient of |y - H x|^2.
+# A move adds e to one axis u.
+# Its cost difference, `diff`, is slope * f[u] + fixed.
+# There slope = 2 e, and fixed = e^2 R[u, u] + the change in penalty.
+# An axis has `fanout` moves, one to each neighbouring level. A move's `slot` says which it is.
 #
-# - A move's tag is its index, which replaces the last bits of its price, at most 9 of 24. The
-#   least price then names its move. Prices closer than that count as equal.
-# - A tabu move's tag is all ones. That makes its price a NaN, which is never the least.
+# An iteration is bound by memory accesses, so it keeps the diffs and not f.
+# One pass, the sweep, updates all diffs and finds the least:
+# - A move's tag is its index, which replaces the last bits of its diff, at most 9 of 24.
+# - So the least tagged diff names its move. Diffs that differ only in those bits count as equal.
+# - A tabu move's tag is all ones. That makes its tagged diff a NaN, which is never the least.
 #
-# For soft output the same pass keeps, for each move, the least cost + price since its axis last
-# moved. When the axis moves, those go into a table of the least cost of each level.
+# Soft output needs each bit's counter-hypothesis: the best vector in which it has its other value.
+# For each move, the sweep keeps `counter_cost`, the least cost + diff since its axis last moved.
+# When the axis moves, those go into `least_cost`, which holds the least cost of each level.
 
 cdef enum:
-    TAG_SPAN = 512
+    TAG_SPAN = 512  # the moves that tags tell apart; a sweep takes one such span at a time
     HEARTBEAT_ITERATIONS = 16
-    LAST_ORIGIN = 1 << 30
+    LAST_ORIGIN = 1 << 30  # at this `Memory.origin` the table of visits is cleared
 
 
 cdef struct Choice:
     Py_ssize_t move  # the cheapest that is not tabu, or -1
-    float least  # the price of the cheapest move of all
+    float least  # the least diff of all moves, tabu or not
 
 
 cdef struct Moves:  # the arrays of one slot, and what a step does to them
-    const float* row
+    const float* row  # of R, for the symbol that moved
     const float* slope
     const int32_t* tag
     float* diff
     float* counter_cost
-    vi control
-    vi value_mask
-    vf step
-    vf cost
+    vi control  # swaps the row's real and imaginary parts if an imaginary axis moved
+    vi value_mask  # the bits of a diff that its tag leaves
+    vf step  # e, with the signs of the real model
+    vf cost  # after the step
 
 
 cdef inline void update_diffs(const Moves* moves, Py_ssize_t i, bint soft, vf* least,
                               vf* allowed) noexcept nogil:
-    """Update 8 prices, and keep the least of all and the least tagged one."""
+    """Update 8 diffs, and keep the least of all and the least tagged one."""
     cdef vf diff = fload(moves.diff + i) + fload(moves.slope + i) * (
         moves.step * swap_pairs_by(fload(moves.row + i), moves.control))
     fstore(moves.diff + i, diff)
@@ -49,13 +54,17 @@ cdef inline void update_diffs(const Moves* moves, Py_ssize_t i, bint soft, vf* l
 
 
 cdef inline vf fixed_part(vf diagonal, vf gap, vi upper, float unit) noexcept nogil:
-    """Of the price of a flip from the `upper` of two levels, or the lower: see `Search.fixed`."""
+    """`Search.fixed` for 8 flips between two levels.
+
+    `upper` is a mask of the axes that are at the upper level.
+    `gap` is the upper level's penalty less the lower one's.
+    """
     return fsplat(4 * unit * unit) * diagonal + fselect(upper, -gap, gap)
 
 
 cdef inline vf start_flips(vi upper, vf f, vf diagonal, vf gap, float unit, float* slope,
                            float* fixed) noexcept nogil:
-    """Store the slopes and the fixed parts of 8 flips, and return their prices."""
+    """Store the slopes and the fixed parts of 8 flips, and return their diffs."""
     fstore(slope, from_bits(bits_of(fsplat(4 * unit)) | (upper << 31)))
     fstore(fixed, fixed_part(diagonal, gap, upper, unit))
     return fload(slope) * f + fload(fixed)
@@ -63,11 +72,17 @@ cdef inline vf start_flips(vi upper, vf f, vf diagonal, vf gap, float unit, floa
 
 @cython.final
 cdef class Blocks:
-    """Searches start from each x, given its f and |y - H x|^2, and leave the best x and its f.
+    """The inputs and outputs of a local search, for a batch of blocks.
 
-    x, f: (blocks, axes). frames, residual, noise_var, iterations, energy = |y|^2: (blocks).
-    prior: (blocks, axes bits) or None; it counts `noise_var` times in the cost.
-    llr: the same shape or None; it gets the extrinsic LLRs of the path, unclipped.
+    frames: (blocks), the frame of `Rows` that holds each block's R.
+    x: (blocks, axes), the vectors to start from. It gets the best vectors.
+    f: (blocks, axes), R x - H^H y. It is updated with x.
+    residual: (blocks), |y - H x|^2 at the start.
+    energy: (blocks), |y|^2.
+    prior: (blocks, axes * bits), a priori LLRs; or None. They count `noise_var` times in the cost.
+    noise_var: (blocks).
+    iterations: (blocks), gets the number of moves.
+    llr: (blocks, axes * bits) or None, gets extrinsic max-log LLRs, unclipped.
     """
 
     cdef const int32_t[::1] frames
@@ -87,7 +102,12 @@ cdef class Blocks:
 
 
 cdef class Search:
-    """The working memory of a search, used for one block after another."""
+    """RTS or LAS for any QAM order, on one block after another.
+
+    bits: on each axis.
+    neighbours: (levels, fanout), the levels that each level can move to.
+    rules: a dict with the fields of `Rules`.
+    """
 
     cdef Scratch scratch
     cdef Rows rows
@@ -100,11 +120,11 @@ cdef class Search:
     cdef uint8_t neighbour[MAX_LEVELS][MAX_LEVELS]  # [level][slot]
     cdef int slot_of[MAX_LEVELS][MAX_LEVELS]  # [level][neighbour], or -1
 
-    cdef int32_t* row_at  # [axis]
-    cdef uint64_t* keys  # [axis]
+    cdef int32_t* row_at  # [axis]: where its row of R starts in `rows.table`
+    cdef uint64_t* keys  # [axis]: what one level up adds to a vector's hash
     cdef int32_t* level  # [axis]
-    cdef float* diagonal  # [axis]
-    cdef float* penalty  # [level][axis]
+    cdef float* diagonal  # [axis]: R[u, u]
+    cdef float* penalty  # [level][axis]: noise_var * -ln P(level), up to a constant
     cdef float* slope  # [slot][axis]: 2 e
     cdef float* fixed  # [slot][axis]: e^2 R[u, u] plus the change in penalty
     cdef float* diff  # [slot][axis]
@@ -112,13 +132,13 @@ cdef class Search:
     cdef int64_t* expiry  # [axis][level][slot]: when the move's tabu ends
 
     cdef bint soft
-    cdef float* counter_cost  # [slot][axis]: the least cost + price since the axis took its level
-    cdef int32_t* arrival  # [axis]: the iteration at which it did
-    cdef float best  # the answer's cost
-    cdef float* least_cost  # [level][axis]: the least cost of a vector with that level, before then
+    cdef float* counter_cost  # [slot][axis]: the least cost + diff since the axis took its level
+    cdef int32_t* arrival  # [axis]: the iteration at which it took its level; 0 at the start
+    cdef float best  # the cost of the best vector
+    cdef float* least_cost  # [level][axis]: the least cost of a vector with it, before `arrival`
 
-    cdef Memory memory  # as a walk starts with it
-    cdef float* costs  # [iteration]: of the vector that it reached; then 8 that are infinite
+    cdef Memory memory  # its state at the start of a walk
+    cdef float* costs  # [iteration]: the cost after it. Eight infinite ones follow the last
 
     def __init__(self, Blocks blocks, Rows rows, int bits, const uint8_t[:, ::1] neighbours,
                  Rules rules):
@@ -168,6 +188,7 @@ cdef class Search:
         return 0
 
     def run(self):
+        """Search every block, and write the results into the arrays of `Blocks`."""
         cdef Blocks blocks = self.blocks
         cdef Py_ssize_t b
         with nogil:
@@ -217,12 +238,13 @@ cdef class Search:
                 fstore(self.penalty + level * self.width + i, cost[level] * noise_var)
 
     cdef void begin(self, const float* x, const float* f) noexcept nogil:
+        """Set up every move from the starting vector. Padding gets moves that are never chosen."""
         cdef Py_ssize_t i, u, at, width = self.width, axes = self.axes
         cdef vf gap
         cdef int slot
         for i in range(0, axes, 8):
             (<vi*>(self.level + i))[0] = nearest_level(&self.pam, load_some(x + i, axes - i))
-        if self.pam.levels == 2:  # offer() for eight axes at once
+        if self.pam.levels == 2:  # `set_moves` for eight axes at once
             for i in range(0, axes, 8):
                 gap = fload(self.penalty + width + i) - fload(self.penalty + i)
                 fstore(self.diff + i, start_flips(
@@ -269,11 +291,11 @@ cdef class Search:
 
     @cython.final
     cdef Choice sweep(self, Py_ssize_t u, float e, float cost) noexcept nogil:
-        """Update the prices for adding e to axis u, which leads to `cost`, and find the least."""
+        """Update the diffs for adding e to axis u, which leads to `cost`, and find the least."""
         cdef Moves moves
         cdef Py_ssize_t i, start, stop, width = self.width
         cdef vf allowed, allowed_too, least = fsplat(INFINITY)
-        cdef vf least_too = least  # two of each hide a minimum's latency
+        cdef vf least_too = least  # two running minima of each kind hide their latency
         cdef float lowest = INFINITY
         cdef bint lower, soft = self.soft
         cdef Choice choice
@@ -301,7 +323,7 @@ cdef class Search:
                 allowed = fleast(fmin8(allowed, allowed_too))
                 lower = first_lane(allowed) < lowest
                 i = slot * width + start + (ilane(bits_of(allowed), 0) & self.tag_mask)
-                choice.move += (i - choice.move) & -<Py_ssize_t>lower  # a branch would be a toss-up
+                choice.move += (i - choice.move) & -<Py_ssize_t>lower  # a branch would mispredict
                 lowest = min(lowest, first_lane(allowed))
                 start = stop
             moves.diff, moves.slope = moves.diff + width, moves.slope + width
@@ -310,7 +332,7 @@ cdef class Search:
         return choice
 
     cdef Py_ssize_t find_move(self, float least) noexcept nogil:
-        """The first move, tabu or not, that has the least price."""
+        """The first move, tabu or not, that has the least diff."""
         cdef Py_ssize_t i
         cdef uint32_t larger
         for i in range(0, self.width * self.fanout, 8):
@@ -321,9 +343,11 @@ cdef class Search:
 
     @cython.final
     cdef inline uint64_t key_after(self, uint64_t key, Py_ssize_t u, int slot) noexcept nogil:
+        """The hash of the vector that a move leads to."""
         return key + self.keys[u] * <uint64_t>(self.neighbour[self.level[u]][slot] - self.level[u])
 
     cdef int64_t first_release(self) noexcept nogil:
+        """The earliest time at which some move is no longer tabu."""
         cdef int64_t soonest = self.expiries(0, self.level[0])[0]
         cdef Py_ssize_t u
         cdef int slot
@@ -349,6 +373,7 @@ cdef class Search:
             self.expiries(u, there)[self.slot_of[there][here]] = until
 
     cdef void save_best(self, float* x, float* f) noexcept nogil:
+        """Write the present vector to x, and recover its f from the diffs."""
         cdef Py_ssize_t i, axes = self.axes
         for i in range(0, axes, 8):
             store_some(x + i, amplitude_of(&self.pam, (<vi*>(self.level + i))[0]), axes - i)
@@ -356,7 +381,7 @@ cdef class Search:
                        / fload(self.slope + i), axes - i)
 
     cdef float tolerance(self) noexcept nogil:
-        """By which a cost must fall to count as lower."""
+        """The margin by which a cost must fall to count as lower, in spite of rounding."""
         cdef float total = 0
         cdef Py_ssize_t u
         for u in range(0, 2 * self.rows.m, 2):
@@ -364,10 +389,12 @@ cdef class Search:
         return total * (1e-5 * self.pam.unit * self.pam.unit / self.rows.m)
 
     cdef int walk(self, float* x, float* f, float residual, float energy) except -1 nogil:
-        """Steps 1 to 3 of the paper's section II, until a stopping rule holds.
+        """Search one block until a stopping rule holds. Return the number of iterations.
 
-        Each sweep is issued before the bookkeeping of the move that caused it, so that the
-        bookkeeping's unpredictable branches overlap the sweep's arithmetic.
+        These are steps 1 to 3 of section II of the RTS paper: see docs/model.md.
+        A move's sweep comes before its bookkeeping.
+        That lets the bookkeeping's unpredictable branches overlap the sweep's arithmetic.
+        The best vector is saved only when the next move fails to improve on it.
         """
         cdef Rules rules = self.rules
         cdef Memory memory = self.memory
@@ -375,7 +402,7 @@ cdef class Search:
         cdef float tolerance = self.tolerance(), e
         cdef uint64_t key = 0, best_key = 0
         cdef int iteration = 0, oldest = 1, slot, here
-        cdef int64_t now = 1, until  # waiting out tabus takes `now` up to 1e12
+        cdef int64_t now = 1, until  # the tabu clock: waiting out tabus takes it up to 1e12
         cdef bint improved, unsaved = False
         cdef Py_ssize_t u, move, width = self.width
         cdef Choice choice = self.sweep(0, 0, cost)  # `now` is always the time of the next sweep
@@ -388,7 +415,8 @@ cdef class Search:
             if cost + choice.least < best - tolerance and (
                     move < 0 or choice.least < self.diff[move]):
                 u = self.find_move(choice.least)
-                # A tabu move to a new best is allowed. Rounding can make the old best look new.
+                # Aspiration: a tabu move is allowed if it leads to a new best vector.
+                # Rounding can make the old best look new, so compare the hashes too.
                 if self.key_after(key, u % width, u // width) != best_key:
                     move = u
             if move < 0:  # all moves are tabu: let time pass until one is not
@@ -397,7 +425,7 @@ cdef class Search:
                 choice = self.sweep(0, 0, cost)
                 now += 1
                 oldest = self.release(oldest, iteration, now)
-                if choice.move < 0:  # no price is finite
+                if choice.move < 0:  # no diff is finite
                     break
                 continue
 
@@ -448,12 +476,12 @@ cdef class Search:
 
     @cython.final
     cdef inline void leave_level(self, Py_ssize_t u, int iteration, float best) noexcept nogil:
-        """Axis u moves at `iteration`: put what was seen at its level into `least_cost`."""
+        """Axis u moves at `iteration`: put the costs seen at its old level into `least_cost`."""
         cdef Py_ssize_t width = self.width
         cdef int here = self.level[u], slot, i
         cdef float* entry
         cdef vf least
-        cdef float own = best  # if it has been here since the start, or the path only falls
+        cdef float own = best  # the old level's cost, for LAS or if the axis has not moved before
         for slot in range(self.fanout):
             entry = self.least_cost + self.neighbour[here][slot] * width + u
             entry[0] = min(entry[0], self.counter_cost[slot * width + u])
@@ -468,7 +496,7 @@ cdef class Search:
 
     cdef void write_llrs(self, const float* x, const float* f, const float* prior, float noise_var,
                          float* llr) noexcept nogil:
-        """Max-log LLRs over the path, its neighbours, and every level of the answer's axes."""
+        """Max-log LLRs over the path, its neighbours, and each one-axis change of the best x."""
         cdef Pam pam = self.pam
         if pam.bits == 1:  # as constants, these unroll every loop
             pam.bits, pam.levels, pam.label[0], pam.label[1] = 1, 2, 1, 0
@@ -496,7 +524,7 @@ cdef class Search:
                 gap = e * (gradient + gradient + e * fload(self.diagonal + i))
                 cost[there] = fmin8(fload(self.least_cost + there * width + i) - fsplat(self.best),
                                     gap + (fload(self.penalty + there * width + i) - penalty))
-            for slot in range(fanout):  # of the axes that never moved; the others have left
+            for slot in range(fanout):  # `counter_cost` is finite only if the axis never moved
                 counter_cost = fload(self.counter_cost + slot * width + i) - fsplat(self.best)
                 for here in range(pam.levels):
                     there = self.neighbour[here][slot] if pam.bits > 1 else 1 - here

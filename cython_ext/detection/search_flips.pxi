@@ -1,18 +1,19 @@
-# RTS on 4-QAM, where an axis has one move, its flip.
+# RTS on 4-QAM, where an axis has two levels and so one move, its flip.
 #
-# It takes the very steps of `Search.walk`, with the same rounding, in two thirds of the time.
+# It takes exactly the steps of `Search.walk`, with the same rounding, in two thirds of the time.
+# search.pxi explains the terms, and flip_sweep.pxi has the inner loop.
 
 cdef enum:
     SPAN_CHUNKS = TAG_SPAN // 16
     HEARTBEAT_STEPS = 1024
-    OPPOSITE = 0x100010  # turns both halves of an entry of `Walk.signs` to the other signs
+    OPPOSITE = 0x100010  # XOR with this makes an entry of `Walk.signs` select the opposite signs
 
 
 cdef struct Axis:
-    uint64_t key
-    int64_t expiry
-    const float* rows[2]  # what its flip adds to the prices of real and of imaginary axes
-    Chunk* chunk  # shifted so that the first lane is its own
+    uint64_t key  # what its flip XORs into a vector's hash
+    int64_t expiry  # when its tabu ends
+    const float* rows[2]  # what its flip adds to the diffs of real and of imaginary axes
+    Chunk* chunk  # offset so that entry 0 of each array is this axis's
     int32_t tag
     int32_t rank  # in the order of first flips, from 1; 0 if it has not moved
 
@@ -24,22 +25,22 @@ cdef struct Walk:  # the variables of `Search.walk`
     float* x
     float* f
     Chunk* chunks
-    const Chunk* unrolled_end  # these two bound the first span
-    const Chunk* span_end
+    const Chunk* unrolled_end  # of the chunks in the first span that go three at a time
+    const Chunk* span_end  # of the first TAG_SPAN moves
     const Chunk* end
     Axis* axes
     int32_t* signs  # [axis]: `Sweep.signs` of its next flip, in the low and the high half
     int32_t tag_mask
-    Step* last
-    Step* oldest  # that is still tabu
-    double cost, best, tolerance, to_beat
+    Step* last  # the latest step of the path
+    Step* oldest  # the oldest step that is still tabu
+    double cost, best, tolerance, to_beat  # to_beat = best - tolerance
     float energy
     uint64_t key, best_key
-    int64_t now  # runs on from block to block, past all their tabus
+    int64_t now  # the tabu clock. A new block moves it past all tabus, so none is cleared
     int iteration
     int safe_until  # no stopping rule can hold before this iteration
-    bint unsaved
-    int ranks
+    bint unsaved  # whether the present vector is the best, and not yet in x
+    int ranks  # how many axes have moved
     int32_t* moved  # [rank]: the axis
     float* own  # [rank]: the least cost of a vector with the level that the axis has
 
@@ -79,7 +80,7 @@ cdef inline void release_flips(Walk* w, const Step* last, int64_t now) noexcept 
 
 
 cdef inline void set_best(Walk* w, double cost) noexcept nogil:
-    """A new best vector also brings the first chance to stop nearer."""
+    """Record a new best cost, and the first iteration at which a rule could stop on it."""
     cdef double share = 0.999 * fabs(cost) / w.energy
     w.best, w.best_key, w.to_beat, w.safe_until = cost, w.key, cost - w.tolerance, 0
     if share >= w.rules.alpha1:
@@ -90,14 +91,18 @@ cdef inline void set_best(Walk* w, double cost) noexcept nogil:
 
 @cython.final
 cdef class FlipSearch(Search):
-    """`Search` goes through the blocks and writes their LLRs; this walks."""
+    """`Search` for RTS on 4-QAM, with the same arguments and results. It needs max_iter > 0.
+
+    It inherits the loop over the blocks and the LLRs, and replaces the walk.
+    """
 
     cdef Walk w
     cdef Py_ssize_t count  # of chunks
-    cdef Py_ssize_t frame  # that the planes are of
-    cdef float* planes  # and then a row of zeros
+    cdef Py_ssize_t frame  # the frame that `planes` holds
+    cdef float* planes  # R as rows.pxi describes, and then a row of zeros
 
     cdef int allocate_walk(self, Py_ssize_t _steps) except -1:
+        """Allocate the chunks and the planes, in place of `Search`'s arrays of moves."""
         cdef Walk* w = &self.w
         cdef Py_ssize_t u, count, plane = self.rows.plane
         cdef Axis* axis
@@ -183,7 +188,7 @@ cdef class FlipSearch(Search):
                 fstore(chunk.fixed_back + 8 * kind,
                        fixed_part(diagonal[kind], gap[kind], ~upper, unit))
             chunk += 1
-        u = isplat(24 << 16) - ((lane_numbers() & isplat(1)) << 20)  # from the lower level
+        u = isplat(24 << 16) - ((lane_numbers() & isplat(1)) << 20)  # signs at the lower level
         for i in range(0, axes, 8):
             upper = ~(bits_of(load_some(x + i, axes - i)) >> 31)
             fstore(<float*>self.w.signs + i, from_bits(u ^ (upper & isplat(OPPOSITE))))
@@ -191,14 +196,14 @@ cdef class FlipSearch(Search):
             fstore(self.least_cost + i, fsplat(INFINITY))
 
     cdef void rescan(self) noexcept nogil:
-        """A sweep that changes no price."""
+        """Choose a flip again, by a sweep that changes no diff."""
         cdef Sweep sweep
         sweep.rows[0] = sweep.rows[1] = self.planes + 2 * self.rows.plane
         sweep.signs[0], sweep.signs[1], sweep.cost = 0, 0, fsplat(self.w.cost)
         sweep_chunks(<Soft*>NULL, &sweep, &self.w)
 
     cdef void aspire(self) noexcept nogil:
-        """Choose the first flip that has the least price, unless it leads to the best vector."""
+        """Aspiration: choose the cheapest flip, tabu or not, unless it returns to the best x."""
         cdef Walk* w = &self.w
         cdef vf re, im, least = fsplat(w.choice.least)
         cdef Py_ssize_t i, u
@@ -214,7 +219,7 @@ cdef class FlipSearch(Search):
                 return
 
     cdef bint wait(self) noexcept nogil:
-        """Let time pass until some flip is not tabu. Return whether none has a finite price."""
+        """Let time pass until some flip is not tabu. Return whether no diff is finite."""
         cdef Walk* w = &self.w
         cdef int64_t soonest = INT64_MAX
         cdef Py_ssize_t u
@@ -241,7 +246,7 @@ cdef class FlipSearch(Search):
         self.w.unsaved = False
 
     cdef void export_costs(self) noexcept nogil:
-        """Leave what `write_llrs` reads."""
+        """Fill `counter_cost`, `least_cost` and `best`, which `write_llrs` reads."""
         cdef Walk* w = &self.w
         cdef Chunk* chunk
         cdef Py_ssize_t i, u, upper, width = self.width
@@ -283,7 +288,7 @@ cdef inline bint step_flips(Output* output, FlipSearch search, Walk* w) noexcept
     w.signs[u], chunk = signs ^ OPPOSITE, axis.chunk
     diff, slope = chunk.diff[0], chunk.slope[0]
     fixed, fixed_back = chunk.fixed[0], chunk.fixed_back[0]
-    if Output is Soft:  # as `Search.leave_level`: the two levels trade places
+    if Output is Soft:  # as `Search.leave_level`: the two levels' costs are swapped
         own, rank, counter_cost = w.own, axis.rank, chunk.counter_cost[0]
         own[0] = w.best
         chunk.counter_cost[0] = own[rank]

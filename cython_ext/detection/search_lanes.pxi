@@ -1,14 +1,17 @@
 # RTS on small blocks of 4-QAM, with a search in each vector lane.
 #
-# On a few axes an iteration is nearly all bookkeeping, which here serves eight searches at once.
-# Each takes the very steps of `Search.walk`, with the same rounding. An axis has one move, its
-# flip, and a vector is a key with a bit for each axis's level. A lane that ends takes a new block.
+# With few axes an iteration is nearly all bookkeeping, which here serves eight searches at once.
+# Each takes exactly the steps of `Search.walk`, with the same rounding.
+# An axis has one move, its flip.
+# A vector's key has one bit for each axis, which is its level.
+# A lane whose search ends takes the next block.
+# search.pxi explains the terms.
 
 cdef enum:
     LANE_AXES = 32
-    LANE_ITERATIONS = 2048  # which keeps every clock and sum exact in a float
+    LANE_ITERATIONS = 2048  # up to here, every time and sum of distances is exact in a float
 
-lane_limits = LANE_AXES, LANE_ITERATIONS
+lane_limits = LANE_AXES, LANE_ITERATIONS  # the most axes, and the largest max_iter
 
 
 cdef struct Visit:
@@ -16,31 +19,31 @@ cdef struct Visit:
     int32_t when  # the lane's origin + the iteration; smaller ones count as empty
 
 
-cdef struct Lane:  # what only one search reads
+cdef struct Lane:  # the data that each search indexes in its own way
     Py_ssize_t block
     Visit* visits
     float columns[LANE_AXES][LANE_AXES]  # of the real R
 
 
-cdef struct Walks:  # and what all of them step through together
+cdef struct Walks:  # the state of all eight searches, one in each lane
     vf diff[LANE_AXES]
     vf slope[LANE_AXES]
     vf diagonal[LANE_AXES]
     vf gap[LANE_AXES]  # the upper level's penalty less the lower one's
     vi expiry[LANE_AXES]
-    vf best_diff[LANE_AXES]  # the prices at the best vector
+    vf best_diff[LANE_AXES]  # the diffs at the best vector
     vf own[LANE_AXES]  # `Search.least_cost` of the level that the axis has, once it has moved
-    vf counter_cost[LANE_AXES]  # and of the other
+    vf counter_cost[LANE_AXES]  # the same for its other level
     double cost[8]
     double best[8]
     double tolerance[8]
-    vf energy, least, allowed  # the last two: of all prices, and of the tagged ones not tabu
+    vf energy, least, allowed  # least: of all diffs. allowed: of the tagged ones not tabu
     vi key, best_key, moved  # with a bit for each axis
-    vi origin  # of the times in its table of visits
+    vi origin  # as `Memory.origin`
     vi active, has_improved, iteration, now, period, period_set, repeats, distances
 
 
-cdef struct Flip:  # one axis in each lane, or -1
+cdef struct Flip:  # the flip that each lane takes; its axis is -1 if there is none
     vi axis, bit
     vf diff, diagonal, gap
 
@@ -59,7 +62,11 @@ cdef inline vi iselect(vi mask, vi yes, vi no) noexcept nogil:
 
 @cython.final
 cdef class LaneSearch:
-    """`Search` sets each block up and writes its LLRs; this walks."""
+    """RTS on 4-QAM within `lane_limits`, with the arguments and results of `Search`.
+
+    It needs max_iter > 0.
+    An inner `Search` sets each block up and writes its LLRs, and this class walks.
+    """
 
     cdef Search search
     cdef Scratch scratch
@@ -85,6 +92,7 @@ cdef class LaneSearch:
             self.clear(lane)
 
     def run(self):
+        """Search every block, and write the results into the arrays of `Blocks`."""
         cdef Search search = self.search
         cdef Blocks blocks = search.blocks
         cdef Walks* w = self.walks
@@ -152,12 +160,14 @@ cdef class LaneSearch:
                                 int32_t when) noexcept nogil:
         """Record a vector. Return the `when` of its last visit, which is below `origin` if none."""
         cdef uint32_t at = (key * self.spread) >> self.shift
-        while (visits[at].key ^ key) & ((origin - 1 - visits[at].when) >> 31):  # in one branch
+        # Skip the entries that are in use and hold another key. Both tests share one branch.
+        while (visits[at].key ^ key) & ((origin - 1 - visits[at].when) >> 31):
             at = (at + 1) & self.visit_mask
         visits[at].key, visits[at].when, when = key, when, visits[at].when
         return when
 
     cdef inline vi revisit_all(self) noexcept nogil:
+        """Record each lane's vector. Return the iterations since its last visit, or 0 if new."""
         cdef Walks* w = self.walks
         cdef const Lane* lanes = self.lanes
         cdef vi when = w.origin + w.iteration, last
@@ -174,7 +184,7 @@ cdef class LaneSearch:
         return (when - last) & ~iless(last, w.origin)
 
     cdef inline void pick(self, Flip* flip) noexcept nogil:
-        """Look up each lane's axis."""
+        """Fill in the rest of `flip` from each lane's axis."""
         cdef Walks* w = self.walks
         cdef vi here, axis = flip.axis, bit = isplat(0), u = bit, one = isplat(1)
         cdef vi diff = bit, diagonal = bit, gap = bit
@@ -188,7 +198,7 @@ cdef class LaneSearch:
         flip.gap, flip.bit = from_bits(gap), bit
 
     cdef inline void leave_level(self, const Flip* flip) noexcept nogil:
-        """As `Search.leave_level`: the two levels of the flipped axes trade places."""
+        """As `Search.leave_level`: swap the costs of each flipped axis's two levels."""
         cdef Walks* w = self.walks
         cdef vi here, axis = flip.axis, u = isplat(0), first = iequal(w.moved & flip.bit, u)
         cdef vf best, own
@@ -202,7 +212,7 @@ cdef class LaneSearch:
         w.moved = w.moved | flip.bit
 
     cdef void aspire(self, uint32_t lanes, vi* axis) noexcept nogil:
-        """In these lanes the cheapest move of all leads to a new best: take it, tabu or not."""
+        """Aspiration: these lanes take their cheapest move, tabu or not, to a new best."""
         cdef Walks* w = self.walks
         cdef int lane, u
         while lanes:
@@ -284,11 +294,11 @@ cdef class LaneSearch:
         ended = near & ~improved & ~iless(w.iteration, isplat(rules.min_iter))
         ended = ended | iless(isplat(rules.max_rep), w.repeats)
         ended = ended | iequal(w.iteration, isplat(rules.max_iter))
-        # After a wait some move is free, unless no price is finite.
+        # After a wait some move is free, unless no diff is finite.
         return lane_bits(iselect(moving, ended, ~fless(w.allowed, fsplat(INFINITY))) & w.active)
 
     cdef inline void sweep(self, vi axis, vf flipped, vi until, vf e, vf cost) noexcept nogil:
-        """Flip each lane's axis, update the prices, and find the least."""
+        """Flip each lane's axis, update the diffs, and find the least."""
         cdef Walks* w = self.walks
         cdef const float* columns[8]
         cdef vf block[8]

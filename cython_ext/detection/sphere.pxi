@@ -1,27 +1,34 @@
-# Depth-first tree searches: the exact sphere decoder and the fixed-complexity one.
+# Depth-first tree searches: the exact sphere decoder, and the fixed-complexity one (FSD).
 #
-# Levels are tried nearest first (Schnorr-Euchner order), so once one costs too much, the rest of
-# its axis does too. For soft output, too much means that no vector under the node can lower a
-# bit's least cost, or come within the margin of the best: one search then gives exact LLRs.
+# Levels are tried nearest first (Schnorr-Euchner order).
+# So once a level lies outside the radius, the rest of its axis does too.
+# Soft output takes one more search, which finds the counter-hypotheses of all bits.
+# It prunes a node if no vector under it can lower a bit's least cost and be within `margin`.
+# The margin is the LLR clip as a cost, so pruning changes no clipped LLR.
 
 @cython.final
 cdef class Sphere(Tree):
+    """A sphere decoder for n symbols with `bits` on each axis. `Tree.run` takes the arrays.
+
+    real: whether the symbols are BPSK.
+    expanded: FSD tries every value of this many symbols, and only the nearest of the rest.
+        With -1 the search is exact.
+    budget: the most nodes that the exact search visits in a block.
+    """
+
     cdef bint exact
     cdef int64_t budget
     cdef Py_ssize_t top  # the last axis on which more than the nearest level is tried
     cdef double radius  # the cost of `best`
     cdef double* centre  # [axis]: the estimate, given the symbols above
-    cdef double* chosen  # [axis]: its amplitude
+    cdef double* chosen  # [axis]: the amplitude of its level
     cdef uint8_t* level  # [axis]
-    cdef double* cost  # [axis]: of the axes above
+    cdef double* cost  # [axis]: the partial cost of the axes above
     cdef double* path_radius  # [axis + 1]: the largest `ListLlrs.radius_for` of the axes above
-    cdef int32_t* below  # [axis]: the next untried levels, on each side
-    cdef int32_t* above
+    cdef int32_t* below  # [axis]: the next untried level under the estimate
+    cdef int32_t* above  # [axis]: and the next one over it
 
     def __init__(self, Py_ssize_t n, int bits, bint real, int expanded, int64_t budget):
-        """With `expanded` >= 0, try every value of that many symbols and only the nearest of the
-        rest. With -1 the search is exact, within `budget` nodes for each block.
-        """
         self.allocate(n, bits, real, max(expanded, 0))
         self.exact = expanded < 0
         self.budget = budget if self.exact else INT64_MAX
@@ -36,7 +43,7 @@ cdef class Sphere(Tree):
 
     cdef int search(self, double ridge, double margin, Work* work) except -1 nogil:
         cdef Work done = Work(0, 0, 0)
-        self.find_best(&done)  # the answer first: a budget that runs out should cost only rivals
+        self.find_best(&done)  # first, so that a spent budget loses only counter-hypotheses
         if margin > 0:
             self.llrs.add(self.best, self.radius)
             self.find_counter_hypotheses(margin, &done)
@@ -48,7 +55,7 @@ cdef class Sphere(Tree):
         return 0
 
     cdef Work fixed_work(self) noexcept nogil:
-        """That of the whole fixed tree. Pruning it saves time and changes no result."""
+        """The work of FSD's whole tree. The search prunes it, which changes no result."""
         cdef Work work = Work(0, 0, 0)
         cdef int64_t paths = 1
         cdef Py_ssize_t axis

@@ -1,7 +1,7 @@
 # What makes a tabu search reactive: its memory of the path, its tabu period, and when it stops.
 
-cdef struct Rules:
-    bint tabu  # else stop at the first local minimum
+cdef struct Rules:  # the arguments of `linksim.RTS`, where they are documented
+    bint tabu  # false for LAS, which stops at the first local minimum
     int initial_period
     float beta
     float alpha1
@@ -11,7 +11,7 @@ cdef struct Rules:
     int max_iter
 
 
-cdef struct Step:  # of the path
+cdef struct Step:  # one move on the search's path
     uint64_t key  # a hash of the vector that it reached
     int64_t until  # when its tabu expires; never before that of an earlier step
     int32_t axis
@@ -21,10 +21,10 @@ cdef struct Memory:
     Step* path  # [iteration]
     int32_t* visits  # a hash table of origin + iteration; smaller entries count as empty
     uint64_t visit_mask
-    int32_t origin
-    int period
+    int32_t origin  # grows from block to block, which empties the table without clearing it
+    int period  # the tabu period
     int period_set  # the iteration at which it last changed
-    int repeats
+    int repeats  # how often the search has returned to a visited vector
     int64_t distances  # the sum, over repeats, of the iterations since the visit before
 
 
@@ -62,6 +62,7 @@ cdef inline void react(Memory* memory, const Rules* rules, uint64_t key,
 
 cdef inline bint stops(const Memory* memory, const Rules* rules, int iteration, bint improved,
                        double best, float energy) noexcept nogil:
+    """The stopping rules: too many repeats, or a local minimum with a small enough residual."""
     return memory.repeats > rules.max_rep or (
         not improved and iteration >= rules.min_iter
         and fabs(best) < max(rules.alpha1, iteration * rules.alpha2) * energy)

@@ -1,13 +1,15 @@
-# What the tree searches share, in double precision: the order of the symbols, and the tree's costs.
+# What the tree searches share, in double precision: the detection order, and the tree's metric.
 #
-# With the symbols in the order of the tree, R = L^H D L for a unit lower triangular L, and the cost
-# is the sum of D[i] |x[i] - c[i] + (the sum over j < i of L[i, j] x[j])|^2, with c = D^-1 L^-H z.
-# Symbol i has the real axes 2 i and 2 i + 1, and a node fixes the level of one axis.
+# R = H^H H, and z = H^H y.
+# With the symbols in the order of the tree, R = L^H D L for a unit lower triangular L.
+# With c = D^-1 L^-H z, the cost is the sum over i of D[i] |(L x)[i] - c[i]|^2, plus a constant.
+# Symbol i has the real axes 2 i and 2 i + 1.
+# A node of the tree fixes the level of one axis.
 
 cdef struct Work:
     int64_t nodes
     int64_t operations
-    int64_t budget_hits
+    int64_t budget_hits  # blocks whose search ran out of nodes
 
 
 cdef class Tree:
@@ -44,11 +46,16 @@ cdef class Tree:
             const double[::1] ridge, const int32_t[::1] frames,
             const double complex[:, ::1] matched, const float[::1] noise_var, double clip,
             float[:, ::1] x, float[:, ::1] llr, beat):
-        """Search each block. Return the nodes, the operations and the budget hits, in a dict.
+        """Search each block of n symbols. Return the counts of `Work`, as a dict.
 
-        r, inverse: (frames, n, n), R + ridge I and its inverse. ridge: (frames).
-        frames, noise_var: (blocks). matched: (blocks, n), z = H^H y.
-        x: (blocks, 2 n), gets the answers. llr: (blocks, 2 n bits) or None, gets LLRs up to `clip`.
+        r: (frames, n, n), complex, R + ridge I.
+        inverse: (frames, n, n), complex, the inverse of `r`.
+        ridge: (frames), the diagonal loading.
+        frames: (blocks), the frame of each block.
+        matched: (blocks, n), complex, z = H^H y.
+        noise_var: (blocks).
+        x: (blocks, 2 n), gets the best vectors.
+        llr: (blocks, 2 n * bits) or None, gets max-log LLRs, clipped to +-clip.
         """
         cdef Py_ssize_t b, axis, n = self.n
         cdef bint soft = llr is not None
@@ -73,9 +80,10 @@ cdef class Tree:
         return work
 
     cdef void order_streams(self, const double complex* inverse, int weakest) noexcept nogil:
-        """Order the symbols: `weakest` weakest streams, then always the strongest one left.
+        """Set `order`: the `weakest` weakest streams first, then always the strongest one left.
 
-        P = R^-1 has the noise gains on its diagonal. Removing a stream leaves a Schur complement.
+        P = R^-1 has the streams' noise enhancements on its diagonal.
+        Removing a stream leaves the Schur complement of its entry in P.
         """
         cdef Py_ssize_t n = self.n, depth, i, j, k
         cdef double complex* p = self.factor
@@ -97,7 +105,7 @@ cdef class Tree:
                     p[order[i] * n + order[j]] -= ratio * p[k * n + order[j]]
 
     cdef void factorise(self, const double complex* r) noexcept nogil:
-        """L and D, from R itself: a nearly singular R has an inverse fit only for ordering."""
+        """Set L and D from R. The inverse of a nearly singular R is good only for ordering."""
         cdef Py_ssize_t n = self.n, i, j, k
         cdef double complex* factor = self.factor
         cdef double complex scaled
@@ -113,6 +121,7 @@ cdef class Tree:
                     factor[i * n + j] -= scaled * factor[k * n + j]
 
     cdef void set_target(self, const double complex* matched) noexcept nogil:
+        """Set c = D^-1 L^-H z, by back substitution."""
         cdef Py_ssize_t n = self.n, i, k
         for i in range(n):
             self.target[i] = matched[self.order[i]]
@@ -123,7 +132,7 @@ cdef class Tree:
 
     cdef inline void estimate(self, Py_ssize_t depth, const double* x,
                               double* centre) noexcept nogil:
-        """The best values for a symbol's two axes, given the amplitudes x of the axes above."""
+        """The decision-feedback estimate of a symbol, given the amplitudes x of earlier axes."""
         cdef const double* row = <const double*>(self.factor + depth * self.n)
         cdef double re = self.target[depth].real, im = self.target[depth].imag
         cdef Py_ssize_t i

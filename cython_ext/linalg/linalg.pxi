@@ -1,4 +1,7 @@
-# Small dense matrices, one in each vector lane: at 12 x 12, a BLAS call costs more than its sums.
+# Batches of small complex matrices: products, and the solves of MMSE filters.
+#
+# At 12 x 12, a BLAS call costs more than its arithmetic.
+# A function named *_lanes takes 8 matrices at once, one in each vector lane: see simd/lanes.pxi.
 
 cdef void adjoint_lanes(const vf* a, Py_ssize_t rows, Py_ssize_t columns, vf* out) noexcept nogil:
     cdef Py_ssize_t i, j
@@ -55,9 +58,10 @@ cdef void multiply_lanes(const vf* a, const vf* b, Py_ssize_t rows, Py_ssize_t i
 
 
 cdef void invert_lanes(vf* a, Py_ssize_t n, const vf* floor, vf* column) noexcept nogil:
-    """Invert a Hermitian matrix by sweeping its lower triangle.
+    """Invert a Hermitian matrix in place, by the sweep operator (Gauss-Jordan) on its lower half.
 
     Pivot k is at least floor[k], as it is in exact arithmetic, so rounding cannot divide by zero.
+    `column` is room for 2 n vectors.
     """
     cdef Py_ssize_t i, j, k
     cdef vf pivot, re, im
@@ -87,14 +91,20 @@ cdef void invert_lanes(vf* a, Py_ssize_t n, const vf* floor, vf* column) noexcep
 
 def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
              const float[:, :, ::1] b, float[:, :, ::1] out):
-    """out[i] = a[pick[i]] b[i], with a's adjoint if asked. Without `b` it is the Gram matrix."""
+    """out[i] = A b[i], where A is a[pick[i]], or its conjugate transpose if `adjoint`.
+
+    a: (matrices, rows, 2 inner), or (matrices, inner, 2 rows) if `adjoint`.
+    pick: (count), or None for a[i].
+    b: (count, inner, 2 columns). None, with `adjoint`, gives the Gram matrix a^H a.
+    out: (count, rows, 2 columns).
+    """
     cdef Py_ssize_t count = out.shape[0], rows = out.shape[1], columns = out.shape[2] // 2, first
     cdef Py_ssize_t inner = a.shape[1] if adjoint else a.shape[2] // 2
     cdef bint gram = b is None
     cdef const int32_t* index = &pick[0] if pick is not None else NULL
     cdef Scratch scratch = Scratch()
     cdef Product plan
-    if suits_rows(rows, 2 * columns) and not gram:  # lanes work out only half of that
+    if suits_rows(rows, 2 * columns) and not gram:  # lanes need only half of a Gram matrix
         plan = plan_product(scratch, rows, inner, 2 * columns, adjoint)
         with nogil:
             for first in range(count):
@@ -109,7 +119,7 @@ def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
     cdef vf* product = scratch.vectors(2 * rows * columns)
     with nogil:
         for first in range(0, count, 8):
-            if rows == inner == columns == 1 and not adjoint:  # one antenna: spare it the loops
+            if rows == inner == columns == 1 and not adjoint:  # one antenna: skip the loops
                 gather_lanes(left, &a[0, 0, 0], 2, index, first, count)
                 gather_lanes(right, &b[0, 0, 0], 2, NULL, first, count)
                 multiply_tile(left, right, 1, 1, 1, 1, product)
@@ -127,9 +137,10 @@ def multiply(const float[:, :, ::1] a, const int32_t[::1] pick, bint adjoint,
 
 cdef void invert_shifted(const vf* g, Py_ssize_t n, Py_ssize_t shifts, vf* inverse, vf* diagonal,
                          vf* bias) noexcept nogil:
-    """Invert A = G + diag(shift). `diagonal` comes with the shifts, and leaves as diag(A^-1).
+    """Invert A = G + diag(shift).
 
-    `bias`, which has room for 2 n, gets diag(A^-1 G).
+    `diagonal` holds the `shifts` (1 or n) values of the shift on entry, and diag(A^-1) on return.
+    `bias` gets diag(A^-1 G), and must have room for 2 n vectors.
     """
     cdef Py_ssize_t i, j
     cdef vf total
@@ -198,10 +209,15 @@ cdef solve_by_rows(const float[:, :, ::1] gram, const int32_t* index, const floa
 def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const float[:, ::1] shift,
                   const float[:, :, ::1] z, const float[:, :, ::1] x, float[:, :, ::1] out,
                   float[:, ::1] spread, float[:, ::1] bias):
-    """With G = gram[pick[i]] and A = G + diag(shift[i]), set out[i] = A^-1 (z[i] - G x[i]).
+    """The MMSE solve out[i] = A^-1 (z[i] - G x[i]), for G = gram[pick[i]], A = G + diag(shift[i]).
 
-    `spread` gets diag(A^-1) and `bias` diag(A^-1 G). A row of `shift` holds one value or n.
-    `x` may be None.
+    gram: (matrices, n, 2 n).
+    pick: (count), or None for gram[i].
+    shift: (count, 1) or (count, n), the diagonal loading.
+    z, out: (count, n, 2 columns).
+    x: the same shape, the soft symbols to cancel; or None.
+    spread: (count, n), gets diag(A^-1).
+    bias: (count, n), gets diag(A^-1 G).
     """
     cdef Py_ssize_t count = out.shape[0], n = gram.shape[1], first, i
     cdef Py_ssize_t size = 2 * n * n, width = z.shape[2], shifts = shift.shape[1]
@@ -236,7 +252,10 @@ def solve_shifted(const float[:, :, ::1] gram, const int32_t[::1] pick, const fl
 
 
 cdef inline void unbias(vf* centre, vf bias, vf spread, vf noise_var, vf* precision) noexcept nogil:
-    """From a filter's output, diag(A^-1 G) and diag(A^-1), an extrinsic estimate's."""
+    """Make an MMSE output `centre` unbiased, and set its precision (its SINR).
+
+    `bias` is diag(A^-1 G) and `spread` is diag(A^-1), as in `solve_shifted`.
+    """
     bias = fmax8(bias, fsplat(1e-20))
     centre[0] = centre[0] * (fsplat(1) / bias)
     precision[0] = bias / fmax8(noise_var * spread, fsplat(1e-20))
@@ -245,9 +264,13 @@ cdef inline void unbias(vf* centre, vf bias, vf spread, vf noise_var, vf* precis
 def combine(const float[:, ::1] h, const int32_t[::1] pick, const float[:, ::1] y,
             const float[::1] shift, const float[::1] noise_var, float[:, ::1] centre,
             float[:, ::1] precision):
-    """The unbiased filter (h^H h + shift)^-1 h^H y of a single stream, in one pass.
+    """Maximum-ratio combining of one stream: (h^H h + shift)^-1 h^H y, made unbiased.
 
-    h: (frames, 2 nr). y: (blocks, 2 nr). centre, precision: (blocks, 2), for the two real axes.
+    h: (frames, 2 nr).
+    pick: (blocks), the frame of each block.
+    y: (blocks, 2 nr).
+    shift, noise_var: (blocks).
+    centre, precision: (blocks, 2), get the estimate and its precision on the two axes.
     """
     cdef Py_ssize_t count = y.shape[0], size = y.shape[1], first, i
     cdef Scratch scratch = Scratch()
@@ -276,7 +299,11 @@ def combine(const float[:, ::1] h, const int32_t[::1] pick, const float[:, ::1] 
 
 
 def energies(const float[:, ::1] x, float[::1] out):
-    """The sum of squares of each row."""
+    """The sum of squares of each row.
+
+    x: (rows, n).
+    out: (rows).
+    """
     cdef Py_ssize_t r, i, n = x.shape[1]
     cdef vf total, v
     cdef vf pair[2]

@@ -1,16 +1,17 @@
 # Products of small complex matrices, one at a time, with the vectors along a result's rows.
 #
-# That needs no lanes, so it is the faster way for all but the smallest. Each entry gets the
-# same operations in the same order as in `multiply_lanes`.
+# This needs no transposes into lanes, so it beats `multiply_lanes` on all but the smallest.
+# Each entry gets the same operations in the same order as there, and so the same bits.
 
 cdef struct Product:  # left (rows, inner) times right (inner, width / 2)
     Py_ssize_t rows, inner, width
     bint adjoint  # whether the left one is stored as its adjoint
     vf* strip  # room for some columns of the right one
-    const float* upcoming[3]  # the next product's matrices, to fetch meanwhile
+    const float* upcoming[3]  # the next product's matrices, to prefetch
 
 
 cdef inline bint suits_rows(Py_ssize_t rows, Py_ssize_t width) noexcept nogil:
+    """Whether `multiply_rows` is faster than `multiply_lanes`, for a result of this size."""
     return rows >= 6 and width >= 12
 
 
@@ -35,13 +36,13 @@ cdef inline void multiply_strip(const Product* p, const float* left, const float
     cdef const float* entry = right + first
     cdef float* target
     cdef int v, r
-    while strip != end:  # each vector, and it times j, or -j for an adjoint
+    while strip != end:  # store each vector and its product with j (-j for an adjoint)
         for v in range(vectors):
             re = fload(entry + (8 * v if v + 1 < vectors else last))
             strip[2 * v], strip[2 * v + 1] = re, swap_pairs(re) * signs
         strip, entry = strip + 2 * vectors, entry + width
     for i in range(0, rows, 2):
-        if not first:  # two rows' worth of each, if the matrices are square
+        if not first:  # prefetch two rows of each upcoming matrix, taken as square
             for k in range(i * width, (i + 2) * width, 16):
                 for r in range(3):
                     prefetch(p.upcoming[r] + k)
@@ -62,6 +63,7 @@ cdef inline void multiply_strip(const Product* p, const float* left, const float
 
 cdef void multiply_rows(const Product* plan, const float* left, const float* right,
                         float* out) noexcept nogil:
+    """out = left right, with the sizes in `plan`."""
     cdef Product p = plan[0]
     cdef Py_ssize_t i
     for i in range(0, p.width, 24):

@@ -1,13 +1,15 @@
-# Real symmetric matrices in lanes, as packed lower triangles: (i, j) is at i (i + 1) / 2 + j.
+# Real symmetric matrices, one in each vector lane, for EP's real model.
 #
-# Sweeping pivot k takes column k times its transpose, over the pivot, from the matrix, and puts the
-# column over the pivot in its place. Four pivots pass over the matrix together, which spares loads
-# and stores, but each entry gets the same operations in the same order as if they went one by one.
+# A matrix is stored as its packed lower triangle: (i, j) is at i (i + 1) / 2 + j.
+# It is inverted by the sweep operator (Gauss-Jordan elimination).
+# For a pivot p in the column c, that subtracts c c^T / p, and then replaces c by c / p.
+# Four pivots share one pass over the matrix, which saves loads and stores.
+# Each entry still gets the same operations in the same order as with one pivot at a time.
 
-cdef struct Panel:  # what the sweeps of a 4 x 4 block on the diagonal found
-    vf pivot[4]  # inverted
-    vf column[4][4]  # [sweep][row]
-    vf share[4][4]  # that over the pivot
+cdef struct Panel:  # the four sweeps of a 4 x 4 block on the diagonal
+    vf pivot[4]  # [sweep]: 1 / p
+    vf column[4][4]  # [sweep][row]: c
+    vf share[4][4]  # [sweep][row]: c / p
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t i) noexcept nogil:
@@ -93,6 +95,7 @@ cdef void apply_symmetric(const vf* a, const vf* x, Py_ssize_t n, vf* out) noexc
 
 
 cdef void diagonal_of_product(const vf* a, const vf* b, Py_ssize_t n, vf* out) noexcept nogil:
+    """out = diag(a b)."""
     cdef Py_ssize_t i, j
     cdef vf total, term
     for i in range(n):

@@ -17,7 +17,7 @@ PRIMITIVE int lowest_bit(uint32_t x) { return __builtin_ctz(x); }
 PRIMITIVE void prefetch(const void *p) { __builtin_prefetch(p); }
 #endif
 
-/* A kernel's `cdef inline` is an order: a call would put its vectors and constants in memory. */
+/* Always inline a `cdef inline` function: a call would put its vectors and constants in memory. */
 #if defined(CYTHON_INLINE) && defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline, unused))

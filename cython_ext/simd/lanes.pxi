@@ -1,10 +1,13 @@
-# Moving small systems into vector lanes, one in each, and back.
+# Transposes between rows in memory and vector lanes, so that 8 small problems are solved at once.
 #
-# A system is a row of `size` floats, and becomes `size` vectors. A complex entry is two of them,
-# real then imaginary. An index picks a row for each result, so that blocks can share a matrix.
+# A problem is a row of `size` floats.
+# Eight rows become `size` vectors, with one row in each lane.
+# A complex entry takes two vectors, real then imaginary.
+# An `index`, unless it is NULL, picks the row of each problem, so that blocks can share a matrix.
 
 cdef void gather_rows(vf* lanes, const float* rows, Py_ssize_t size, const int32_t* index,
                       Py_ssize_t first, Py_ssize_t count) noexcept nogil:
+    """`gather_lanes` for any size and index."""
     cdef const float* source[8]
     cdef vf block[8]
     cdef Py_ssize_t i, j, at
@@ -50,6 +53,7 @@ cdef inline void gather_lanes(vf* lanes, const float* rows, Py_ssize_t size, con
 
 cdef void scatter_rows(const vf* lanes, float* rows, Py_ssize_t size, Py_ssize_t first,
                        Py_ssize_t count) noexcept nogil:
+    """`scatter_lanes` for any size."""
     cdef float* target[8]
     cdef vf block[8]
     cdef Py_ssize_t i, j, at
@@ -71,6 +75,7 @@ cdef void scatter_rows(const vf* lanes, float* rows, Py_ssize_t size, Py_ssize_t
 
 cdef inline void scatter_lanes(const vf* lanes, float* rows, Py_ssize_t size, Py_ssize_t first,
                                Py_ssize_t count) noexcept nogil:
+    """Store rows first ... first + 7 of `count`."""
     if size > 2 or first + 8 > count:
         scatter_rows(lanes, rows, size, first, count)
     elif size == 1:

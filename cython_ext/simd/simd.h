@@ -1,8 +1,9 @@
 /* Vectors of 32 bytes, as C++ structs of one AVX2 register or of two 16-byte ones.
  *
- * A back end gives the operations on one register, in the namespace `part`. simd_plain.h states
- * what each of them does, and the others give the same bits. A mask is a `vi` whose lanes are all
- * ones or all zeros. Primitives that start with b take a `vs` as 32 bytes.
+ * A back end gives the operations on one register, in the namespace `part`.
+ * simd_plain.h states what each operation does, and the other back ends give the same bits.
+ * A mask is a `vi` whose lanes are all ones or all zeros.
+ * The prefixes f, i and s mean float, int32 and int16. The prefix b takes a `vs` as 32 bytes.
  */
 #ifndef LINKSIM_SIMD_H
 #define LINKSIM_SIMD_H
@@ -109,7 +110,7 @@ BINARY(vs, bmin, vs, bmin)
 BINARY(vs, bmax, vs, bmax)
 BINARY(vs, bexcess, vs, bexcess)
 
-/* Across the lanes. transpose8 turns 8 vectors in place. */
+/* Across the lanes. transpose8 transposes 8 vectors in place. */
 #ifdef WHOLE_REGISTERS
 PRIMITIVE void fstore(float *p, vf a) { part::fstore(p, a.lo); }
 PRIMITIVE void sstore(void *p, vs a) { part::istore(p, a.lo); }

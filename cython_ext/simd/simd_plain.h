@@ -23,7 +23,7 @@ PRIMITIVE void istore(void *p, I a) { memcpy(p, &a, 16); }
 PRIMITIVE I bits_of(F a) { return iload(&a); }
 PRIMITIVE F from_bits(I a) { return fload(&a); }
 PRIMITIVE F to_float(I a) { FLOATS((float)a.x[i]); }
-PRIMITIVE I truncate(F a) { INTS(a.x[i]); }  /* of what fits */
+PRIMITIVE I truncate(F a) { INTS(a.x[i]); }  /* the values must fit in int32 */
 
 PRIMITIVE F fadd(F a, F b) { FLOATS(a.x[i] + b.x[i]); }
 PRIMITIVE F fsub(F a, F b) { FLOATS(a.x[i] - b.x[i]); }
@@ -53,11 +53,11 @@ PRIMITIVE I smin(I a, I b) { SHORTS(a.s[i] < b.s[i] ? a.s[i] : b.s[i]); }
 PRIMITIVE I smax(I a, I b) { SHORTS(a.s[i] > b.s[i] ? a.s[i] : b.s[i]); }
 PRIMITIVE I with_sign(I a, I sign) { SHORTS(sign.s[i] < 0 ? -a.s[i] : a.s[i]); }
 PRIMITIVE I sabs(I a) { return with_sign(a, a); }
-/* For a and b from 0 up. */
+/* max(a - b, 0), for a and b from 0 up. */
 PRIMITIVE I sexcess(I a, I b) { SHORTS(within(a.s[i] - b.s[i], 0, 32767)); }
 /* Rounded a b / 32768, unless both are -32768. */
 PRIMITIVE I sscale(I a, I b) { SHORTS((a.s[i] * b.s[i] + 0x4000) >> 15); }
-PRIMITIVE I ssquare(I a) { return sscale(a, a); }  /* from 0 to 16383 */
+PRIMITIVE I ssquare(I a) { return sscale(a, a); }  /* for a from 0 to 16383 */
 
 /* Signed bytes, whose sums saturate; and then unsigned ones. */
 PRIMITIVE I badd(I a, I b) { BYTES(within(a.b[i] + b.b[i], -128, 127)); }
@@ -75,7 +75,7 @@ PRIMITIVE F evens(F a, F b) { FLOATS((i < 2 ? a : b).x[2 * i & 3]); }
 PRIMITIVE F odds(F a, F b) { FLOATS((i < 2 ? a : b).x[(2 * i + 1) & 3]); }
 PRIMITIVE F zip_low(F a, F b) { FLOATS((i & 1 ? b : a).x[i / 2]); }
 PRIMITIVE F zip_high(F a, F b) { FLOATS((i & 1 ? b : a).x[2 + i / 2]); }
-PRIMITIVE I narrow(I a, I b) { SHORTS((i < 4 ? a : b).x[i & 3]); }  /* of what fits */
+PRIMITIVE I narrow(I a, I b) { SHORTS((i < 4 ? a : b).x[i & 3]); }  /* they must fit in int16 */
 PRIMITIVE float first_lane(F a) { return a.x[0]; }
 /* The least lane, in every lane. None may be NaN. */
 PRIMITIVE F fleast(F a) { a = fmin(a, swap_pairs(a)); FLOATS(a.x[0] < a.x[2] ? a.x[0] : a.x[2]); }

@@ -73,6 +73,7 @@ cdef extern from "simd/simd.h" nogil:
 
 
 def cpu_has_avx2():
+    """Whether this processor and its system can run the AVX2 build."""
     return cpu_supports_avx2()
 
 
@@ -131,7 +132,7 @@ cdef inline void store_some(float* p, vf x, Py_ssize_t left) noexcept nogil:
 
 
 cdef inline void split_axes(const float* axes, Py_ssize_t left, vf* out) noexcept nogil:
-    """Up to 16 of the axes that are left, as a vector of real ones and one of imaginary ones."""
+    """Load up to 16 of the `left` floats: real parts into out[0], imaginary parts into out[1]."""
     cdef vf first = load_some(axes, left), second = fsplat(0)
     if left > 8:
         second = load_some(axes + 8, left - 8)
@@ -139,13 +140,14 @@ cdef inline void split_axes(const float* axes, Py_ssize_t left, vf* out) noexcep
 
 
 cdef inline void join_axes(vf re, vf im, float* axes, Py_ssize_t left) noexcept nogil:
+    """The reverse of `split_axes`."""
     store_some(axes, zip_low(re, im), left)
     if left > 8:
         store_some(axes + 8, zip_high(re, im), left - 8)
 
 
 cdef inline float lane_sum(vf x) noexcept nogil:
-    """((0 + 1) + (2 + 3)) + ((4 + 5) + (6 + 7))."""
+    """The sum of the lanes, in the order ((0 + 1) + (2 + 3)) + ((4 + 5) + (6 + 7))."""
     cdef int _step
     for _step in range(3):
         x = evens(x, x) + odds(x, x)
@@ -186,6 +188,7 @@ cdef inline vf logarithm(vf x) noexcept nogil:
 cdef inline vs log1p_exp(vs x, int16_t reach, int16_t gain) noexcept nogil:
     """ln(1 + exp(-x)) for x >= 0 in fixed point, as (gain * max(reach - x, 0))^4 / 2^45.
 
-    With `reach` at an x of 5 to 6, that is within 0.03 before rounding.
+    `reach` is where the curve meets 0.
+    If that is an x of 5 to 6, the error is at most 0.03 before rounding.
     """
     return ssquare(ssquare(sexcess(ssplat(reach), x) * ssplat(gain)))
