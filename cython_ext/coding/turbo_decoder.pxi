@@ -203,14 +203,6 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
     return (changed | byte_signs(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
 
 
-cdef inline void lane_rows(const float** rows, const float* first, Py_ssize_t stride,
-                           int lanes) noexcept nogil:
-    """Point each lane at its row. Spare lanes repeat the last one."""
-    cdef int lane
-    for lane in range(CODEWORD_LANES):
-        rows[lane] = first + min(lane, lanes - 1) * stride
-
-
 cdef void load_lanes(const Decoder* d, const float* llr, Py_ssize_t n, int lanes,
                      const float* gains, int limit, const int32_t* kept) noexcept nogil:
     """Quantise rows of LLRs into the `kept` positions, or the extrinsic values if it is NULL."""
@@ -219,7 +211,8 @@ cdef void load_lanes(const Decoder* d, const float* llr, Py_ssize_t n, int lanes
     cdef vi low, high
     cdef vf* values = <vf*>d.values
     cdef Py_ssize_t i, j, k = d.k
-    lane_rows(rows, llr, n, lanes)
+    for j in range(CODEWORD_LANES):  # spare lanes repeat the last row
+        rows[j] = llr + min(j, lanes - 1) * n
     for i in range(0, n, 8):
         for j in range(8):
             low = round_int(fclip(load_some(rows[2 * j] + i, n - i) * fsplat(gains[2 * j]), limit))
