@@ -21,8 +21,8 @@ class SearchDetector(Detector):
     """A detector that finds one vector, and takes LLRs from the others that it meets on the way.
 
     A bit's max-log LLR is the least cost among those vectors that have it at 1, less the least
-    among those that have it at 0, over σ². A search misses some rivals, so these LLRs are
-    overconfident, and they are blended with the linear detector's: see `blend`.
+    among those that have it at 0, over σ². A search misses some of these vectors, so its LLRs
+    are overconfident, and they are blended with the linear detector's: see `blend`.
 
     Args:
         blend: False gives the search's max-log LLRs alone.

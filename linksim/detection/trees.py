@@ -127,7 +127,7 @@ class SphereDecoder(TreeSearch):
 
     Its LLRs are the exact max-log ones up to `llr_clip`, and are not blended unless `blend` is set.
     A lower clip makes the search much shorter. A block that visits `max_nodes` nodes keeps the
-    best vector and rivals so far; a simulation reports how often that happened as `budget_hits`.
+    best vector and LLRs so far; a simulation reports how often that happened as `budget_hits`.
 
     >>> from linksim import QAM
     >>> (SphereDecoder(QAM(16)).detect([3 + 1j], [[10**0.5]], 0.1) * 10**0.5).round().tolist()

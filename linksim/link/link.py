@@ -266,6 +266,7 @@ class Link:
         interference: Any = None,
         seed: int | None = None,
         batch: int | None = None,
+        copy: bool = True,
     ) -> Observation:
         """Send frames through the channel.
 
@@ -280,6 +281,8 @@ class Link:
                 pilots too, and are part of the `h` that is returned.
             interference: Samples to add: an array shaped as `y`, a pair for `y` and `y_pilots`, or
                 another `Observation`. The `noise_var` that is returned does not count them.
+            copy: If False, a channel that all frames share comes back as read-only views of one
+                matrix. `receive` then works on that matrix only once.
         """
         if rng is not None and not isinstance(rng, np.random.Generator):
             _checks.refuse("rng", rng, "a numpy.random.Generator")
@@ -295,7 +298,7 @@ class Link:
         own = "noise_var" in overrides.overridden(self)
         noise_var = self.noise_var(snr_db) if own else None  # type: ignore[arg-type]
         seen = self.propagation.propagate(
-            sent, snr_db, stream, h, powers, interference, noise_var=noise_var
+            sent, snr_db, stream, h, powers, interference, views=not copy, noise_var=noise_var
         )
         if (seed, batch, rng) == (None, None, None) and seen.y.size:
             if _unseeded:
@@ -318,6 +321,7 @@ class Link:
         payload_bits: int | None = None,
         payload_bytes: int | None = None,
         gain: ArrayLike | None = None,
+        with_llr: bool = True,
     ) -> Reception:
         """See `Receiver.receive`."""
         return self.receiver.receive(
@@ -329,6 +333,7 @@ class Link:
             payload_bits=payload_bits,
             payload_bytes=payload_bytes,
             gain=gain,
+            with_llr=with_llr,
         )
 
     def send(

@@ -1,8 +1,9 @@
-"""What a user's subclass of `Link` has replaced, and how it is called."""
+"""Calling a link's public steps, which a user's subclass of `Link` may have replaced."""
 
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,8 @@ modulated = ContextVar[list[np.ndarray] | None]("modulated", default=None)
 
 def overridden(link: "Link") -> list[str]:
     """The members that bear on the counts, and that the link's class has replaced."""
+    if not _identity.is_users(link):
+        return []
     return [name for name in (*_STEPS, *_LEVELS) if _identity.is_replaced(link, name)]
 
 
@@ -57,18 +60,21 @@ def transmit_batch(link: "Link", bits: np.ndarray, seed: int, batch: int) -> tup
         x = link.transmit(bits, **_taken(link.transmit, seed=seed, batch=batch))
     finally:
         modulated.reset(token)
-    blocks = link.fill_blocks(bits, seed=seed, batch=batch)
-    if len(seen) == 1 and seen[0].shape == blocks.shape:
-        blocks = _checks.bits("blocks", seen[0])
-    return x, blocks
+    form = link.format
+    shape = form.frames_for(len(bits)) * form.frame_blocks, form.block_bits
+    if len(seen) == 1 and seen[0].shape == shape:
+        return x, _checks.bits("blocks", seen[0])
+    return x, link.fill_blocks(bits, seed=seed, batch=batch)
 
 
-def propagate_batch(link: "Link", x: Any, snr_db: float, seed: int, batch: int) -> Observation:
+def propagate_batch(
+    link: "Link", x: Any, snr_db: float, seed: int, batch: int, copy: bool = True
+) -> Observation:
     """`link.propagate`, with the draws of a simulation's batch."""
     draws = _taken(link.propagate, seed=seed, batch=batch)
     if len(draws) < 2:
         return propagate_with(link, x, snr_db, _random.stream(seed, Stream.CHANNEL, batch))
-    return _observation(link.propagate(x, snr_db, **draws))
+    return _observation(link.propagate(x, snr_db, **draws, **_shortcuts(link, copy=copy)))
 
 
 def propagate_with(link: "Link", x: Any, snr_db: float, rng: np.random.Generator) -> Observation:
@@ -83,20 +89,31 @@ def propagate_with(link: "Link", x: Any, snr_db: float, rng: np.random.Generator
     return _observation(link.propagate(x, snr_db, **draws))
 
 
-def receive_observation(link: "Link", seen: Observation, codewords: int) -> Reception:
+def receive_observation(
+    link: "Link", seen: Observation, codewords: int, with_llr: bool = True
+) -> Reception:
     """`link.receive`, given only what its receiver may know."""
     h = seen.h if link.estimator is None else None
+    known: dict[str, Any]
     known = {"h": h, "y_pilots": seen.y_pilots, "codewords": codewords, "gain": link.expected_gain}
-    got, name = link.receive(seen.y, seen.noise_var, **_taken(link.receive, **known)), "receive"
+    known = _taken(link.receive, **known) | _shortcuts(link, with_llr=with_llr)
+    got = link.receive(seen.y, seen.noise_var, **known)
+    if not _identity.is_replaced(link, "receive"):
+        return got
     if not isinstance(got, Reception):
-        _checks.refuse(f"the output of {name}", type(got).__name__, "a Reception")
-    got.bits = _checks.bits(f"bits from {name}", got.bits)
-    _checks.shape(f"bits from {name}", got.bits, codewords, link.format.k, leading=False)
+        _checks.refuse("the output of receive", type(got).__name__, "a Reception")
+    got.bits = _checks.bits("bits from receive", got.bits)
+    _checks.shape("bits from receive", got.bits, codewords, link.format.k, leading=False)
     form = link.format
-    got.symbols = _checks.samples(f"symbols from {name}", got.symbols)
+    got.symbols = _checks.samples("symbols from receive", got.symbols)
     each = (form.frames_for(codewords), *form.frame_shape, form.spreading.symbols)
-    _checks.shape(f"symbols from {name}", got.symbols, *each, leading=False)
+    _checks.shape("symbols from receive", got.symbols, *each, leading=False)
     return got
+
+
+def _shortcuts(link: "Link", **keywords: bool) -> dict[str, Any]:
+    """Keywords that spare work. A subclass's own steps might read or change what is spared."""
+    return {} if overridden(link) else keywords
 
 
 def _observation(seen: Any) -> Observation:
@@ -107,6 +124,13 @@ def _observation(seen: Any) -> Observation:
 
 def _taken(method: Callable[..., Any], **keywords: Any) -> dict[str, Any]:
     """The keywords that a method takes. An override need not know of all of ours."""
-    parameters = inspect.signature(method).parameters
+    names = _keywords(getattr(method, "__func__", method))
+    return {name: value for name, value in keywords.items() if names is None or name in names}
+
+
+@lru_cache(maxsize=64)
+def _keywords(function: Callable[..., Any]) -> frozenset[str] | None:
+    """The names of its parameters; None if it takes any."""
+    parameters = inspect.signature(function).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    return {name: value for name, value in keywords.items() if takes_any or name in parameters}
+    return None if takes_any else frozenset(parameters)

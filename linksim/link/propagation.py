@@ -123,8 +123,7 @@ class Propagation:
 
         amplitudes = None if powers is None else self._amplitudes(powers, frames)
         pilots = self._pilots(frames)
-        h = self.sampled.fixed if h is None else h
-        if h is None:
+        if h is None and self.sampled.fixed is None:
             y, y_pilots, h = self._draw(streams(Stream.CHANNEL), sent, pilots, amplitudes)
             moves = self.sampled.statistics.doppler > 0
         else:
@@ -158,8 +157,11 @@ class Propagation:
         powers = _checks.variances("powers", powers, (frames, self.sampled.nt), "a power")
         return np.sqrt(powers).astype(np.float32)
 
-    def _rows(self, h: ArrayLike, frames: int) -> np.ndarray:
-        """A caller's channels as (frames, 1 or nd, ...)."""
+    def _rows(self, h: ArrayLike | None, frames: int) -> np.ndarray:
+        """A caller's channels, or else the fixed one, as (frames, 1 or nd, ...)."""
+        if h is None:
+            assert self.sampled.fixed is not None
+            return np.broadcast_to(self.sampled.fixed, (frames, 1, *self.sampled.fixed.shape))
         form, sampled, given = self.format, self.sampled, _checks.gains("h", h)
         each = (
             *form.waveform.response_axes(sampled.statistics),
@@ -171,7 +173,7 @@ class Propagation:
             allowed = "{}, {} for each frame, or {} for each row of blocks".format(*shapes)
             _checks.refuse("the shape of h", given.shape, allowed)
         rows = given.reshape(-1, form.nd if given.shape == shapes[2] else 1, *each)
-        return np.broadcast_to(rows.copy(), (frames, *rows.shape[1:]))
+        return np.broadcast_to(rows, (frames, *rows.shape[1:]))
 
     def _draw(
         self,

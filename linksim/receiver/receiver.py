@@ -179,6 +179,7 @@ class Receiver:
         payload_bits: int | None = None,
         payload_bytes: int | None = None,
         gain: ArrayLike | None = None,
+        with_llr: bool = True,
     ) -> Reception:
         """Decode the data samples y. `Observation` has the shapes of all three arrays.
 
@@ -193,6 +194,8 @@ class Receiver:
                 The result's `payload` has them.
             gain: The channel's mean |h|², for `MMSEEstimator`: one, or one for each frame. By
                 default one is measured on the pilots, so the samples may be in any unit.
+            with_llr: If False, an uncoded link spares itself the soft output, and the result's LLRs
+                are those of its decisions.
         """
         form, scheme = self.format, self.format.spreading
         samples = _checks.samples("y", y)
@@ -209,7 +212,7 @@ class Receiver:
             length = payload.read_length(form, frames, payload_bits, payload_bytes)
             codewords = payload.codewords_for(form, length)
         if count := self._count(codewords, frames):
-            got = self.run(samples, noise, known, count, self._gain(gain, known, noise))
+            got = self.run(samples, noise, known, count, self._gain(gain, known, noise), with_llr)
         else:
             got = Reception(
                 np.empty((0, form.k), np.uint8),
@@ -232,7 +235,7 @@ class Receiver:
                 else "this receiver has no estimator: give it h, and no y_pilots"
             )
         name, given = ("y_pilots", y_pilots) if h is None else ("h", h)
-        known = _checks.gains(name, given)  # type: ignore[arg-type]
+        known = _checks.gains(name, given) if h is None else _shared_or_own(name, h)  # type: ignore[arg-type]
         if h is None:
             *axes, _, uses = form.pilots.shape
             _checks.shape(name, known, frames, *axes, self.nr, uses, leading=False)
@@ -288,10 +291,7 @@ class Receiver:
         gain: Any,
         with_llr: bool = True,
     ) -> Reception:
-        """`receive`, unchecked. `known` is the pilot samples, or with perfect CSIR the channels.
-
-        Without `with_llr`, an uncoded link spares itself the soft output that nothing would read.
-        """
+        """`receive` after its checks. `known` is the pilot samples, or the true channels."""
         csir, detecting = self.roles(y, noise_var, known, gain, with_llr)
         form, decoding = self.format, Decoding(self.format, self.schedule, codewords)
         symbols = run_rounds(csir, detecting, decoding).reshape(len(y), *form.frame_shape, -1)
@@ -333,6 +333,13 @@ class Receiver:
             self.tracker, y_pilots, self.estimator_iterations, self.rounds, self.checks_error
         )
         return csir
+
+
+def _shared_or_own(name: str, given: Any) -> np.ndarray:
+    """Checked gains. Frames that are views of one channel stay so."""
+    if isinstance(given, np.ndarray) and given.ndim and len(given) and not given.strides[0]:
+        return np.broadcast_to(_checks.gains(name, given[:1]), given.shape)
+    return _checks.gains(name, given)
 
 
 def _factor(scale: Any, array: np.ndarray) -> Any:

@@ -8,12 +8,22 @@ import numpy as np
 
 @dataclass
 class Reception:
-    """What the receiver made of some frames."""
+    """What the receiver made of some frames. Under OFDM an axis of subcarriers follows nd.
 
-    bits: np.ndarray  #: (codewords, k) the decoded messages
-    llr: np.ndarray  #: (codewords, n) what the decoder was last given
-    symbols: np.ndarray  #: (frames, nd, symbols) the detector's decisions before any decoding
-    h: np.ndarray | None  #: the last channel estimate, if one was made, shaped as `Observation.h`
-    rounds: np.ndarray  #: (codewords,) the rounds that each codeword took
-    work: Counter[str]  #: the detector's iterations and operations
-    payload: bytes | np.ndarray | None = None  #: the bytes or bits, if their number was given
+    Attributes:
+        bits: (codewords, k) the decoded messages.
+        llr: (codewords, n) what the decoder was last given, in the order of each codeword.
+        symbols: (frames, nd, symbols) the detector's decisions before any decoding.
+        h: The last channel estimate, shaped as `Observation.h`; None with perfect CSIR.
+        rounds: (codewords,) the rounds that each codeword took.
+        work: The detector's iterations and operations, named as in `Counts`.
+        payload: The bytes or bits, if `receive` was told their number.
+    """
+
+    bits: np.ndarray
+    llr: np.ndarray
+    symbols: np.ndarray
+    h: np.ndarray | None
+    rounds: np.ndarray
+    work: Counter[str]
+    payload: bytes | np.ndarray | None = None

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -21,19 +20,32 @@ _UNIT_FRAMES = 8
 
 @dataclass
 class Trace:
-    """One batch from end to end, as a `tap` gets it."""
+    """One batch from end to end, as a `tap` gets it.
+
+    Under OFDM an axis of subcarriers follows nd in each shape.
+
+    Attributes:
+        batch: Its index within the seed.
+        bits: (codewords, k) the sent messages.
+        x: (frames, nd, nt, uses) what the antennas sent.
+        observation: The samples y (frames, nd, nr, uses), the pilots' and the true channels.
+        reception: LLRs, estimates and decisions.
+    """
 
     link: Link
     snr_db: float
     batch: int
-    bits: np.ndarray  #: (codewords, k) the sent messages
-    x: np.ndarray  #: what the antennas sent
-    observation: Observation  #: samples and true channels
-    reception: Reception  #: LLRs, estimates and decisions
+    bits: np.ndarray
+    x: np.ndarray
+    observation: Observation
+    reception: Reception
 
 
 def batch_codewords(link: Link) -> int:
-    """The codewords in each of a link's batches. The receiver has no say in it."""
+    """The codewords in each of a link's batches. It does not depend on the receiver.
+
+    So links that differ only in their receivers see the same bits, channels and noise.
+    """
     form = link.format
     if link.code is None:
         wanted, footprint = -(-_UNCODED_BITS // form.k), _UNCODED_FOOTPRINT
@@ -84,17 +96,9 @@ def run_batch(
     form, codewords = link.format, batch_codewords(link)
     rng = _random.stream(seed, _random.Stream.BITS, index)
     bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
-    if overrides.overridden(link):
-        x, blocks = overrides.transmit_batch(link, bits, seed, index)
-        seen = overrides.propagate_batch(link, x, snr_db, seed, index)
-        got = overrides.receive_observation(link, seen, codewords)
-    else:  # the same steps, without checks of what we have made ourselves
-        blocks = link.fill_blocks(bits, seed=seed, batch=index)
-        x = link.modulate(blocks)
-        streams = partial(_random.stream, seed, batch=index)
-        seen = link.propagation.propagate(x, snr_db, streams, views=not traced)
-        known, gain = seen.h if seen.y_pilots is None else seen.y_pilots, link.expected_gain
-        got = link.receiver.run(seen.y, seen.noise_var, known, codewords, gain, traced)
+    x, blocks = overrides.transmit_batch(link, bits, seed, index)
+    seen = overrides.propagate_batch(link, x, snr_db, seed, index, copy=traced)
+    got = overrides.receive_observation(link, seen, codewords, with_llr=traced)
 
     errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
     unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)
