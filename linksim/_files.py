@@ -85,7 +85,7 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 def _replace(new: Path, old: Path) -> None:
-    """Windows refuses while any program has the old file open, even for a moment."""
+    """Rename with retries: Windows refuses while any program has the old file open."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             new.replace(old)
@@ -96,7 +96,7 @@ def _replace(new: Path, old: Path) -> None:
 
 @contextmanager
 def unless_held() -> Iterator[None]:
-    """For a copy that can be made again: if a spreadsheet holds it, say so and go on."""
+    """Warn in place of a PermissionError, as when a spreadsheet has an exported copy open."""
     try:
         yield
     except PermissionError as error:

@@ -6,19 +6,19 @@ from contextvars import ContextVar
 
 
 class Stopped(BaseException):
-    """Unwinds work that nobody waits for. Like Ctrl-C, it passes a user's `except Exception`."""
+    """Unwinds a cancelled task. Like Ctrl-C, it passes through a user's `except Exception`."""
 
 
 class Heartbeat:
-    """Shared by one task and whoever waits for it."""
+    """A task's progress and stop flag, shared with the thread that waits for the task."""
 
     def __init__(self) -> None:
         self.stopped = False
-        self.share: float | None = None  #: of its blocks that the present search has done
+        self.share: float | None = None  #: the progress of the current step, from 0 to 1
 
     @contextmanager
     def watch(self) -> Iterator[None]:
-        """Take this thread's beats."""
+        """Direct this thread's calls of `beat` to this heartbeat."""
         token = _current.set(self)
         try:
             yield
@@ -30,7 +30,7 @@ _current: ContextVar[Heartbeat | None] = ContextVar("heartbeat", default=None)
 
 
 def beat(share: float | None = None) -> None:
-    """Call this between the steps of anything slow. It raises `Stopped` if the task is unwanted."""
+    """Report progress between the steps of slow work. Raise `Stopped` if the task was cancelled."""
     heartbeat = _current.get()
     if heartbeat is not None:
         if heartbeat.stopped:

@@ -9,11 +9,12 @@ import numpy as np
 
 from . import _native
 
-LARGE_PRODUCT, LARGE_GRAM = 64, 128  # on every side. The kernel works out half of a Gram matrix
+# BLAS takes over once every dimension has this size. The kernel computes only half a Gram matrix.
+LARGE_PRODUCT, LARGE_GRAM = 64, 128
 
 
 def floats(array: np.ndarray) -> np.ndarray:
-    """The kernels' view of a single-precision array."""
+    """A complex64 array viewed as float32, real and imaginary parts in turn, for the kernels."""
     return array.view(np.float32)
 
 
@@ -23,7 +24,7 @@ def adjoint(a: np.ndarray) -> np.ndarray:
 
 
 def gram(a: np.ndarray) -> np.ndarray:
-    """aᴴ a."""
+    """aᴴ a for each matrix: (count, m, n) to (count, n, n)."""
     if a.dtype == np.complex128 or min(a.shape[1:]) >= LARGE_GRAM:
         return adjoint(a) @ a
     out = np.empty((len(a), a.shape[2], a.shape[2]), np.complex64)

@@ -25,7 +25,7 @@ _OCTAVE_SIZE = re.compile(r"(?im)^[#%] (nnz|rows|columns|ndims): *(\d+)")
 
 
 class Header(NamedTuple):
-    """Of a variable in a file of version 5 to 7."""
+    """The header of a variable in a MAT-file of version 5 to 7."""
 
     name: str
     shape: tuple[int, ...]
@@ -59,7 +59,7 @@ class Header(NamedTuple):
 
 
 def headers(handle: IO[bytes]) -> Iterator[Header]:
-    """Of each variable, but for objects.
+    """The header of each variable, except for MATLAB objects.
 
     `whosmat` gives neither the bytes nor whether it is complex, and fails on a MATLAB string.
     """
@@ -71,7 +71,7 @@ def headers(handle: IO[bytes]) -> Iterator[Header]:
         if kind == _COMPRESSED:
             head = zlib.decompressobj().decompress(head[8:], 1024)
         size, flags, length = struct.unpack_from(order + "4xI8xI8xI", head)
-        if flags & 0xFF > max(_NUMERIC):  # an object, whose header is another
+        if flags & 0xFF > max(_NUMERIC):  # an object, whose header has another layout
             continue
         shape = struct.unpack_from(f"{order}{length // 4}i", head, 32)
         at = 32 + -(-length // 8) * 8
@@ -85,7 +85,7 @@ def load(handle: IO[bytes], name: str | None) -> dict[str, Any]:
     """One variable of a binary file, or all of them, as `scipy.io.loadmat` returns them."""
     from scipy.io import loadmat
 
-    with warnings.catch_warnings(action="ignore"):  # of the strings and objects that it skips
+    with warnings.catch_warnings(action="ignore"):  # SciPy warns of each object that it skips
         return loadmat(handle, variable_names=name and [name])
 
 

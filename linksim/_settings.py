@@ -66,7 +66,7 @@ def _flatten(value: Any, depth: int) -> Any:
         parts = [value.__func__, value.__self__]
     elif held := _attributes(value):
         parts = [held]
-    else:  # compiled: a lock, a generator, a path
+    else:  # an extension type: a lock, a generator, a path
         parts = []
         with suppress(Exception):
             parts.append(_hash(pickle.dumps(value, protocol=4)))

@@ -1,4 +1,4 @@
-"""What no receiver can beat: AWGN error rates and ergodic capacity."""
+"""Theoretical limits: error rates in AWGN, and ergodic capacity."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from .modulation import QAM
 from .waveforms import Waveform
 from .waveforms.sampled_channel import SampledChannel
 
-_BINS = 16  # of each draw, at most
+_BINS = 16  # the most frequency bins that are sampled from one channel draw
 
 
 def _linear(name: str, decibels: ArrayLike) -> np.ndarray:
@@ -51,13 +51,9 @@ def _sampled(channel: Any, waveform: Waveform | None, nr: int, nt: int) -> Sampl
 
 
 def _eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.ndarray:
-    """Of HᴴH/Nt at unit gain, for each of about `draws` matrices: some bins each of some frames."""
-    nr, nt, waveform, now = (
-        sampled.nr,
-        sampled.nt,
-        sampled.waveform,
-        np.zeros(1),
-    )
+    """The eigenvalues of HᴴH/Nt at unit gain: (about `draws` matrices, min(nr, nt))."""
+    nr, nt, waveform = sampled.nr, sampled.nt, sampled.waveform
+    now = np.zeros(1)
     if draws is None:
         draws = min((1 << 21) // (nr * nt), 200_000)
     draws = _checks.integer("draws", draws, 1, _checks.MAX_ELEMENTS // (nr * nt))
@@ -71,7 +67,7 @@ def _eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.nd
         count = min(step, frames - start)
         h = waveform.respond(sampled.draw(rng, count, now), sampled.statistics)
         h = waveform.channel_bins(h).reshape(count, -1, nr, nt)
-        frame = np.arange(count)[:, None]  # each takes other bins
+        frame = np.arange(count)[:, None]  # each frame is sampled at different bins
         h = h[frame, (start + frame + np.arange(bins) * waveform.bins // bins) % waveform.bins]
         h = h.reshape(-1, nr, nt).astype(np.complex128)
         found.append(np.linalg.eigvalsh(_linalg.gram(h if nt <= nr else _linalg.adjoint(h))))

@@ -168,8 +168,9 @@ def bit_llrs(
     exact: bool,
     limit: float = LLR_LIMIT,
 ) -> np.ndarray:
-    """Extrinsic LLRs of blocks of symbols whose likelihood is exp(−precision·|centre − x|²).
+    """Extrinsic LLRs (blocks, bits) of symbols whose likelihood is exp(−precision·|centre − x|²).
 
+    `centre` is (blocks, symbols), and `prior` is (blocks, bits).
     A row of `precision` repeats along the real axes of its block. Nothing is checked.
     """
     out = np.empty((len(centre), centre.shape[1] * qam.bits_per_symbol), np.float32)
@@ -205,8 +206,9 @@ class Constellation:
             _checks.refuse("the modem's mean symbol energy", energy, "1, or the SNR would be off")
 
     def grid(self) -> tuple[QAM, complex] | None:
-        """The QAM with the same points, whatever their labels, if there is one; and the phase
-        factor by which they are turned from it, such as 45° for QPSK with points on the axes.
+        """The QAM with the same points, whatever their labels, and the phase factor between them.
+
+        The factor is a turn of 45° for QPSK with points on the axes. None if no QAM fits.
         """
         if self.bits_per_symbol not in (2, 4, 6, 8):
             return None

@@ -129,7 +129,7 @@ class CDL(PathModel):
     def _correlation(
         self, rows: list[int] | slice, nr: int, nt: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """That of the clusters in some rows of the table."""
+        """Rr and Rt of the clusters in some rows of the table."""
         table = _table(self.model)
         azimuth, zenith, powers = table.azimuth[:, rows], table.zenith[:, rows], table.powers[rows]
         a, b = self._steer(azimuth[..., None], zenith[..., None, :], nr, nt)

@@ -90,7 +90,7 @@ class Fading(PathModel):
 
     @cached_property
     def _profile(self) -> Statistics:
-        """That of the scattered part, before it gives up power to a line of sight."""
+        """The scattered paths' profile at a total power of 1, before any line of sight."""
         given = Statistics(self.doppler, self.delays, self.powers)
         return Statistics(self.doppler, self.delays, given.powers / given.powers.sum())
 
@@ -129,14 +129,18 @@ class Fading(PathModel):
     def _draw_paths(
         self, rng: np.random.Generator, count: int, nr: int, nt: int, times: np.ndarray
     ) -> Paths:
-        profile, line = self._profile, self.space if type(self.space) is Rician else None
-        space, paths = line.scattered if line else self.space, len(profile.powers)
+        profile = self._profile
+        line = self.space if type(self.space) is Rician else None
+        space = line.scattered if line else self.space
+        paths = len(profile.powers)
         shifts = clarke_shifts(self.doppler, float(np.ptp(times)))
         modes = draw_modes(space, rng, count * paths, len(shifts), nr, nt)
-        if not is_centred(space) and self._mixes_draws(len(shifts)):  # or their means would add up
+        # Random phases keep the means of the draws from adding up coherently.
+        if not is_centred(space) and self._mixes_draws(len(shifts)):
             modes = modes * phasors(_random.uniform(rng, *modes.shape[:2], 1, 1))
         amplitudes = np.sqrt(profile.powers * (1 - line.share if line else 1) / len(shifts))
-        if (amplitudes != 1).any() or line or not _identity.is_ours(space):  # which copies too
+        # The product is also a copy, which protects an array that a user's channel may reuse.
+        if (amplitudes != 1).any() or line or not _identity.is_ours(space):
             modes = modes.reshape(count, paths, -1) * amplitudes.astype(np.float32)[:, None]
         gains = modes.reshape(count, paths, len(shifts), -1).swapaxes(1, 2)
         if self.doppler:

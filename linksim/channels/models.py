@@ -33,7 +33,7 @@ def draw_checked(
 
 
 def check_space(name: str, channel: Any) -> None:
-    """A flat channel, as the part of another."""
+    """Refuse all but a flat channel, as the spatial model inside another channel."""
     _checks.protocol(name, channel, ("draw",))
     if hasattr(channel, "draw_paths"):
         _checks.refuse(name, channel, "a flat channel that has no motion or paths of its own")
@@ -104,7 +104,7 @@ class ChannelModel(Block):
 
 
 def fades(channel: object) -> bool:
-    """`ChannelModel.fades`. A user's own channel is taken to."""
+    """Whether a channel's gains are random. A user's channel is assumed to fade."""
     return not isinstance(channel, ChannelModel) or channel.fades
 
 
@@ -165,7 +165,7 @@ class AWGN(FlatModel):
 
 
 def _rho(end: str, antennas: str, need: Need) -> Any:
-    """A field of `Kronecker`."""
+    """The field of `Kronecker` for the correlation at one end."""
 
     def label(rho: float | np.ndarray) -> str:
         if not isinstance(rho, np.ndarray):
@@ -283,7 +283,7 @@ class Gesbert(FlatModel):
         )
 
     def scatterer_correlation(self) -> np.ndarray:
-        """Rs."""
+        """Rs, the correlation between the scatterers: (S, S)."""
         spread = 2 * np.arctan(self.radius_tx / self.distance)
         return self._array(self.scatterers, 2 * self.radius_rx / self.scatterers, spread)
 

@@ -57,7 +57,7 @@ class Statistics:
 
     Args:
         doppler: The largest Doppler shift times the length of a channel use.
-        delays: Of the paths, in seconds; None if they are one sample apart.
+        delays: The paths' delays, in seconds; None if they are one sample apart.
         powers: The paths' mean powers, linear. By default they are equal and add up to 1.
         clusters: The channel's independent parts, if they differ in their antennas' correlation.
 
@@ -92,7 +92,7 @@ class Statistics:
 
     @property
     def power(self) -> float:
-        """That of all paths together."""
+        """The total mean power of the paths."""
         return float(f"{self.powers.sum():.9g}")
 
     @property
@@ -103,7 +103,7 @@ class Statistics:
         return float(np.average(centred**2, weights=self.powers) ** 0.5)
 
     def turns(self, bins: int, spacing: float | None) -> np.ndarray:
-        """By how many cycles each path turns from one bin to the next, `spacing` Hz away."""
+        """Each path's phase step, in cycles, between bins that are `spacing` Hz apart: (paths,)."""
         if self.delays is None:
             return np.arange(len(self.powers)) / bins
         return self.delays * (spacing or 0.0)
@@ -126,7 +126,7 @@ def doppler_at(speed: float, carrier: float, symbol_rate: float) -> float:
 
 
 def measure_doppler(gains: np.ndarray) -> float:
-    """That of the Clarke channel which changes as much from one time (axis 1) to the next."""
+    """The Doppler shift at which a Clarke channel changes as fast as `gains` do along axis 1."""
     if gains.shape[1] == 1 or not gains.any():
         return 0.0
     gains = gains.astype(complex)

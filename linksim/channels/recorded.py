@@ -33,7 +33,7 @@ _MOVES = Parameter(
 
 
 def _scaled(channel: Any, name: str, h: np.ndarray, gains: int) -> np.ndarray:
-    """Settle a channel's `gain`, the energy of h over so many `gains`; return h as it is played."""
+    """Set the channel's `gain` to the energy of h over `gains`. Return h, normalised if asked."""
     if not h.any():
         _checks.refuse(f"the mean gain of {name}", 0, "positive")
     gain = float(_linalg.energies(h, len(h)).sum(dtype=float)) / gains
@@ -115,7 +115,10 @@ class Recorded(FlatModel):
         return self.matrices[rng.integers(len(self.matrices), size=count)]
 
     def replay(self, ofdm: tuple[int, float] | None) -> "Replay | None":
-        """Its grids under `ofdm` (subcarriers, spacing) or without; None if all are just draws."""
+        """The recording as a link plays it; None if every matrix is an independent flat draw.
+
+        `ofdm` is (subcarriers, spacing), or None under another waveform.
+        """
         times, held = self.grid
         moves = times > 1 and (ofdm is not None if self.moves is None else self.moves)
         wide = held > 1 and ofdm is not None
@@ -137,7 +140,10 @@ class Recorded(FlatModel):
 
 
 def _grid_statistics(h: np.ndarray, spacing: float) -> Statistics:
-    """Of (draws, times, subcarriers, nr, nt). The delay profile is a windowed periodogram."""
+    """The statistics of a frequency response (draws, times, subcarriers, nr, nt).
+
+    The delay profile is a windowed periodogram.
+    """
     size = h.shape[2]
     some = h[:: max(1, h.size >> 21), :16, :, :8, :8]
     window = np.hanning(size + 2)[1:-1, None, None]

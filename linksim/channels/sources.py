@@ -32,7 +32,7 @@ def as_recording(channel: object) -> Recorded | RecordedPaths | None:
 
 
 def recorded_subcarriers(channel: object) -> int:
-    """Those of a recorded frequency response; 1 for any other channel."""
+    """The number of subcarriers in a recorded frequency response; 1 for any other channel."""
     return channel.grid[1] if isinstance(channel, Recorded) else 1
 
 

@@ -26,7 +26,7 @@ def _rows(name: str) -> list[dict[str, str]]:
 
 
 def check_model(value: Any, family: str, *more: str) -> str:
-    """ "C" from "c", "CDL-C" or "cdl_c"."""
+    """A model's name in its plain form: "C" from "c", "CDL-C" or "cdl_c"."""
     letter = (
         value.strip().lower().removeprefix(family).strip("-_ ") if isinstance(value, str) else ""
     )
@@ -66,7 +66,7 @@ class TDL(PathModel):
             _checks.settle(self, delay_spread=NOMINAL_SPREAD if spread is None else spread)
         elif spread is not None:
             _checks.refuse("delay_spread", spread, f"left out for {self.model}, which has its own")
-        _ = self._fading  # which checks `space`
+        _ = self._fading  # building it checks `space`
 
     @classmethod
     def fixed_by(cls, flag_name: str) -> dict[str, Any]:

@@ -92,7 +92,11 @@ def check_length(n: Any, k: int, multiple: int = 1) -> int:
 
 
 def hard_llr(k: int, n: int) -> float:
-    """The LLR of a hard decision at the error rate where a good code of this rate gives out."""
+    """The LLR magnitude for hard decisions: ln((1 − p)/p), to one decimal.
+
+    p is the crossover probability of a binary symmetric channel at which a good code of this rate
+    starts to fail. That is taken to be where its capacity is (k/n)^0.82.
+    """
     errors = np.geomspace(0.49, 1e-4, 200)
     capacity = 1 + errors * np.log2(errors) + (1 - errors) * np.log2(1 - errors)
     needed = (k / n) ** 0.82

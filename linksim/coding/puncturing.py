@@ -16,12 +16,12 @@ PATTERNS = {
     "5/6": "1111111111,1000000000,0000010000",
 }
 TAIL = 12
-_FREE_RUNNING = "1110010"  # the parity bits of an encoder whose input has fallen silent
+_FREE_RUNNING = "1110010"  # one period of an encoder's parity bits under an all-zero input
 _PROBES, _PROBE_MARGIN_DB = 16, 5
 
 
 def check_form(pattern: str) -> None:
-    """Refuse what is no pattern."""
+    """Refuse text that is not three equally long rows of zeros and ones."""
     if not re.fullmatch(r"[01]+,[01]+,[01]+", pattern) or len({*map(len, pattern.split(","))}) > 1:
         allowed = "a rate such as 3/4 or 0.6, or three equally long rows such as 11,10,01"
         _checks.refuse("rate", pattern, allowed)
@@ -51,8 +51,10 @@ def blind_encoders(k: int, pattern: str) -> list[int]:
 def probe(
     k: int, encode: Callable[[np.ndarray], np.ndarray], decode: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[float, float]:
-    """Try a code on a few seeded messages. Return its BER without noise, and in AWGN 5 dB above
-    the capacity limit of its rate its BER over that of the channel's own decisions.
+    """Try a code on a few seeded messages, and return two figures.
+
+    The first is its BER without noise.
+    The second is its BER over the raw BER, in AWGN 5 dB above the capacity limit of its rate.
     """
     rng = _random.stream(0, _random.Stream.BITS)
     bits = _random.random_bits(rng, _PROBES * k).reshape(_PROBES, k)

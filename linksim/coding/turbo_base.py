@@ -50,12 +50,12 @@ class Turbo(Block):
 
     @property
     def feedback(self) -> float:
-        """The factor on its LLRs in rounds. Those of max-log stay overconfident over many."""
+        """The factor on extrinsic LLRs fed back to the detector. Max-log's are overconfident."""
         return 0.7 if self.decoder == "max-log" else 1.0
 
     @property
     def hard_llr(self) -> float:
-        """What a hard decision should count for. To max-log it only says how soon to stop."""
+        """The LLR magnitude of a hard decision. Under max-log it only affects early stopping."""
         return 3.0 if self.decoder == "max-log" else hard_llr(self.k, self.n)
 
     def __post_init__(self) -> None:
@@ -64,7 +64,7 @@ class Turbo(Block):
             _checks.settle(self, scale=DECODERS[self.decoder])
 
     def _label_changes(self, plain: "Turbo", *skip: str) -> list[str]:
-        """`plain` has this decoder, and so the scale that goes with it."""
+        """The label's parts. `plain` must have the same decoder, and so the same default scale."""
         return self.label_changes(plain, skip) + [self.decoder] * (self.decoder != "max-log")
 
     @property
@@ -134,7 +134,8 @@ class Turbo(Block):
         size = 3 * self.k + TAIL
         if self.n <= size:
             return llr
-        finite, total = llr.clip(-1e30, 1e30), np.zeros((*llr.shape[:-1], size), np.float32)
+        finite = llr.clip(-1e30, 1e30)
+        total = np.zeros((*llr.shape[:-1], size), np.float32)
         for start in range(0, self.n, size):
             total[..., : self.n - start] += finite[..., start : start + size]
         return total

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROUNDS = 24  # for the slope of a link that has only one
-_SETTLING_ROUNDS = 8  # whose iterations bring a decoder as far as it gets on one input
+_SETTLING_ROUNDS = 8  # a decoder converges on a fixed input within this many rounds
 _DECODED = 0.999
 
 
@@ -40,19 +40,19 @@ def _staircase(detector: np.ndarray, decoder: np.ndarray, rounds: int) -> np.nda
 
 @dataclass(frozen=True, eq=False)
 class TransferChart:
-    """Information is in bits for each coded bit. A figure that the link lacks is NaN."""
+    """A link's EXIT chart, in bits for each coded bit. A figure that the link lacks is NaN."""
 
     label: str
     snr_db: float  #: of the detector's curve
     rate: float  #: k/n
     rounds: int
     priors: np.ndarray  #: the information in the detector's priors
-    detector: np.ndarray  #: and in its extrinsic LLRs, at each of those
+    detector: np.ndarray  #: the information in its extrinsic LLRs, at each of `priors`
     decoder: np.ndarray  #: (2, points) the decoder's input and output; empty without a code
     area: float  #: under the detector's curve: the highest rate that any code can have at `snr_db`
     limit_db: float  #: the SNR at which that area equals the rate
     threshold_db: float  #: the SNR at which half of the codewords should get through
-    iterative_db: float  #: for a link of one round, the same with 24
+    iterative_db: float  #: for a link of one round, its threshold with 24 rounds
 
     def record(self) -> dict[str, Any]:
         """Its fields as plain JSON values."""
@@ -116,7 +116,7 @@ def _with_rounds(link: Link) -> Link:
 
 
 def _threshold(curves: DetectorCurves, start: float) -> tuple[float, np.ndarray]:
-    """And the decoder's curve."""
+    """The SNR at which the tunnel between the curves opens, and the decoder's curve."""
     rounds, each, _ = curves.link.receiver.schedule
     iterations = None if rounds == 1 else each * min(rounds, _SETTLING_ROUNDS)
     decoder = decoder_curve(curves.link, iterations, curves.bits, curves.seed)
@@ -148,7 +148,8 @@ def transfer_chart(
     if snr_db is not None or link.code is None:
         snr_db = _checks.snr(snr_db)
     bits, seed = _checks.integer("bits", bits, 1000, 10**8), _random.check_seed(seed)
-    iterative, rate = _with_rounds(link), link.format.k / link.format.n
+    iterative = _with_rounds(link)
+    rate = link.format.k / link.format.n
     curves = DetectorCurves(iterative, bits, seed)
     limit = threshold = with_rounds = math.nan
     decoder = np.zeros((2, 0))

@@ -1,6 +1,6 @@
-"""From degrees to a quasi-cyclic matrix, edge by edge, each as far from closing a cycle as can be.
+"""A quasi-cyclic matrix of given degrees, by progressive edge growth (PEG).
 
-All of it is in whole numbers. A set of the Z nodes in a row or a column is a Z-bit integer.
+The arithmetic is in integers. A set of the Z nodes in a row or a column is a Z-bit integer.
 """
 
 from collections import defaultdict
@@ -28,8 +28,10 @@ class _Graph:
         del self.rows[row][column], self.columns[column][row]
 
     def farthest(self, column: int, wanted: dict[int, int]) -> tuple[int, dict[int, int]]:
-        """Of some checks {row: set}, those that are last to be reached from a column's first bit
-        by another way than a wanted row's own edge; and the cost of that.
+        """Search from a column's first bit, and find which `wanted` checks are reached last.
+
+        Return the cost of the path to them, and those checks as {row: set}.
+        The column's own edges to the wanted rows are not followed.
         """
         z, every = self.z, self.all
         unseen_checks, unseen_bits = [every] * len(self.rows), [every] * len(self.columns)
@@ -59,8 +61,10 @@ class _Graph:
         return _HORIZON, wanted
 
     def grow(self, column: int, rows: list[int], draws: np.ndarray, careful: bool) -> None:
-        """Give a column an edge to one of these rows. A cycle can also pass the new circulant more
-        than once, which only trying it shows.
+        """Give a column an edge to one of these rows, as far as possible from closing a cycle.
+
+        A cycle can pass the new circulant more than once. With `careful`, each candidate is
+        inserted and tested for that.
         """
         hoped, far = self.farthest(column, dict.fromkeys(rows, self.all))
         options = [(row, -i % self.z) for row in far for i in range(self.z) if far[row] >> i & 1]
@@ -97,7 +101,8 @@ def construct(profile: Profile, columns: int, rows: int, lifting: int, seed: int
     kind_of = np.arange(2).repeat(sizes)
     light = min(int(sizes[0] * profile.loads[0]), sum(degrees) * int(sizes[0]) // rows)
     sockets = [light, sum(degrees) - light]
-    left, rng = list(sockets), _random.stream(seed, _random.Stream.DESIGN, 1 << 32)
+    left = list(sockets)
+    rng = _random.stream(seed, _random.Stream.DESIGN, 1 << 32)
     for column, degree in enumerate(degrees):
         _heartbeat.beat(column / columns)
         for edge in range(degree):  # both kinds, and the rows of each, fill up evenly

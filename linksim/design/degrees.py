@@ -1,9 +1,10 @@
 """Degrees for a repeat-accumulate code, so that its decoder's curve stays under a detector's.
 
 The parity bits form a ring of degree 2 through all checks. Checks come in two kinds, each with its
-own stretch of the ring: light ones, which speak up early and so raise the detector's priors, and
-heavy ones, which finish. Messages from checks are taken to be Gaussian. Given the checks, a linear
-program finds the degrees of the information bits.
+own stretch of the ring: low-degree (light) ones give information early and so raise the detector's
+priors, and high-degree (heavy) ones finish the decoding. Messages from checks are taken to be
+Gaussian. Given the checks, a linear program finds the degrees of the information bits.
+*Doubt* is 1 − the mutual information.
 """
 
 import itertools
@@ -46,7 +47,7 @@ class Profile(NamedTuple):
 
 
 class _Detector:
-    """At one SNR, as the bits of a code see it."""
+    """The detector's EXIT curve at one SNR, combined with the LLRs from a bit's checks."""
 
     def __init__(self, histograms: np.ndarray) -> None:
         self._doubt = np.log(doubt_with_more(histograms))
@@ -80,13 +81,16 @@ def _most_twos(profile: Profile, checks: int, b: float) -> float:
 def _tunnel(
     detector: _Detector, demands: Demands, profile: Profile, doubt: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """If information bits tell their checks this much, the variance that comes back, and the
-    detector's prior; once the ring has settled.
+    """The checks' replies to information bits whose messages have this `doubt`.
+
+    Return the replies' LLR variance and the detector's prior information, once the ring of parity
+    bits has converged.
     """
     bits, shares, loads = profile
-    given, edges = variance_for(doubt)[:, None], shares * loads / (shares @ loads)
+    given = variance_for(doubt)[:, None]
+    edges = shares * loads / (shares @ loads)
     ring, prior = np.zeros((len(doubt), 2)), np.zeros(len(doubt))
-    for _ in range(12):  # at a check, it is the variances of doubts that add
+    for _ in range(12):  # by duality, a check adds the variances J⁻¹(1 − I) of its inputs
         from_ring = variance_for(detector.doubt(prior[:, None], ring))
         ring = variance_for(1 - information(loads * given + from_ring))
         back = variance_for(1 - information((loads - 1) * given + 2 * from_ring) @ edges)
@@ -103,10 +107,8 @@ def _fit(
     mean, light = _MEAN_DEGREES[shape[0]], _LIGHT_SHARES[shape[1]]
     load = mean * demands.rate / (1 - demands.rate)
     least = max(1, round(_LIGHT_LOADS[shape[2]] * load))
-    shares, loads = (
-        np.array([light, 1 - light]),
-        np.array([least, (load - light * least) / (1 - light)]),
-    )
+    shares = np.array([light, 1 - light])
+    loads = np.array([least, (load - light * least) / (1 - light)])
     if loads[1] < 1 or loads[1] > demands.top_load:
         return -np.inf, None
     profile = Profile((DEGREES == 3) * 1.0, shares, loads)

@@ -1,6 +1,7 @@
-"""The information in LLRs, in bits.
+"""The mutual information between bits and their LLRs, in bits.
 
 A Gaussian LLR is known by its variance s alone: for a sent 0 its mean is s/2.
+*Doubt* is the conditional entropy of a bit given its LLR: 1 − the mutual information.
 """
 
 from functools import cache
@@ -33,7 +34,7 @@ def _gaussian() -> tuple[np.ndarray, np.ndarray]:
 
 
 def information(variance: ArrayLike) -> np.ndarray:
-    """That of a Gaussian LLR: the J function."""
+    """The mutual information of a Gaussian LLR of this variance: the J function."""
     return -np.expm1(-np.interp(variance, *_gaussian()))  # type: ignore[arg-type]
 
 
@@ -50,7 +51,7 @@ def gaussian_llrs(rng: np.random.Generator, bits: np.ndarray, variance: float) -
 
 
 def decisions(rng: np.random.Generator, bits: np.ndarray, wanted: float) -> np.ndarray:
-    """Signs, +1 for a 0, of which so many are wrong that each has the `wanted` information."""
+    """The bits as signs, +1 for a 0, after a binary symmetric channel of capacity `wanted`."""
     errors = np.geomspace(0.5, 1e-9, 1000)
     share = np.interp(wanted, 1 - (entr(errors) + entr(1 - errors)) / np.log(2), errors)
     return np.where(bits ^ (_random.uniform(rng, *bits.shape) < share), -1.0, 1.0)
@@ -63,7 +64,7 @@ def histogram(llr: np.ndarray, bits: np.ndarray) -> np.ndarray:
 
 
 def usable(counts: np.ndarray) -> np.ndarray:
-    """From histograms (..., LLRS), what a decoder can use at their best common scale."""
+    """The mutual information of LLR histograms (..., LLRS), at the LLRs' best common scale."""
     doubt = np.logaddexp(0, -np.outer(LLRS, np.geomspace(1 / 16, 4, 49))) / np.log(2)
     return np.maximum(1 - (counts @ doubt).min(axis=-1) / counts.sum(axis=-1), 0)
 
@@ -74,5 +75,5 @@ def doubt_with_more(counts: np.ndarray) -> np.ndarray:
 
 
 def bhattacharyya(counts: np.ndarray) -> np.ndarray:
-    """B, such that w of these LLRs favour a wrong word with a chance of at most B^w."""
+    """The Bhattacharyya parameter B: w such LLRs favour a wrong word with probability ≤ B^w."""
     return counts @ (1 / np.cosh(LLRS / 2)) / counts.sum(axis=-1)

@@ -31,7 +31,7 @@ class Design(NamedTuple):
 
 
 class DesignSpec(NamedTuple):
-    """All that a design depends on. The link's code stands in for the one to come."""
+    """All that a design depends on. The link's code is a placeholder of the same rate."""
 
     link: Link
     k: int
@@ -57,7 +57,7 @@ class DesignSpec(NamedTuple):
 
     @property
     def key(self) -> str | None:
-        """None if a user's block has no identity."""
+        """The hash under which the design is cached; None if a user's block has no identity."""
         parameters = self.link.parameters()
         for name in ("decoder", "early_stop"):
             del parameters["code"][name]
@@ -82,13 +82,13 @@ class DesignSpec(NamedTuple):
 
 @cache
 def known_designs() -> dict[str | None, Design]:
-    """By `DesignSpec.key`: those that are shipped, and then those that this process has made."""
+    """The shipped designs and those made in this process, by `DesignSpec.key`."""
     stored = json.loads(files(__package__).joinpath("shipped.json").read_bytes())
     return {key: Design(each["columns"], each["lifting"]) for key, each in stored.items()}
 
 
 def _lifting(k: int, n: int) -> int:
-    """Near that of a base matrix with 64 rows; at best a divisor of k, of n and of 16."""
+    """A lifting that gives about 64 base rows; preferably a divisor of k, of n and of 16."""
     aim = n / np.clip(64 * n / (n - k), 128, 384)
     sizes = range(max(1, round(aim / 1.6)), round(aim * 1.6) + 2)
     sizes = range(sizes.start, min(sizes.stop, (n - k) // 12 + 1))
@@ -98,7 +98,9 @@ def _lifting(k: int, n: int) -> int:
 def design(spec: DesignSpec) -> Design:
     """Measure the detector's curve, choose the degrees, and place the edges."""
     link, k, n, seed = spec
-    lifting, rounds, code = _lifting(k, n), link.receiver.rounds, link.format.code
+    lifting = _lifting(k, n)
+    rounds = link.receiver.rounds
+    code = link.format.code
     rows = round((n - k) / lifting)
     iterations = code.iterations + (rounds - 1) * link.receiver.schedule.iterations
     demands = Demands(
@@ -109,7 +111,8 @@ def design(spec: DesignSpec) -> Design:
         lag=0.8 / max(rounds - 1, 1),
         margin=max(2 / iterations, min(3.5 / n**0.5, 0.08)),  # short codes stray further
     )
-    start, found = area_snr(link, k / n + 0.01, seed), None
+    start = area_snr(link, k / n + 0.01, seed)
+    found = None
     if start < np.inf:
         found = choose(DetectorCurves(link, _BITS, seed), demands, start)
     if found is None:

@@ -25,7 +25,7 @@ _NEGLIGIBLE_INTERFERENCE = 0.003
 
 
 class Evidence(NamedTuple):
-    """What there is to blend."""
+    """The two sets of LLRs to blend, and the features that decide their weights."""
 
     searched: np.ndarray  #: (blocks, bits) the search's LLRs, clipped
     linear: np.ndarray  #: (blocks, bits)
@@ -60,16 +60,16 @@ def shipped(family: str) -> Network:
 
 
 class Findings(NamedTuple):
-    """What a search has to show for some blocks."""
+    """A search's output for some blocks."""
 
     found: Detection  #: its answers, with the linear detector's centres and precisions
     llr: np.ndarray  #: its max-log LLRs
     effort: np.ndarray | float  #: its moves for each symbol, or the length of its list
-    mmse_precision: np.ndarray  #: that of plain MMSE, which shows how much interference there is
+    mmse_precision: np.ndarray  #: plain MMSE's precisions, a measure of the interference
 
 
 def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | None) -> Evidence:
-    """The evidence on each block."""
+    """Compute the linear detector's LLRs and each block's reliability features."""
     found, llr, effort, mmse_precision = findings
     linear = bit_llrs(qam, found.centre, found.precision, prior, exact=True)
     symbols, samples = model.scheme.symbols, model.nr * model.scheme.uses
@@ -77,7 +77,7 @@ def weigh_up(qam: QAM, model: Model, findings: Findings, prior: np.ndarray | Non
     excess = (
         model.residual(found.symbols) / model.noise_var.astype(float) - samples
     ) / samples**0.5
-    # And then it lies one standard deviation from the linear estimate, on each axis.
+    # A correct answer also lies about one standard deviation from the linear estimate, per axis.
     means = np.empty((5, len(model)), np.float32)
     answer, centre = floats(found.symbols), floats(found.centre)
     _native.kernels.reliability_features(

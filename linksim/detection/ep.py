@@ -101,6 +101,7 @@ def _in_lanes(
     iterations: int,
     damping: float,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """EP for V-BLAST in one kernel call. Return the centres (blocks, symbols) and precisions."""
     centre = np.zeros((len(model), model.scheme.symbols), np.complex64)
     precision = np.zeros_like(floats(centre))
     if previous is not None:
@@ -130,6 +131,7 @@ def _in_steps(
     iterations: int,
     damping: float,
 ) -> tuple[np.ndarray, np.ndarray]:
+    """EP for any scheme, one linear solve at a time. Return the centres and precisions."""
     by_axis = model.scheme.is_multiplexing
     refine = _native.kernels.ep_refine_axes if by_axis else _native.kernels.ep_refine_blocks
     mean = np.zeros((len(model), model.scheme.symbols), np.complex64)

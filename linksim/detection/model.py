@@ -38,12 +38,12 @@ class Model:
         self.y, self.h = y, h
         self.nr = self.h.shape[1]
         self.power = _linalg.energies(h, len(h) // scheme.bins) / scheme.bins  # each frame's tr G
-        self.channels = len(self.power)  # in `operations`; one matrix may stand for all of them
+        self.channels = len(self.power)  # how many channels `operations` charges for
         strongest = self.power.max()
         if np.ndim(noise_var) or noise_var < max(strongest / DOUBLE_PRECISION_REACH, 1e-30):
             self.noise_var = np.maximum(noise_var, self.least_noise).astype(np.float32)
             strong = self.power[frames] > SINGLE_PRECISION_REACH * self.noise_var
-        else:  # the same, without a pass over the blocks
+        else:  # one variance, above every block's `least_noise`
             self.noise_var = np.full(len(frames), noise_var, np.float32)
             strong = strongest > SINGLE_PRECISION_REACH * self.noise_var[0]
         self.precise = precise or bool(strong.any())
@@ -124,7 +124,7 @@ class Model:
         shift = σ² / the variance about `mean`. With `pooled`, a block has one precision.
         """
         scheme = self.scheme
-        if shift is not self.noise_var:  # which is above that already
+        if shift is not self.noise_var:  # `noise_var` is at least `least_noise` already
             shift = np.maximum(shift, self.least_noise)
         if scheme.is_multiplexing and scheme.nt == 1 and mean is None and not self.precise:
             return self._combine(shift)
@@ -141,10 +141,9 @@ class Model:
         return self._unbias(scheme.despread(solution), mean, _per_axis(spread), _per_axis(bias))
 
     def _combine(self, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        centre, precision = (
-            np.empty((len(self), 1), np.complex64),
-            np.empty((len(self), 2), np.float32),
-        )
+        """`equalize` for one stream: maximum-ratio combining."""
+        centre = np.empty((len(self), 1), np.complex64)
+        precision = np.empty((len(self), 2), np.float32)
         h, y = (floats(each).reshape(len(each), -1) for each in (self.h, self.y))
         _native.kernels.combine(h, self.frames, y, shift, self.noise_var, floats(centre), precision)
         return centre, precision
@@ -185,7 +184,7 @@ class Model:
         return _linalg.energies(self._error(x), len(self))
 
     def gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """f = R x − Hᴴy, and |y − H x|², for each block."""
+        """f = R x − Hᴴy (blocks, symbols), where R = VᴴGV; and |y − H x|² (blocks,)."""
         error = self._error(x)
         f = self.scheme.despread(_linalg.multiply(self.h, error, self._pick, conjugate=True))
         return f, _linalg.energies(error, len(self))
@@ -196,14 +195,14 @@ class Model:
         return np.maximum(_per_axis(self.scheme.per_symbol(diagonal))[self.frames], 1e-30)
 
     def interference(self, precision: np.ndarray) -> np.ndarray:
-        """The mean share by which a block's precisions fall short of those of lone symbols."""
+        """(blocks,): the mean share of the interference-free SNR that the precisions lose."""
         kept = precision.astype(float) * self.noise_var[:, None] / self._gains()
         return (1 - kept.mean(axis=1)).clip(0, 1)
 
     def flip(self, x: np.ndarray, f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The likelihood of each symbol when all the others are as in x: centres and precisions.
 
-        The centres take the place of `f`.
+        `f` is overwritten with the centres.
         """
         gain = self._gains()
         centre = scale_axes(f, -1 / gain)

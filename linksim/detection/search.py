@@ -53,7 +53,7 @@ def _neighbours(levels: int, count: int) -> np.ndarray:
 
 
 def _kernel(axes: int, bits: int, rules: dict[str, float]) -> Any:
-    """The fastest of three that take the same steps."""
+    """The fastest search kernel for this problem. All three visit the same vectors."""
     kernels = _native.kernels
     if bits > 1 or not rules["tabu"] or not rules["max_iter"]:
         return kernels.Search
@@ -110,7 +110,8 @@ class LocalSearch(SearchDetector):
         x, bits = start.symbols, self.qam.bits_per_axis
         neighbours, rules = self._rules(prior is not None)
         f, residual = model.gradient(x)
-        iterations, energy = np.empty(len(model), np.int32), _linalg.energies(model.y, len(model))
+        iterations = np.empty(len(model), np.int32)
+        energy = _linalg.energies(model.y, len(model))
         blocks = _native.kernels.Blocks(
             model.frames,
             floats(x),
@@ -126,7 +127,8 @@ class LocalSearch(SearchDetector):
         kernel = _kernel(2 * x.shape[1], bits, rules)
         rows = model.scheme.rows(model.single_gram)
         kernel(blocks, rows, bits, _neighbours(1 << bits, neighbours), rules).run()
-        total, each_move = int(iterations.sum()), 3 if llr is None else 5
+        total = int(iterations.sum())
+        each_move = 3 if llr is None else 5
         setup = start.work["setup_operations"] or model.operations(solves=0)
         work = Counter(
             iterations=total,
@@ -222,7 +224,7 @@ class EPRTS(RTS):
     runs_ep = True
 
     def for_estimates(self, large_block: bool) -> Detector:
-        """On a large block, an estimate from EP's output is as good."""
+        """The detector for channel re-estimation. On a large block EP alone does as well."""
         if large_block:
             return EP(None, self.ep_iterations, self.ep_damping)
         return super().for_estimates(large_block)

@@ -58,7 +58,7 @@ class SearchDetector(Detector):
 
     is_search = True
     blends: ClassVar[bool] = True  #: the default of `blend`
-    family: ClassVar[str]  #: which weights it blends with
+    family: ClassVar[str]  #: the key of its blending network in blend.json
 
     def with_flip_llrs(self) -> Self:
         return dataclasses.replace(self, flip=True)
@@ -75,7 +75,7 @@ class SearchDetector(Detector):
         return not self.flip
 
     def for_estimates(self, large_block: bool) -> Detector:
-        """With its default LLRs. Flip or unblended ones are too sure of wrong symbols."""
+        """This detector with default LLRs: flip or unblended ones are too sure of wrong symbols."""
         return dataclasses.replace(self, flip=False, blend=None, llr_scale=None, llr_clip=None)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:

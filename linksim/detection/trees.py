@@ -80,7 +80,8 @@ class TreeSearch(SearchDetector):
     def _descend(self, model: Model, llr: np.ndarray | None, clip: float) -> Detection:
         """Search every block, and fill `llr` up to `clip`."""
         n = model.scheme.symbols
-        tree, x = self._tree(n), np.empty((len(model), n), np.complex64)
+        tree = self._tree(n)
+        x = np.empty((len(model), n), np.complex64)
         ordering = model.channels * 8 * n**3 + len(model) * 4 * n**2
         work = Counter(setup_operations=model.operations(solves=0) + ordering)
         step = max(1, _DENSE_ENTRIES // n**2)
@@ -100,8 +101,10 @@ class TreeSearch(SearchDetector):
         return Detection(x, *model.flip(x, model.gradient(x)[0]), work)
 
     def _dense(self, model: Model) -> _Dense:
-        """For each channel in use R + ridge·I, its inverse and the ridge; then each block's channel
-        and Hᴴy.
+        """The dense problem that the tree kernels take.
+
+        For each channel in use: R + ridge·I (channels, n, n), its inverse, and the ridge.
+        For each block: the index of its channel, and Hᴴy (blocks, n).
         """
         scheme, n = model.scheme, model.scheme.symbols
         used, frames = np.unique(model.frames, return_inverse=True)

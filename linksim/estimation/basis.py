@@ -30,7 +30,7 @@ def leading(modes: np.ndarray, share: float) -> np.ndarray:
 
 
 def time_modes(grid: Grid, doppler: float) -> np.ndarray:
-    """τ (pilot slots and then rows of blocks, modes), each the mean over its channel uses."""
+    """τ (pilot slots + rows of blocks, modes). Each value is a mean over the row's channel uses."""
     both = (grid.pilot_times, grid.block_times)
     cells = sum(map(len, both))
     if not doppler:
@@ -54,7 +54,7 @@ def tone(grid: Grid, shift: float) -> np.ndarray:
 
 
 def steering(grid: Grid, statistics: Statistics, width: int) -> np.ndarray:
-    """(width, paths): each path that has power, over so many bins, at its mean amplitude."""
+    """(width, paths): the frequency response over `width` bins of each path that has power."""
     turns, powers = statistics.turns(grid.pilots.shape[1], grid.bin_spacing), statistics.powers
     phases = np.outer(np.arange(width), turns[powers > 0])
     return np.exp(-2j * np.pi * phases) * powers[powers > 0] ** 0.5

@@ -1,4 +1,4 @@
-"""The estimator's role, filled by a block that knows only of one constant matrix in a frame."""
+"""Adapts an estimator of one constant matrix per frame to `protocols.Tracker`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,8 +24,9 @@ def prepare(estimator: Any, grid: Grid) -> Tracker:
 
 
 class Constant:
-    """`refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`.
+    """The tracker of an estimator that has only `estimate`.
 
+    `refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`.
     `hard` is as in `protocols.Tracker`.
     """
 
@@ -69,10 +70,12 @@ class Constant:
         self, y: np.ndarray, x: np.ndarray, noise_var: float, data: Decided, variance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Estimate for each block from the others, scaled so that all have the pilots' noise."""
-        floor, nd, nt = max(noise_var, 1e-20), variance.shape[1], x.shape[1]
+        floor = max(noise_var, 1e-20)
+        nd, nt = variance.shape[1], x.shape[1]
         weight, added = weigh(variance, nt * data.x.shape[-1], floor, nt, self.variance_share)
         scale = np.sqrt(weight)[..., None, None]
-        samples, mean, fold = data.y * scale, data.x * scale, np.arange(nd) % _FOLDS
+        samples, mean = data.y * scale, data.x * scale
+        fold = np.arange(nd) % _FOLDS
         # Nt more uses, in which nothing arrives, add the symbols' variance to X Xᴴ.
         doubt = mean.shape[-1] * (weight * added).sum(axis=1, keepdims=True)
         last_x = np.sqrt(doubt) * np.eye(nt, dtype=x.dtype)
@@ -97,8 +100,9 @@ class Constant:
 
 
 def _after(pilots: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """Each frame's columns: the pilots', then the blocks'."""
-    (frames, nd, _, rows, uses), known = blocks.shape, pilots.shape[2]
+    """(frames, antennas, uses): the pilots' columns, followed by the data blocks'."""
+    frames, nd, _, rows, uses = blocks.shape
+    known = pilots.shape[2]
     out = np.empty((frames, rows, known + nd * uses), np.result_type(pilots, blocks))
     out[:, :, :known] = pilots
     out[:, :, known:].reshape(frames, rows, nd, uses)[...] = blocks[:, :, 0].swapaxes(1, 2)

@@ -47,12 +47,13 @@ class _Interpolation:
     unbiased = True
 
     def __init__(self, grid: Grid) -> None:
-        self.pilots, sent = grid.pilots, grid.pilots != 0
+        self.pilots = grid.pilots
+        sent = grid.pilots != 0
         _, bins, nt = sent.shape
         times, wanted = grid.pilot_times.mean(axis=1), grid.block_times.mean(axis=1)
         if sent.any(axis=1).sum(axis=0).max() == 1:  # so all rows have the same estimate
             wanted = wanted[:1]
-        self.antennas = []  # for each: its slots' teeth and lines, and its lines in time
+        self.antennas = []  # for each: its pilot combs, and its interpolation matrix in time
         self.noise_gain = np.zeros((len(wanted), bins), np.float32)
         for antenna in range(nt):
             slots = np.flatnonzero(sent[:, :, antenna].any(axis=1))

@@ -155,7 +155,7 @@ class MMSEEstimator(Block):
             _checks.settle(self, correlation=pair)
 
     def label_parts(self) -> list[str]:
-        """Without its name, since it is what "estimated CSIR" means."""
+        """The changed parameters alone: "estimated CSIR" already means this estimator."""
         return self.label_changes()
 
     def check(self, nr: int, nt: int) -> None:
@@ -166,7 +166,8 @@ class MMSEEstimator(Block):
 
     def prepare(self, grid: Grid) -> Tracker:
         """This estimator on a link's frames."""
-        (_, bins, nt), known = grid.pilots.shape, grid.statistics
+        _, bins, nt = grid.pilots.shape
+        known = grid.statistics
         self.check(grid.nr, nt)
         doppler = self.tracking * (known.doppler if self.doppler is None else self.doppler)
         share = VARIANCE_SHARE if self.variance_share is None else self.variance_share
@@ -223,7 +224,8 @@ class MMSEEstimator(Block):
         Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b], from which
         and from `share` its weight follows: see `weights`. This serves the receiver, unchecked.
         """
-        frames, (_, nt, uses) = len(y_pilots), mean.shape
+        frames = len(y_pilots)
+        _, nt, uses = mean.shape
         floor = max(noise_var, 1e-20)
         weight, added = weigh(variance.reshape(frames, -1), nt * uses, floor, nt, share)
         xx, xy = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
@@ -235,7 +237,8 @@ class MMSEEstimator(Block):
                 xx, xy, x.reshape(frames, -1, nt), y.reshape(frames, weight.shape[1], -1), noise_var
             )
             return h[wanted], error[wanted]
-        others, owner = [], np.arange(frames).repeat(len(y) // frames)[wanted]
+        others = []
+        owner = np.arange(frames).repeat(len(y) // frames)[wanted]
         for known, block_sum in zip((xx, xy), _sums(x, y), strict=True):
             total = known + block_sum.reshape(frames, -1, *block_sum.shape[1:]).sum(axis=1)
             others.append(total[owner] - block_sum[wanted])
@@ -268,12 +271,12 @@ def as_mmse(estimator: object) -> MMSEEstimator | None:
 
 
 def assumes_unit_gain(estimator: object) -> bool:
-    """Whether it estimates as `MMSEEstimator` does. A user's own may know the samples' unit."""
+    """Whether an estimator uses `MMSEEstimator.estimate`, which assumes E|h|² = 1."""
     return getattr(type(estimator), "estimate", None) is MMSEEstimator.estimate
 
 
 def measure_gain(y_pilots: np.ndarray, sent: float, noise_var: float | np.ndarray) -> float:
-    """The gain from a `sent` power to some samples, taking their SNR to be at least −20 dB.
+    """The channel's mean power gain, from pilots of power `sent`. The SNR is floored at −20 dB.
 
     If each frame has a variance of its own, the noisy ones count for less.
     """
@@ -303,7 +306,8 @@ def _downdate(
 
         Ĥ − (y − Ĥ x) uᴴ / (1 − xᴴ u)
     """
-    nr, x_rows, y_rows = y.shape[2], x.conj(), y.conj()  # the rows of Xᴴ and of Yᴴ
+    nr = y.shape[2]
+    x_rows, y_rows = x.conj(), y.conj()  # the rows of Xᴴ and of Yᴴ
     xx = xx + _linalg.gram(x_rows)
     xy = xy + _linalg.multiply(x_rows, y_rows, conjugate=True)
     shift = _shift(xx, noise_var)

@@ -97,7 +97,8 @@ class Prior:
 @lru_cache(maxsize=2)
 def precisions(prior: Prior, frequency_modes: int, time_modes: int) -> list[np.ndarray]:
     """The inverse covariance of each group's unknowns, on so many of the leading modes."""
-    b, a, found = frequency_modes, time_modes, []
+    b, a = frequency_modes, time_modes
+    found = []
     modes = np.array([np.kron(term.frequency[:b, :b], term.time[:a, :a]) for term in prior.terms])
     for group in prior.groups:
         directions = prior.directions[:, group]
@@ -118,8 +119,10 @@ def _over_modes(modes: np.ndarray, paths: np.ndarray) -> np.ndarray:
 
 
 def _alike(powers: np.ndarray) -> list[slice]:
-    """Runs of rising powers within a factor of 2. Each run shares one solve."""
-    powers, groups, start = np.maximum(powers, _WEAKEST_DIRECTION), [], 0
+    """Group rising eigenvalues into runs within a factor of 2. Each run shares one solve."""
+    powers = np.maximum(powers, _WEAKEST_DIRECTION)
+    groups = []
+    start = 0
     while start < len(powers):
         stop = int(np.searchsorted(powers, 2 * powers[start], "right"))
         groups.append(slice(start, stop))

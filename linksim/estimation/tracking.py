@@ -6,7 +6,10 @@ With z = (τ(t) ⊗ ψ(k)) ⊗ x for each column of each cell, and w the inverse
 
 With correlated antennas or a line of sight, `prior`'s inverse covariance takes the place of I.
 The basis is a product, so both sums are taken over time and then over frequency, and z is never
-formed. Below, a *unit* is one band of one frame, and cells are (units, times, bins, rows, columns).
+formed.
+
+A *unit* is one band of one frame. A *cell* is one bin of one pilot slot or data block.
+Arrays of cells are (units, times, bins, rows, columns).
 """
 
 from functools import lru_cache
@@ -22,7 +25,7 @@ from . import basis
 from .prior import Correlation, Prior, has_moving_line, precisions
 from .weights import weigh
 
-_HIGHEST_SNR = 1e5  # that it assumes, so that single precision holds
+_HIGHEST_SNR = 1e5  # the assumed SNR is capped here, so that single precision suffices
 _ROUNDING = 1e-6  # of single-precision sums, with a margin
 _CHUNK = 1 << 21  # values handled at once
 
@@ -40,7 +43,7 @@ class _Product:
         return _Product(time, frequency, self.time.dtype)
 
     def project(self, cells: np.ndarray, times: slice) -> np.ndarray:
-        """Their sums against cells: (b, a, units, rows, columns)."""
+        """Sum the cells, weighted by each product of functions: (b, a, units, rows, columns)."""
         return np.tensordot(self.frequency, np.tensordot(self.time[times], cells, (0, 1)), (0, 2))
 
     def expand(self, weights: np.ndarray, times: slice) -> np.ndarray:
@@ -68,7 +71,8 @@ class BasisTracker:
     ) -> None:
         self.variance_share, self.hard = variance_share, hard
         self.slots, self.bins, self.nt = grid.pilots.shape
-        self.power, self.moves = statistics.power, statistics.doppler > 0
+        self.power = statistics.power
+        self.moves = statistics.doppler > 0
         self.time = basis.time_modes(grid, statistics.doppler)
         each = self.nt * basis.leading(self.time, basis.COARSE).shape[1]
         self.frequency = basis.frequency_modes(grid, statistics, each)
@@ -97,7 +101,8 @@ class BasisTracker:
         self, y_pilots: np.ndarray, noise_var: float, data: Decided | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """See `protocols.Tracker`."""
-        fit, results = _fit(self, noise_var), []
+        fit = _fit(self, noise_var)
+        results = []
         turn = None if self.rx_basis is None else _linalg.adjoint(self.rx_basis)
         step = max(1, _CHUNK // (self.bands * fit.footprint))
         for start in range(0, len(y_pilots), step):
@@ -199,7 +204,7 @@ class _Fit:
         return self.modes.expand(np.moveaxis(weights, 0, 2), times)
 
     def _covariance(self, inverse: np.ndarray, times: slice) -> np.ndarray:
-        """Of the error in a row of each cell's channel: cells of (nt, nt)."""
+        """The error covariance of a row of each cell's channel: (units, times, bins, nt, nt)."""
         b, a, nt = self.shape
         e = (self.pilot_noise * inverse).astype(np.complex64).reshape(-1, b, a, nt, b, a, nt)
         weights = e.transpose(1, 4, 2, 5, 0, 3, 6).reshape(b * b, a * a, -1, nt, nt)
@@ -222,11 +227,14 @@ class _Fit:
     def aided(
         self, heard: np.ndarray, y: np.ndarray, x: np.ndarray, variance: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The same with soft symbols x, each cell left out of its own estimate.
+        """The channels and their error variances, from the pilots and from soft symbols x.
 
-        Without a `variance` they are decisions, which count as pilots and are not left out.
+        Each cell is left out of its own estimate.
+        Without a `variance`, x are decisions, which count as pilots and are not left out.
         """
-        tracker, times, soft = self.tracker, self.data_rows, variance is not None
+        tracker = self.tracker
+        times = self.data_rows
+        soft = variance is not None
         doubt = np.zeros(x.shape[:3], np.float32) if variance is None else variance
         symbols = tracker.nt * x.shape[-1]
         weight, added = weigh(doubt, symbols, self.data_noise, self.signal, tracker.variance_share)
@@ -239,7 +247,8 @@ class _Fit:
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(
             self.modes, x, y, times
         )
-        channels, error = [], np.full((), self.left_out, np.float32)
+        channels = []
+        error = np.full((), self.left_out, np.float32)
         for rows, precision in zip(tracker.groups, self.precisions, strict=True):
             inverse = self._inverse(sums, precision, _ROUNDING)
             h = self._channel(inverse @ right[..., rows], times)

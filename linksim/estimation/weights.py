@@ -15,19 +15,22 @@ _LEAK = 0.5
 # From this many symbols up, a block's mean variance tells of its channel, and little of its noise.
 LARGE_BLOCK = 64
 
-# From these mean variances up, soft symbols are mostly an echo of the last estimate.
+# From these mean variances up, soft symbols mostly repeat the last channel estimate.
 _BLIND_SMALL, _BLIND_LARGE = 0.4, 0.5
 
 
 class Weights(NamedTuple):
-    """Both are shaped as the variances."""
+    """How each block enters the estimate. Both arrays have the shape of the variances."""
 
     weight: np.ndarray  #: of a block's samples, where a pilot's weigh 1
-    added: np.ndarray  #: to the power of each of its symbols
+    added: np.ndarray  #: the variance added to the power of each of its symbols
 
 
 def blindness(variance: np.ndarray, symbols: int) -> np.ndarray:
-    """0 for soft symbols that are sure, and 1 for an echo, in blocks of so many symbols."""
+    """From 0 for reliable soft symbols, to 1 for those that only repeat the last estimate.
+
+    `symbols` is the number in a block.
+    """
     nearness = np.minimum(variance / (_BLIND_SMALL if symbols < LARGE_BLOCK else _BLIND_LARGE), 1)
     return np.square(nearness * nearness * nearness)  # products round alike everywhere
 

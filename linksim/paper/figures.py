@@ -15,7 +15,11 @@ from .measures import Claim, Data, exactly, ratio
 
 @dataclass(frozen=True)
 class Figure:
-    """`scenario` takes whether to run in full. If it has a `ber`, each curve is a search for it."""
+    """One figure of the paper.
+
+    `scenario(full)` gives the full or the quick simulation.
+    If that has a `ber`, each curve is a threshold search for it.
+    """
 
     name: str
     title: str

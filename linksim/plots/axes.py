@@ -36,7 +36,7 @@ def flag_of(column: str, links: Sequence[Traits]) -> str:
 
 
 def axis_name(name: str, links: Sequence[Traits] = ()) -> str:
-    """For a figure or a flag, with its unit. That can differ between the blocks of the links."""
+    """The axis title of a figure or a flag, with the unit that the links' blocks declare."""
     if name not in catalogue.flags():
         return _FIGURES.get(name) or name.replace("_", " ").capitalize()
     flag = catalogue.flags()[name]
@@ -55,7 +55,7 @@ def si_unit(name: str) -> str | None:
 
 
 def in_si_unit(name: str, numbers: Iterable[float]) -> tuple[str, float]:
-    """The axis of a flag with an `si_unit`, with the prefix that suits its numbers; and that."""
+    """The axis title with the SI prefix that suits these numbers, and that prefix's factor."""
     largest = max(numbers, default=0) or 1
     size = max((size for size in _PREFIXES if size <= largest), default=min(_PREFIXES))
     unit = si_unit(name)

@@ -34,12 +34,12 @@ STYLES = {
     "column": Style((3.5, 2.7), 9, "STIXGeneral", 1.0, 3.6, 600),
 }
 ENDINGS = (".png", ".pdf", ".svg", ".eps")
-# Apart to the colour-blind, and dark enough for grey print. There the markers tell curves apart.
+# Distinct to colour-blind readers, and dark enough for grey print, where markers tell curves apart.
 _COLOURS = ("#0b5fa5", "#d55e00", "#00875f", "#1a1a1a", "#b5508f", "#a87800", "#3b9bd1", "#7048a8")
 _MARKERS = "os^DPXp<h>*"
 _CORNERS = ("lower left", "upper right", "lower right", "upper left", "center left", "center right")
 _LEGEND_ROWS = 40
-_CHARACTER = 0.56  # its mean width over the font's size; less in a serif font
+_CHARACTER = 0.56  # a character's mean width over the font size; less in a serif font
 
 # For axes that are drawn on again: the looks that are taken, and the texts of our artists.
 _taken = weakref.WeakKeyDictionary[Any, int]()
@@ -68,7 +68,7 @@ def save_figure(figure: "Figure", path: str | PathLike[str], dpi: int = 110) -> 
 
 
 class Canvas:
-    """New axes, or the caller's. Those keep their fonts, unless the style is "column"."""
+    """New axes, or the caller's. The caller's keep their fonts, unless the style is "column"."""
 
     def __init__(
         self, ax: "Axes | None" = None, style: str = "screen", size: Sequence[float] | None = None
@@ -142,7 +142,7 @@ class Canvas:
         return self.figure
 
     def characters(self, size: float) -> float:
-        """How many fit across the axes."""
+        """How many characters of this font size fit across the axes."""
         inches = self.figure.get_figwidth() - 0.6
         inches = inches if self.owned else self.axes.bbox.width / self.figure.dpi
         return 72 * inches / size / (_CHARACTER * (0.85 if self.style.family else 1))
@@ -190,7 +190,7 @@ class Canvas:
         return legend
 
     def _place_inside(self, entries: list[tuple[Any, str, bool]]) -> bool:
-        """In a corner that hides no curve. In the caller's axes there is no other place."""
+        """Try to put the legend where it hides no curve. The caller's axes always get it inside."""
         if not self.owned:
             self._legend(entries, loc="best")
             return True

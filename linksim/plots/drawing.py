@@ -78,7 +78,8 @@ def plot(
         _checks.refuse("results", results, "Results, or a list with at least one point")
     if path is not None:
         check_path(path)
-    target, x = _target(ber, fer), found.column(x)[0]
+    target = _target(ber, fer)
+    x = found.column(x)[0]
     metric = read_metric(found, metric, x, target, envelope)
     if envelope and (metric, x) != ("goodput", "snr_db"):
         raise ValueError(f"an envelope is of goodput against snr, not of {metric} against {x}")
@@ -160,7 +161,7 @@ def _limits(name: str, given: Any) -> tuple[float | None, ...] | None:
 
 
 def _x_axis(canvas: Canvas, sheet: Sheet, flag: str, scale: str | None) -> dict[Any, float]:
-    """Set its scale and ticks. Return the places of values that are no numbers."""
+    """Set the x axis's scale and ticks. Return the positions of non-numeric values."""
     from matplotlib import ticker
 
     axes = canvas.axes
@@ -205,7 +206,7 @@ def _tick_in(unit: float, x: float, _position: int) -> str:
 
 
 def _spaced(canvas: Canvas, xs: np.ndarray) -> list[float]:
-    """Those of some rising values whose tick labels do not touch."""
+    """The rising values `xs`, thinned so that their tick labels do not touch."""
     places = canvas.axes.xaxis.get_transform().transform(xs)
     places = places / (np.ptp(places) or 1) * 0.85 * canvas.characters(canvas.style.font)
     kept, edge = [], -np.inf
@@ -280,8 +281,8 @@ def _draw_capacity(canvas: Canvas, sheet: Sheet) -> None:
         line = canvas.axes.axvline(
             limit, color=colour, ls=(0, (6, 2, 1, 2)), lw=0.8 * canvas.style.line
         )
-        brief = not canvas.titled and len({rate for _, rate in limits}) == 1
-        canvas.name(line, f"capacity: {'' if brief else f'{rate:g} bps/Hz at '}{limit:.1f} dB")
+        omit_rate = not canvas.titled and len({rate for _, rate in limits}) == 1
+        canvas.name(line, f"capacity: {'' if omit_rate else f'{rate:g} bps/Hz at '}{limit:.1f} dB")
 
 
 def _draw_references(canvas: Canvas, references: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ def save(target: figure.Figure, *arguments: Any, **options: Any) -> None:
 
 
 class Figure(figure.Figure):
-    """It shows in a notebook without pyplot, and never saves Type 3 fonts."""
+    """A figure that shows in a notebook without pyplot, and never saves Type 3 fonts."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         save(self, *arguments, **options)

@@ -25,7 +25,8 @@ def draw_samples(
     from matplotlib.transforms import ScaledTranslation
 
     axes, style, colour = canvas.axes, canvas.style, look["color"]
-    at, (y, low, high, shaky) = np.array(x, float), np.array([s[2:] for s in samples], float).T
+    at = np.array(x, float)
+    y, low, high, shaky = np.array([s[2:] for s in samples], float).T
     zero = (y <= 0) & (axes.get_yscale() == "log")
     seen, shaky = np.isfinite(y) & ~zero, shaky > 0
 

@@ -15,7 +15,7 @@ from .axes import si_unit
 
 
 def _say(name: str, trait: Trait) -> str:
-    """A value as a legend says it. It says nothing of the lists that a default label always has."""
+    """A parameter's value as legend text; empty for a list that a default label already has."""
     value, own = trait.value, catalogue.declaration(name)
     if own and own.is_list and trait.block != "scheme":
         return ""
@@ -51,7 +51,7 @@ def _say_unset(name: str, link: Traits) -> str:
 
 
 def _spellings(name: str, trait: Trait, link: Traits) -> set[str]:
-    """What a default label can have for it."""
+    """The ways in which a default label can spell this parameter."""
     shown = trait.words or _identity.brief(trait.value)
     found = {f"{each}={shown}" for each in (name, trait.field)}
     if name == "speed" and "doppler" in link:
@@ -87,9 +87,10 @@ def _stem(part: str) -> str:
 
 
 def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[str]) -> None:
-    """Have the parts of default labels say each swept value, even one that is the default."""
+    """Add each swept value to the parts of default labels, in place, even a default value."""
     for name in swept:
-        column, places = values(links, name), []
+        column = values(links, name)
+        places = []
         unlabelled = any(name in link and not link[name].field for link in links)
         for own, link in zip(parts, links, strict=True):
             spellings = _spellings(name, link[name], link) if name in link else ()

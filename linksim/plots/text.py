@@ -28,7 +28,7 @@ def is_math(text: str) -> bool:
 
 
 def split(text: str, separator: str) -> list[str]:
-    """At each separator that is outside a formula."""
+    """Split text at each separator that is outside a formula."""
     spans = [match.span() for match in re.finditer(_MATH, text)] if is_math(text) else []
     found = (match.start() for match in re.finditer(re.escape(separator), text))
     ends = [at for at in found if not any(start < at < end for start, end in spans)]
@@ -43,7 +43,7 @@ def length(text: str) -> int:
 
 
 def wrap(text: str, width: float) -> str:
-    """Without control characters, in lines of about so many characters."""
+    """Text without control characters, in lines of about `width` characters."""
     text, most = re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", text), max(int(width), 12)
     words = split(text, " ")
     if not is_math(text):
@@ -57,10 +57,10 @@ def wrap(text: str, width: float) -> str:
 
 
 def escaped(text: str) -> str:
-    """As an artist's label, for a legend that the caller makes, which would hide "_name"."""
+    """Text that is safe as an artist's label. Matplotlib's legends would hide "_name"."""
     return " " * text.startswith("_") + (text if is_math(text) else text.replace("$", r"\$"))
 
 
 def show(artist: "Text", text: str) -> None:
-    """Put it in an artist. It never goes to TeX."""
+    """Set an artist's text, with valid formulas typeset by mathtext and never by TeX."""
     artist.set(text=text, parse_math=is_math(text), usetex=False)

@@ -83,7 +83,7 @@ class Counts:
     def _interval(
         self, errors: int, squares: int, worst: int, trials: int, ruin: float
     ) -> tuple[float, float]:
-        """A gamma distribution with the mean and variance of the errors, taken over units.
+        """A 95% interval, from a gamma distribution with the errors' mean and variance over units.
 
         The upper end adds one more failure than was seen, as large as the worst so far. While few
         units have failed, that says little about how large a failure can be, so it is at least

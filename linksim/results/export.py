@@ -60,7 +60,7 @@ def _columns(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """A CSV cell. A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, list):
         return json.dumps(value)
     if isinstance(value, str) and re.match(r"[\t\r]|\s*[=+\-@]", value):

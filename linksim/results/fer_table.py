@@ -61,7 +61,7 @@ class FerTable:
         return ((1 - rates.T) * allowed.T * self.spectral_efficiency).T.argmax(axis=0)
 
     def goodput(self, snr_db: ArrayLike, max_fer: float = 1.0) -> np.ndarray:
-        """That of the `best` MCS, in bps/Hz: the envelope of the curves."""
+        """The goodput of the `best` MCS, in bps/Hz: the envelope of the curves."""
         mcs = self.best(snr_db, max_fer)
         return self.spectral_efficiency[mcs] * (1 - self.fer_at(snr_db, mcs))
 

@@ -52,7 +52,7 @@ class Contents(NamedTuple):
 
 
 def encode(results: Results, figures: bool) -> bytes:
-    """One point on each line, so that a torn file loses only the lines that were hit."""
+    """Results as JSON, one point to a line, so that damage loses only the lines that it hits."""
     lines = []
     for point in results:
         fields: dict[str, Any] = point.record() if figures else {}
@@ -128,7 +128,7 @@ def _decode_bracket(fields: dict[str, Any]) -> Bracket:
 
 
 def _read_text(path: Path) -> str:
-    """A network file system can fail once and then work, so try again."""
+    """A file's text, with retries: a network file system can fail once and then work."""
     pauses = iter(_RETRY_SECONDS)
     while True:
         try:

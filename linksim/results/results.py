@@ -58,7 +58,7 @@ class Threshold:
 
 
 class Bracket(NamedTuple):
-    """The points that a threshold rests on. It is stored so, and so improves as they grow."""
+    """The SNRs whose points fix a threshold. The threshold is derived from their latest counts."""
 
     link_id: str
     metric: str
@@ -71,14 +71,15 @@ class Bracket(NamedTuple):
         return self.link_id, self.metric, self.target
 
     def threshold(self, curve: "Results") -> Threshold:
-        """From the link's points."""
+        """The threshold, from the link's points."""
         used = [point for point in curve if point.snr_db in self.snrs]
-        label, found = curve[-1].label if curve else "", crossing(used, self.target, self.metric)
+        label = curve[-1].label if curve else ""
+        found = crossing(used, self.target, self.metric)
         return Threshold(label, self.metric, self.target, *found, curve)
 
 
 def with_csir_costs(thresholds: Sequence[Threshold]) -> list[Threshold]:
-    """Each with its `csir_cost`, if the list also has its link with perfect CSIR."""
+    """The thresholds, each with its `csir_cost` if the list also has its link with perfect CSIR."""
     keys = [each.results and (without_csir(each.results[0]), *each.key[1:]) for each in thresholds]
     perfect: dict[Any, list[Threshold]] = {}
     for key, each in zip(keys, thresholds, strict=True):
@@ -162,7 +163,7 @@ class Results(Sequence[Point]):
 
     @property
     def thresholds(self) -> list[Threshold]:
-        """Those that searches have found, with the cost of estimated CSIR where it is known."""
+        """The thresholds that searches have found, with the cost of estimated CSIR if known."""
         return list(self._thresholds)
 
     @cached_property

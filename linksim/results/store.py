@@ -48,8 +48,10 @@ class _Survey(NamedTuple):
 
 
 class Store:
-    """`points/` holds the counts, and what each threshold rests on. `results.json`, `results.csv`
-    and `thresholds.csv` are copies for reading.
+    """A results folder.
+
+    `points/` holds the counts, and each threshold's `Bracket`.
+    `results.json`, `results.csv` and `thresholds.csv` are copies for reading.
 
     No file is replaced unless it has just been read, or set aside as damaged.
     """
@@ -91,12 +93,12 @@ class Store:
             for folder in (self.folder, self.points):
                 _files.remove_leftovers(folder)
             found = self._repair()
-            if found.unstored:  # or an edit would count again, against a later run's label
+            if found.unstored:  # or an edited label would override that of a later run
                 self._write_copies(found.results)
         return found.results
 
     def read(self) -> Results:
-        """Everything intact. It changes nothing."""
+        """All intact results in the folder. No file is changed."""
         return self._survey(report_unreadable=True).results
 
     def _survey(self, report_unreadable: bool = False) -> _Survey:
@@ -203,7 +205,7 @@ class Store:
                 self._merge(point)
 
     def keep(self, bracket: Bracket) -> None:
-        """Store what a threshold rests on, in place of what it did."""
+        """Store a threshold's bracket, in place of any earlier one."""
         with self.locked():
             self._write(bracket)
 

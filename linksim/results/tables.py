@@ -15,7 +15,7 @@ def _title(label: str, curve: list[Point]) -> str:
 
 
 def _columns(curve: list[Point]) -> list[list[str]]:
-    """Each starts with its name."""
+    """A curve's columns as text, each headed by its name."""
     styles = {"snr_db": ".2f", "ebn0_db": ".2f", "ber": ".2e", "ber_low": ".1e", "ber_high": ".1e"}
     styles |= {
         "fer": ".2e",
@@ -44,7 +44,7 @@ def as_text(curves: dict[str, list[Point]]) -> str:
 
 
 def as_html(curves: dict[str, list[Point]]) -> str:
-    """The same, cut short where it would bog a browser down."""
+    """An HTML table for each curve, cut short where it would slow a browser down."""
     parts, room = [], _HTML_ROWS
     for label, curve in curves.items():
         if room > 0:

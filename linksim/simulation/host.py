@@ -1,4 +1,4 @@
-"""The process that a simulation runs in: its cores, and leaving it as it was found."""
+"""The host process: its available cores, and its BLAS threads."""
 
 import math
 import os
@@ -21,7 +21,10 @@ def _libraries() -> ThreadpoolController:
 
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
-    """BLAS's threads would fight ours. The last of overlapping users gives them back."""
+    """Limit BLAS to one thread, so that it does not compete with the workers.
+
+    Calls may overlap. The last one to end lifts the limit.
+    """
     global _users
     with _guard:
         if not _users:

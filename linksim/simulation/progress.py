@@ -11,7 +11,7 @@ _FIRST_LOG_SECONDS = 2
 
 
 class _Cell:
-    """A terminal's last line, for tqdm, as one output of a notebook's cell."""
+    """A file for tqdm that shows the latest line as one output of a notebook's cell."""
 
     encoding = "utf-8"
 
@@ -37,8 +37,9 @@ def _in_notebook() -> bool:
 
 
 class Bar(tqdm):
-    """tqdm without what it leaves behind: a monitor thread, and a lock of `multiprocessing`, after
-    which a program could no longer choose its start method.
+    """tqdm without its monitor thread and without its `multiprocessing` lock.
+
+    Creating that lock would fix the start method of the user's program.
     """
 
     monitor_interval = 0
@@ -60,7 +61,7 @@ class Bar(tqdm):
             self.mininterval = _FIRST_LOG_SECONDS
 
     def show(self, bits: int, status: str) -> None:
-        """Add some bits. With none, it still shows that time goes by."""
+        """Add simulated bits. With 0 bits, only the elapsed time and the status change."""
         self.set_postfix_str(status, refresh=False)
         if self.update(bits) and self._logged:
             self.mininterval = _LOG_SECONDS  # spare a log file

@@ -45,13 +45,13 @@ class Budget:
         return high < (self.target if enough_errors else self.target / 2)
 
     def outlasts(self, other: "Budget") -> bool:
-        """Whether it can end no point sooner than the other budget does."""
+        """Whether this budget never ends a point sooner than `other` does."""
         if self.target is not None and (self.target, self.metric) != (other.target, other.metric):
             return False
         return self.min_errors >= other.min_errors and self.max_bits >= other.max_bits
 
     def surely_reaches(self, counts: Counts) -> bool:
-        """Whether these counts alone show that it was not spent before their last batch."""
+        """Whether these counts prove that the budget was not spent before their last batch."""
         if self.target is not None or counts.codeword_errors >= self.min_errors:
             return False
         return counts.bits - counts.bits // counts.batches < self.max_bits
@@ -59,7 +59,7 @@ class Budget:
     def horizon(self, counts: Counts, batch_bits: int, least: int, wary: bool) -> int:
         """The index up to which batches are likely to be needed, or if `wary` almost sure to be.
 
-        It only limits wasted work.
+        The horizon limits wasted work, and never changes the counts.
         """
         errors = counts.codeword_errors + 1
         likely = (self.min_errors + 1 - errors) * counts.batches / (errors + wary * errors**0.5)
@@ -74,13 +74,13 @@ class Sweep(NamedTuple):
     snrs: Sequence[float]
     budget: Budget
     stop_at_zero: bool
-    #: Whether a threshold search decides on it. Then it ends where its budget does, even if the
-    #: folder holds more.
+    #: Whether this is a step of a threshold search. A step ends where its budget does, even if
+    #: the folder holds more batches.
     is_step: bool = False
 
 
 class RunningPoint:
-    """It counts batches in their order, whenever they arrive, and so as if it ran alone."""
+    """A point being measured. Batches are counted in index order, whenever they arrive."""
 
     def __init__(self, sweep: Sweep, snr_db: float, seed: int, start: Run, traced: bool) -> None:
         self.sweep, self.snr_db, self.seed, self.traced = sweep, snr_db, seed, traced
@@ -88,8 +88,9 @@ class RunningPoint:
         self.batch_bits = batch_codewords(sweep.link) * sweep.link.format.k
         self.done = sweep.budget.spent(self.counts)
         self.pending: deque[Task] = deque()
-        self.failure: Exception | None = None  #: which matters only once it is the point's turn
-        self.batch_seconds, self._submitted = math.inf, self.counts.batches
+        self.failure: Exception | None = None  #: raised once the point is first in the queue
+        self.batch_seconds = math.inf
+        self._submitted = self.counts.batches
 
     @property
     def may_end_curve(self) -> bool:
@@ -98,16 +99,19 @@ class RunningPoint:
 
     @property
     def running(self) -> int:
-        """The tasks that take up room: with traces, also those that wait to be counted."""
+        """The tasks that occupy the workers' queue. With traces, so do uncounted finished ones."""
         return sum(not task.finished() or self.traced for task in self.pending)
 
     def submit(
         self, workers: Workers, room: int, least: int, spread: float, wary: bool = False
     ) -> int:
-        """Start up to `room` tasks, and return how many. They cover the batches that are likely to
-        be needed, and at `least` so many, cut to serve `spread` workers.
+        """Start up to `room` tasks, and return how many were started.
+
+        The tasks cover the batches up to `Budget.horizon`, which takes `least` and `wary`.
+        They are cut small enough to occupy `spread` workers.
         """
-        horizon, started = self.sweep.budget.horizon(self.counts, self.batch_bits, least, wary), 0
+        horizon = self.sweep.budget.horizon(self.counts, self.batch_bits, least, wary)
+        started = 0
         while started < room and self._submitted < horizon:
             size = min(
                 workers.task_seconds / self.batch_seconds, (horizon - self._submitted) / spread

@@ -1,4 +1,4 @@
-"""The engine under sweeps and searches: it keeps workers busy with points, and counts safe."""
+"""Schedules the points of sweeps and threshold searches on the workers, and saves their counts."""
 
 import dataclasses
 import itertools
@@ -28,7 +28,7 @@ from .workers import start_workers
 
 _SAVE_SECONDS = 0.75
 _POLL_SECONDS = 0.2
-_GATHER_SECONDS = 0.001  # for every 20 flights: a look at all of them should serve several tasks
+_GATHER_SECONDS = 0.001  # a pause for every 20 queued points, so one scan serves several tasks
 _NO_RUN = Run(Counts(), 0.0, "")
 
 
@@ -119,7 +119,7 @@ class Session:
         if self.store and time.monotonic() - self._saved_at > _SAVE_SECONDS:
             try:
                 self._save(self.store)
-            except Unreadable as error:  # it may pass; if not, the last save raises it
+            except Unreadable as error:  # if the fault lasts, the final save raises it
                 warnings.warn(f"{error.strerror}; saving is put off", stacklevel=1)
             self._saved_at = time.monotonic()
 
@@ -129,7 +129,7 @@ class Session:
             self.store.publish()
 
     def point(self, link: Link, snr_db: float) -> Point:
-        """One that `sweep` has measured."""
+        """A point that `sweep` has measured."""
         return self._points[self.links.blank(link).link_id, snr_db]
 
     def sweep(self, curves: Iterable[Sweep], keep_links: bool = False) -> None:
@@ -138,10 +138,10 @@ class Session:
 
         With `keep_links`, the caller tells the workers when to forget a link.
         """
-        flights, ended = deque[RunningPoint](), list[Sweep]()
+        queue, ended = deque[RunningPoint](), list[Sweep]()
         last: Link | None = None
         upcoming = (
-            self._flight(curve, snr_db)
+            self._start_point(curve, snr_db)
             for curve in curves
             for snr_db in curve.snrs
             if not any(curve is each for each in ended)
@@ -149,21 +149,21 @@ class Session:
         try:
             while True:
                 window = 1 if self.tap else 2 * self.workers.depth * self.workers.count()
-                flights.extend(itertools.islice(upcoming, max(window - len(flights), 0)))
-                if not flights:
+                queue.extend(itertools.islice(upcoming, max(window - len(queue), 0)))
+                if not queue:
                     return
-                link = flights[0].sweep.link
+                link = queue[0].sweep.link
                 if not keep_links and last is not None and last is not link:
                     self.workers.forget(last)
-                head, last = self._finish(flights), link
-                flights.popleft()
+                head, last = self._finish(queue), link
+                queue.popleft()
                 if head.may_end_curve:
                     ended.append(head.sweep)
-                    while flights and flights[0].sweep is head.sweep:
-                        flights.popleft().cancel()
+                    while queue and queue[0].sweep is head.sweep:
+                        queue.popleft().cancel()
         finally:
-            for flight in flights:
-                flight.cancel()
+            for point in queue:
+                point.cancel()
 
     def _known(self, link: Link, snr_db: float) -> Point:
         blank = self.links.blank(link)
@@ -171,7 +171,7 @@ class Session:
         return self._points.get(key) or self.links.stored(*key) or blank
 
     def _runs(self, link: Link, snr_db: float) -> tuple[Run, Run]:
-        """What this session has of a point, and what the folder held of it."""
+        """This seed's run of a point in this session, and its run in the folder."""
         key = self.links.blank(link).link_id, snr_db
         own, stored = (
             point.runs.get(self.seed, _NO_RUN) if point else _NO_RUN
@@ -179,7 +179,8 @@ class Session:
         )
         return own, stored
 
-    def _flight(self, curve: Sweep, snr_db: float) -> RunningPoint:
+    def _start_point(self, curve: Sweep, snr_db: float) -> RunningPoint:
+        """A running point, resumed from this session's counts or from the folder's."""
         start, stored = self._runs(curve.link, snr_db)
         folder_has_more = stored.counts.batches > start.counts.batches
         if folder_has_more and not curve.is_step:
@@ -190,42 +191,45 @@ class Session:
             start = self._steps.furthest(link_id, step, stored) or start
         return RunningPoint(curve, snr_db, self.seed, start, traced=self.tap is not None)
 
-    def _commit(self, flight: RunningPoint, start: int) -> None:
-        """Make a flight's counts the session's, which had `start` batches before the flight."""
-        link = flight.sweep.link
-        blank, known = self.links.blank(link), self._known(link, flight.snr_db)
-        key, fresh = (blank.link_id, flight.snr_db), flight.counts is not flight.start.counts
-        run = Run(flight.counts, flight.seconds, __version__) if fresh else flight.start
+    def _commit(self, point: RunningPoint, start: int) -> None:
+        """Record a point's counts. The session had `start` batches of it before this run."""
+        link = point.sweep.link
+        blank, known = self.links.blank(link), self._known(link, point.snr_db)
+        key = blank.link_id, point.snr_db
+        fresh = point.counts is not point.start.counts
+        run = Run(point.counts, point.seconds, __version__) if fresh else point.start
         if run.counts.batches:
             self._points[key] = dataclasses.replace(blank, snr_db=key[1], runs={self.seed: run})
             if fresh or known.label != blank.label or blank.options not in ({}, known.options):
                 self._unsaved.add(key)
-        if self._steps and flight.sweep.is_step:
-            self._steps.note(blank.link_id, Step(flight.snr_db, start, flight.sweep.budget), run)
+        if self._steps and point.sweep.is_step:
+            self._steps.note(blank.link_id, Step(point.snr_db, start, point.sweep.budget), run)
 
-    def _finish(self, flights: deque[RunningPoint]) -> RunningPoint:
-        """Run the flights until the first is done."""
-        head, anew = flights[0], self._flight(flights[0].sweep, flights[0].snr_db)
+    def _finish(self, queue: deque[RunningPoint]) -> RunningPoint:
+        """Run the queued points until the first is done, and return that one."""
+        head = queue[0]
+        anew = self._start_point(queue[0].sweep, queue[0].snr_db)
         if anew.counts.batches > head.counts.batches:  # an earlier curve had the same point
             head.cancel()
-            head = flights[0] = anew
+            head = queue[0] = anew
         own, stored = self._runs(head.sweep.link, head.snr_db)
         self._commit(head, own.counts.batches)
-        started, label = time.perf_counter() - head.seconds, head.sweep.link.name
+        started = time.perf_counter() - head.seconds
+        label = head.sweep.link.name
         label = label if len(label) <= 50 else "..." + label[-47:].lstrip(", ")
         self.bar.set_description_str(f"{label} at {head.snr_db:g} dB", refresh=False)
         while not head.done:
             if head.failure:
                 self.workers.explain()
                 raise head.failure
-            self._launch(flights)
-            self._await(flights)
+            self._launch(queue)
+            self._await(queue)
             bits, width = 0, self.workers.count()
-            for flight in flights:
-                for trace in flight.absorb():
-                    bits += flight.batch_bits
-                    flight.seconds += (share := flight.batch_seconds / width)
-                    if flight is head:
+            for point in queue:
+                for trace in point.absorb():
+                    bits += point.batch_bits
+                    point.seconds += (share := point.batch_seconds / width)
+                    if point is head:
                         head.seconds = max(time.perf_counter() - started, head.seconds - share)
                         self._commit(head, own.counts.batches)
                     else:
@@ -235,39 +239,41 @@ class Session:
             self.bar.show(bits, _status(head))
         return head
 
-    def _launch(self, flights: deque[RunningPoint]) -> None:
-        """Fill the workers' queues: with what is likely to be needed, and then with guesses."""
-        width, wanted, blocked = self.workers.count(), list[RunningPoint](), None
-        for flight in flights:
-            if not (flight.done or flight.failure or flight.sweep is blocked):
-                wanted.append(flight)
-            blocked = flight.sweep if flight.may_end_curve else blocked
-        room = self.workers.depth * width - sum(flight.running for flight in flights)
+    def _launch(self, queue: deque[RunningPoint]) -> None:
+        """Submit tasks: first the batches that are almost sure to be needed, then likely ones."""
+        width = self.workers.count()
+        wanted = list[RunningPoint]()
+        blocked = None
+        for point in queue:
+            if not (point.done or point.failure or point.sweep is blocked):
+                wanted.append(point)
+            blocked = point.sweep if point.may_end_curve else blocked
+        room = self.workers.depth * width - sum(point.running for point in queue)
         if len(wanted) > 1:
-            for flight in wanted:
-                room -= flight.submit(
+            for point in wanted:
+                room -= point.submit(
                     self.workers, room, 1, max(2 * width / len(wanted), 1), wary=True
                 )
         busy = self.workers.depth * width - room
         room = room if len(wanted) == 1 else min(room, width - busy)
-        for flight in wanted:
-            room -= flight.submit(self.workers, room, -(-width // len(wanted)), width)
+        for point in wanted:
+            room -= point.submit(self.workers, room, -(-width // len(wanted)), width)
         wanted[0].submit(self.workers, not wanted[0].pending, 1, width)
 
-    def _await(self, flights: deque[RunningPoint]) -> None:
-        """Wait for any task. Meanwhile save, and show that it is alive."""
+    def _await(self, queue: deque[RunningPoint]) -> None:
+        """Wait for any task to finish. Meanwhile save the counts and update the progress bar."""
         while True:
             self._save_if_due()
             if self.workers.news.wait(_POLL_SECONDS):
-                time.sleep(_GATHER_SECONDS * (len(flights) // 20))
+                time.sleep(_GATHER_SECONDS * (len(queue) // 20))
                 self.workers.news.clear()
                 return
-            share = flights[0].pending[0].heartbeat.share
+            share = queue[0].pending[0].heartbeat.share
             self.bar.show(
-                0, _status(flights[0]) + ("" if share is None else f", {share:.0%} of this step")
+                0, _status(queue[0]) + ("" if share is None else f", {share:.0%} of this step")
             )
             self.workers.check()
 
 
-def _status(flight: RunningPoint) -> str:
-    return f"{flight.counts.codeword_errors}/{flight.sweep.budget.min_errors} errors"
+def _status(point: RunningPoint) -> str:
+    return f"{point.counts.codeword_errors}/{point.sweep.budget.min_errors} errors"

@@ -54,8 +54,12 @@ _links_guard = threading.Lock()
 
 
 def run_elsewhere(link: Link | None, token: str | None, job: Job, release: str) -> Outcome | None:
-    """Run a job in another process. Links can be large, so one that comes with a token is kept,
-    and later jobs send the token alone. None asks for the link again. Traces go back without it.
+    """Run a job in another process.
+
+    Links can be large, so a link that comes with a token is cached under it.
+    Later jobs send the token alone.
+    A result of None means that the link is no longer cached, and must be sent again.
+    Traces are returned without their link.
     """
     if release != RELEASE:
         raise ValueError(
@@ -89,7 +93,7 @@ def with_link(outcome: Outcome, link: Link | None) -> Outcome:
 def _keep_freed_memory() -> None:
     """Have glibc keep up to 64 MB of freed memory, so that a batch's arrays are not paged in anew.
 
-    These are the limits that it would grow to by itself, if Dask's workers did not pin them low.
+    These are the limits that glibc would grow to by itself, if Dask's workers did not pin them low.
     """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt

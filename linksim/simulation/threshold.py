@@ -18,7 +18,7 @@ from .sweep import MIN_ERRORS
 _LOWEST, _HIGHEST = -30.0, 100.0
 
 T = TypeVar("T")
-Steps = Generator[Sweep, None, T]  # it goes on once the point that it yields has been measured
+Steps = Generator[Sweep, None, T]  # resumed once the point that it yields has been measured
 
 
 class CsirCost(NamedTuple):
@@ -50,18 +50,18 @@ class Search:
         Budget(self.min_errors, 1 if self.max_bits is None else self.max_bits)  # type: ignore[arg-type]
 
     def _budgets(self, link: Link) -> tuple[Budget, Budget]:
-        """A glance, enough to bisect with, and a full measurement."""
+        """A small budget, enough to bisect with, and the budget of a full measurement."""
         # Roughly the bits that go by for each failure at the target.
         burst = max(link.format.k / 50, 3) if self.metric == "ber" else link.format.k
         spacing = burst / self.target
         errors = int(self.min_errors)
         most = int(min(self.max_bits or 2 * errors * spacing + 1, 1e18))
-        glance = Budget(min(errors, 20), min(most, int(4 * spacing) + 1))
-        return glance, Budget(errors, most, self.target, self.metric)
+        coarse = Budget(min(errors, 20), min(most, int(4 * spacing) + 1))
+        return coarse, Budget(errors, most, self.target, self.metric)
 
     def steps(self, session: Session, link: Link) -> Steps[None]:
         """Ask for the points that fix a link's threshold, one after another."""
-        glance, full = self._budgets(link)
+        coarse, full = self._budgets(link)
         lowest, highest = math.ceil(_LOWEST / self.resolution), int(_HIGHEST / self.resolution)
 
         def rate(step: int, budget: Budget) -> Steps[tuple[float, float, float]]:
@@ -73,7 +73,10 @@ class Search:
             return (yield from rate(step, budget))[0] >= self.target
 
         def walk(step: int, stride: float, budget: Budget, column: int, above: bool) -> Steps[int]:
-            """Go on, faster and faster, until a rate is on the wanted side of the target."""
+            """Move by growing strides until the rate is on the wanted side of the target.
+
+            `column` picks the rate (0), or the lower (1) or upper (2) end of its interval.
+            """
             while True:
                 step = min(max(step, lowest), highest)
                 found = yield from rate(step, budget)
@@ -87,12 +90,12 @@ class Search:
         limit = session.links.blank(link).capacity_snr_db
         stride = max(1, round(1 / self.resolution))
         start = round((limit or 0) / self.resolution)
-        below = yield from walk(start, -stride, glance, 0, above=True)
-        above = yield from walk(below + stride, stride, glance, 0, above=False)
-        if not (yield from reaches(below, glance)) or (yield from reaches(above, glance)):
+        below = yield from walk(start, -stride, coarse, 0, above=True)
+        above = yield from walk(below + stride, stride, coarse, 0, above=False)
+        if not (yield from reaches(below, coarse)) or (yield from reaches(above, coarse)):
             return
-        for budget in (glance, full):
-            if budget is full:  # glances can be wrong, so check the bracket
+        for budget in (coarse, full):
+            if budget is full:  # a coarse measurement can be wrong, so check the bracket
                 below = yield from walk(below, -1, full, 0, above=True)
                 above = yield from walk(above, 1, full, 0, above=False)
             while above - below > 1:
@@ -105,7 +108,7 @@ class Search:
         yield from walk(above, 1, full, 2, above=False)
 
     def bracket(self, session: Session, link: Link) -> Bracket:
-        """The thorough points, or all of them if those do not cross the target."""
+        """The points that spent the full budget; or all, if those do not cross the target."""
         link_id, full = session.links.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
         thorough = [point for point in curve if full.spent(point.counts)]

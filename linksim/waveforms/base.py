@@ -1,4 +1,4 @@
-"""What every waveform shares, and the plainest one."""
+"""The base of the waveforms, and the flat waveform."""
 
 import math
 from collections.abc import Iterator
@@ -34,7 +34,7 @@ class Waveform(Block):
         return None
 
     def with_prefix_time(self, seconds: Fraction, typed: str) -> "Waveform":
-        """The same with a cyclic prefix of this length. An error shows it as it was `typed`."""
+        """A copy with a cyclic prefix of this duration. `typed` is the user's text, for errors."""
         return self
 
     def notes(self, channel: Statistics, adapted: Statistics) -> Iterator[str]:
@@ -53,7 +53,7 @@ class Waveform(Block):
 
     @property
     def bin_spacing(self) -> float | None:
-        """Between neighbouring bins, in Hz, if that is known."""
+        """The spacing of the bins in Hz, if that is known."""
         return None
 
     @property
@@ -139,16 +139,16 @@ class Waveform(Block):
         return np.ascontiguousarray(gains[:, :, 0]) if gains.shape[2] == 1 else gains.sum(axis=2)
 
     def propagate(self, h: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """The noiseless samples of x (frames, rows, *carriers, nt, uses), from `respond`'s h.
+        """The noiseless samples (frames, rows, *carriers, nr, uses) of x (..., nt, uses).
 
-        That has one row for all of x, or one for each.
+        h comes from `respond`. It has one row for all of x, or one for each row of x.
         """
         stack, pick = assign(h, x.shape[1], math.prod(self.carriers))
         y = _linalg.multiply(stack, np.ascontiguousarray(x).reshape(-1, *x.shape[-2:]), pick)
         return y.reshape(*x.shape[:-2], *y.shape[1:])
 
     def propagate_moving(self, paths: Paths, statistics: Statistics, x: np.ndarray) -> np.ndarray:
-        """The same through gains (frames, rows · uses, paths, nr, nt), which change at each use."""
+        """`propagate` through gains (frames, rows · uses, paths, nr, nt), new at each use."""
         uses = x.shape[-1]
         y = np.empty((*x.shape[:-2], paths.gains.shape[-2], uses), np.complex64)
         for use in range(uses):
@@ -178,7 +178,7 @@ def prefix_length(seconds: Fraction, typed: str, rate: float, most: int) -> Frac
 
 
 def check_taps(taps: int, name: str, bins: int) -> None:
-    """Paths one sample apart must fit a slot."""
+    """Refuse more taps than a slot has bins."""
     if taps > bins:
         _checks.refuse(name, bins, f"at least {taps}, the samples that the channel's paths span")
 

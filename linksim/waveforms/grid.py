@@ -13,8 +13,8 @@ class Grid:
 
     nr: int
     pilots: np.ndarray  #: (slots, bins, nt) what is sent in each bin of each pilot slot
-    pilot_times: np.ndarray  #: (slots, uses) when, counting channel uses
-    block_times: np.ndarray  #: (nd, uses) the same for each row of data blocks
+    pilot_times: np.ndarray  #: (slots, uses) the times of the pilot slots, in channel uses
+    block_times: np.ndarray  #: (nd, uses) the times of each row of data blocks
     bin_spacing: float | None  #: in Hz; None on a flat channel, or if there is no symbol rate
     statistics: Statistics
     calibrated: bool = False  #: whether the decoder's LLRs come back as they are, unscaled

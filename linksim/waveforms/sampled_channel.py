@@ -46,7 +46,7 @@ class SampledChannel:
         self.statistics = self.waveform.adapt_all(self.own)
 
     def _probe(self) -> Statistics:
-        """Find out what a user's channel is like. Its own `statistics` win, if it has them."""
+        """Measure a user's channel from some draws. Its own `statistics` take precedence."""
         draws = min(max(16, (1 << 14) // (self.nr * self.nt)), 2048)
         paths = self.draw(stream(0, Stream.CAPACITY), draws, _PROBE_TIMES)
         self._paths = paths.gains.shape[2]
@@ -58,7 +58,7 @@ class SampledChannel:
             measured = Statistics(_SLOWEST, measured.delays, measured.powers)
         if not isinstance(stated, Statistics):
             return measured
-        if stated.delays is None and len(stated.powers) == 1:  # it speaks of motion alone
+        if stated.delays is None and len(stated.powers) == 1:  # only the Doppler shift is stated
             stated = Statistics(stated.doppler, measured.delays, measured.powers)
         elif paths.delays is None and (
             stated.delays is not None or len(stated.powers) != self._paths

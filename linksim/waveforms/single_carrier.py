@@ -51,7 +51,7 @@ class Circular(Spreading):
         return self.block
 
     def _in_time(self, symbols: np.ndarray) -> np.ndarray:
-        """(blocks, block, nt)."""
+        """Symbols as the antennas send them over time: (blocks, block, nt)."""
         sent = self.scheme.spread(symbols.reshape(-1, self.scheme.symbols))
         return sent.swapaxes(1, 2).reshape(-1, self.block, self.nt)
 
@@ -170,7 +170,7 @@ class SingleCarrier(Waveform):
         return slots * (self.block + self.prefix) + np.arange(self.block)
 
     def antennas_per_slot(self, nt: int) -> int:
-        """As many as leave each a tooth for every tap that the prefix allows for."""
+        """As many as leave each antenna one pilot bin for every tap that the prefix covers."""
         return max(1, min(nt, self.block // max(1, self.prefix)))
 
     def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:

@@ -32,19 +32,19 @@ class Reading(NamedTuple):
     roles: tuple[str, ...]
 
     def size(self, role: str) -> int:
-        """Of all axes with a role, together."""
+        """The product of the lengths of the axes with this role."""
         return math.prod(n for n, own in zip(self.shape, self.roles, strict=True) if own == role)
 
     def axes(self, role: str) -> list[int]:
-        """Those with a role."""
+        """The indices of the axes with this role."""
         return [axis for axis, own in enumerate(self.roles) if own == role]
 
     def with_role(self, axis: int, role: str) -> "Reading":
-        """With a new role for one axis."""
+        """A copy with a new role for one axis."""
         return self._replace(roles=(*self.roles[:axis], role, *self.roles[axis + 1 :]))
 
     def renamed(self, **roles: str) -> "Reading":
-        """With new roles in place of some."""
+        """A copy with some roles replaced, such as `renamed(path="draws")`."""
         return self._replace(roles=tuple(roles.get(role, role) for role in self.roles))
 
     def fits(self, nr: int | None, nt: int | None) -> bool:
@@ -55,7 +55,7 @@ class Reading(NamedTuple):
         )
 
     def arrange(self, array: np.ndarray) -> np.ndarray:
-        """As (draws, time, frequency or path, nr, nt). `array` broadcasts to the shape."""
+        """`array`, which broadcasts to `shape`, as (draws, time, frequency or path, nr, nt)."""
         order = ("complex", "draws", "time", "frequency", "path", "nr", "nt")
         moved = array.transpose(
             np.argsort([order.index(role) for role in self.roles], kind="stable")
@@ -73,7 +73,7 @@ class Reading(NamedTuple):
 
     @property
     def flag(self) -> str:
-        """What asks for it on the command line."""
+        """The command-line flag that selects this reading."""
         return f"--channel-axes {','.join(self.roles)}"
 
     def __str__(self) -> str:
@@ -172,7 +172,7 @@ def infer(
 def _readings(
     shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None, tables: bool
 ) -> list[Reading]:
-    """Those that fit, from the likeliest kind that has any."""
+    """The readings that fit the antennas, from the likeliest group that has any."""
     kinds = _kinds(shape, nr, nt, draws_axis)
     for kind in itertools.chain(kinds, _tables(shape, nr, nt) if tables else ()):
         found = [each for each in kind if each.fits(nr, nt)]
@@ -188,6 +188,7 @@ def _readings(
 def _kinds(
     shape: Shape, nr: int | None, nt: int | None, draws_axis: str | None
 ) -> Iterator[list[Reading]]:
+    """Groups of readings in which the antennas have their own axes, the likeliest first."""
     count = len(shape)
 
     def placed(rows: int | None, columns: int | None) -> Reading:
@@ -229,9 +230,9 @@ def _tables(shape: Shape, nr: int | None, nt: int | None) -> Iterator[list[Readi
 
 
 def with_frequency(reading: Reading, subcarriers: int | None, least: int = 0) -> Reading:
-    """The one axis of draws, if any, that is as long as `subcarriers` becomes frequency.
+    """Take the axis of draws that has the length `subcarriers`, if it is unique, as frequency.
 
-    If the file must have at `least` some subcarriers, so does the only axis that is long enough.
+    Failing that, if the file must have `least` subcarriers, take the only axis that long.
     """
     axes = [axis for axis in reading.axes("draws") if reading.shape[axis] >= least]
     alike = [axis for axis in axes if reading.shape[axis] == subcarriers]

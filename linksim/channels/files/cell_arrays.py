@@ -4,7 +4,7 @@ import numpy as np
 
 from .stored import Stored, unusable
 
-MOST_LISTED = 64  # of a cell's unlike items
+MOST_LISTED = 64  # the most items of a mixed cell that get names of their own
 ABSENT = unusable((), "is missing")
 
 

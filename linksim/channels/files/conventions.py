@@ -33,7 +33,7 @@ class Convention(NamedTuple):
 def convention_of(
     name: str, gains: Stored, delays: Delays | None, hints: Hints
 ) -> Convention | None:
-    """The one that an array's name stands for. Sionna's arrays are known by their 6 or 7 axes."""
+    """The convention that an array's name implies. Sionna's is recognised by its 6 or 7 axes."""
     word, shape = leaf(name), gains.item_shape
     count, told_of_paths = len(shape), delays is not None and delays.given
 

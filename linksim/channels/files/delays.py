@@ -15,7 +15,7 @@ _UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 class Delays(NamedTuple):
-    """An array that may hold them."""
+    """An array that may hold the paths' delays."""
 
     name: str
     stored: Stored
@@ -23,14 +23,14 @@ class Delays(NamedTuple):
     beside: bool = True  #: false if they were found in another struct, and may be another array's
 
     def of_item(self, place: tuple[int, ...]) -> "Delays | None":
-        """Those of one item in a cell of gains."""
+        """The delays of one item in a cell of gains."""
         if self.stored.items is None:
             return self
         item = self.stored.items.get(place)
         return None if item is None or item.problem else self._replace(stored=item)
 
     def arrange(self, reading: Reading, h: np.ndarray) -> np.ndarray:
-        """(draws, paths) in seconds, from each draw's first path: a mean over the antennas."""
+        """The delays (draws, paths) in seconds after the first path, averaged over the antennas."""
         shape = spread_delays(reading, self.stored.shape)
         if shape is None:
             allowed = f"a part of {reading}, with the paths"
@@ -51,7 +51,7 @@ class Delays(NamedTuple):
 
 
 def _unit(name: str) -> float:
-    """In seconds: that with which a name such as delays_ns ends."""
+    """The unit, in seconds, that ends a name such as delays_ns; 1 if there is none."""
     match = variables.DELAYS.fullmatch(name)
     ending = (match[3] or "") if match else name.rpartition("_")[2]
     return _UNITS.get(ending.lower(), 1)
@@ -60,7 +60,7 @@ def _unit(name: str) -> float:
 def find_delays(
     arrays: dict[str, Stored], gains: str, in_cell: bool, given: str | ArrayLike | None
 ) -> Delays | None:
-    """Those that a user names or lists, or else those that belong to the array `gains`.
+    """The delays that the user names or lists, or else those stored with the array `gains`.
 
     A cell of unlike items can serve only gains that are `in_cell` too.
     """

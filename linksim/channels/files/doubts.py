@@ -1,4 +1,4 @@
-"""Warnings of guesses that would change the physics if they were wrong. Each names its flag."""
+"""Warnings about guesses at a file's layout. Each names the flag that settles the guess."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,7 @@ def _confirm(reading: Reading) -> str:
 
 
 def merged_axes(name: str, gains: Stored, reading: Reading) -> Iterator[str]:
-    """Paths or subcarriers may be among the draws. The axes that count a cell's items are not."""
+    """Warn if several axes were merged into draws: one may hold paths or subcarriers."""
     merged = reading.merged_draws()
     if len(merged) > 1 and merged[0] < len(gains.item_shape):
         yield (
@@ -24,7 +24,7 @@ def merged_axes(name: str, gains: Stored, reading: Reading) -> Iterator[str]:
 
 
 def unused_delays(name: str, reading: Reading, delays: str) -> str:
-    """An axis that was taken for draws is as long as some delays."""
+    """The warning that an axis taken for draws has the length of an array of delays."""
     return (
         f"{name} was read as {reading}, without the delays in {delays}. If they belong to it, "
         f"say --channel-delays {delays}; {_confirm(reading)}"
@@ -32,7 +32,7 @@ def unused_delays(name: str, reading: Reading, delays: str) -> str:
 
 
 def transposed(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
-    """Nothing, if the link's sizes tell the receive antennas from the transmit ones."""
+    """Warn if the link's sizes cannot tell the receive axis from the transmit axis."""
     other = reading.renamed(nr="nt", nt="nr")
     if other.fits(hints.nr, hints.nt) and reading.size("nr") * reading.size("nt") > 1:
         yield (
@@ -42,7 +42,7 @@ def transposed(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
 
 
 def against(convention: Convention, name: str, reading: Reading) -> str:
-    """The sizes allowed only another order than that of the tool which the name points to."""
+    """The warning that an array is named like a tool's, but does not fit that tool's order."""
     return (
         f"{name} is named like {convention.tool}'s array of ({', '.join(convention.roles)}), but "
         f"that order does not fit the link's antennas or the delays, so it was read as {reading}. "
@@ -51,7 +51,7 @@ def against(convention: Convention, name: str, reading: Reading) -> str:
 
 
 def table(name: str, gains: Stored, reading: Reading, hints: Hints) -> Iterator[str]:
-    """An array of two axes may be one matrix, or hold flattened ones in either order."""
+    """Warn if a 2-D array could be one matrix, or flattened matrices in either order."""
     nr, nt = reading.size("nr"), reading.size("nt")
     if len(gains.shape) != 2 or not hints.whole:
         return
@@ -73,7 +73,7 @@ def table(name: str, gains: Stored, reading: Reading, hints: Hints) -> Iterator[
 
 
 def sionna_response(name: str, reading: Reading) -> str:
-    """Nothing said which of Sionna's arrays it is."""
+    """The warning that an array with Sionna's axes was assumed to be a frequency response."""
     return (
         f"{name} was taken for Sionna's frequency response, which ends in time,frequency; its "
         f"h_time ends in time,path, and its a in path,time. {_confirm(reading)}, and takes those "
@@ -82,7 +82,7 @@ def sionna_response(name: str, reading: Reading) -> str:
 
 
 def sample_times(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
-    """Sionna's taps have a time for each sample."""
+    """Warn that Sionna's taps have a time for each sample, and not for each OFDM symbol."""
     if hints.moves is None and reading.size("time") > 1:
         yield (
             f"the times of {name} are samples, but OFDM plays each for a whole symbol, so the "
@@ -91,7 +91,7 @@ def sample_times(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
 
 
 def zero_draws(live: int, count: int) -> str:
-    """Only `live` of so many draws are not all zero."""
+    """The warning that only `live` of `count` draws are not all zero."""
     return (
         f"{count - live} of its {count} draws are zero, as those of blocked users are. No SNR "
         "gets a frame through them, so the uncoded BER has an error floor of "

@@ -24,7 +24,7 @@ class Draws(NamedTuple):
     layout: Layout  #: of the array, or of a cell's first item
 
     def doubting(self, *more: str) -> "Draws":
-        """With more warnings."""
+        """A copy with more warnings."""
         return self._replace(layout=self.layout._replace(doubts=(*self.layout.doubts, *more)))
 
 
@@ -41,7 +41,7 @@ class _Item(NamedTuple):
 
 
 def read_draws(name: str, gains: Stored, delays: Delays | None, hints: Hints) -> Draws:
-    """Of a cell whose items differ, those that fit the link."""
+    """Read an array's draws. From a cell of unlike items, read those that fit the link."""
     if not gains.items or not (gains.ragged or (delays and delays.stored.ragged)):
         return _Item(gains, delays, find_layout(name, gains, delays, hints)).read()
     items = _fitting(name, gains.items, delays, hints._replace(whole=False))
@@ -57,7 +57,7 @@ def read_draws(name: str, gains: Stored, delays: Delays | None, hints: Hints) ->
 def _fitting(
     name: str, cell: dict[tuple[int, ...], Stored], delays: Delays | None, hints: Hints
 ) -> list[_Item]:
-    """The items with the link's antennas; of those, the most that share a layout."""
+    """The largest set of a cell's items that have the link's antennas and share a layout."""
     items, faults = [], []
     for place, gains in cell.items():
         own = delays.of_item(place) if delays else None
@@ -100,7 +100,8 @@ def _joined(name: str, items: list[_Item]) -> Draws:
     shape = (count, readings[0].size("time"), width, readings[0].size("nr"), readings[0].size("nt"))
     if math.prod(shape) > MAX_GAINS:
         _checks.refuse(f"the shape of {name}", shape, f"at most {MAX_GAINS} gains in all")
-    h, start = np.zeros(shape, np.complex64), 0
+    h = np.zeros(shape, np.complex64)
+    start = 0
     late = np.zeros((count, width)) if items[0].layout.has_delays else None
     for item in items:
         part = item.read()

@@ -20,7 +20,8 @@ def list_arrays(handle: IO[bytes], exits: ExitStack, matlab: bool) -> dict[str, 
     """Each dataset by its path, or a MATLAB file's arrays by names such as meas.H."""
     import h5py
 
-    root, datasets = exits.enter_context(h5py.File(handle, "r")), {}
+    root = exits.enter_context(h5py.File(handle, "r"))
+    datasets = {}
 
     def visit(name: str, item: Any) -> None:  # only along hard links, so never to another file
         if isinstance(item, h5py.Dataset) and not name.startswith("#"):
@@ -68,7 +69,10 @@ def _matlab_arrays(root: Any) -> dict[str, Stored]:
 
 
 def _dataset(dataset: Any, fortran: bool) -> Stored:
-    """MATLAB stores the axes reversed, and complex numbers as records."""
+    """One dataset. With `fortran` its axes are stored reversed, as MATLAB does.
+
+    Complex numbers may be records of a real and an imaginary part.
+    """
     if dataset.attrs.get("MATLAB_empty"):  # its data are then the sizes of its axes
         return unusable((0,), "is empty")
     dtype, shape = dataset.dtype, (dataset.shape or ())[:: -1 if fortran else 1]

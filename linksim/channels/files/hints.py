@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Hints(NamedTuple):
-    """Most are arguments of `load_channel`."""
+    """What helps to interpret a file's axes. Most fields are arguments of `load_channel`."""
 
     nr: int | None
     nt: int | None

@@ -70,7 +70,7 @@ def _named(gains: Stored, roles: tuple[str, ...], delays: Delays | None, hints: 
 def _conventional(
     convention: Convention, name: str, gains: Stored, delays: Delays | None, hints: Hints
 ) -> Layout:
-    """In a tool's order, unless the link's antennas or the delays allow only another."""
+    """The layout in a tool's order, unless the link's antennas or the delays rule that out."""
     tool, roles, certain = convention
     shape = _padded(gains.item_shape, len(roles)) + gains.shape[len(gains.item_shape) :]
     reading = Reading(shape, roles + ("draws",) * gains.cell_axes)
@@ -116,7 +116,7 @@ def _inferred(name: str, gains: Stored, delays: Delays | None, hints: Hints) -> 
 
 
 def _of_sionna(name: str, response: Reading, delays: Delays | None, hints: Hints) -> Layout:
-    """Its frequency responses, taps and paths differ only in their last two axes."""
+    """The layout of a Sionna array. Responses, taps and paths differ in the last two axes."""
     word, told_of_paths = leaf(name), delays is not None and delays.given
     taps = response.renamed(frequency="path")
     paths = response.renamed(time="path", frequency="time")

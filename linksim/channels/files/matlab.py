@@ -13,7 +13,7 @@ _NOT_FULL = "is not a full MATLAB array of numbers"
 
 
 def list_arrays(handle: IO[bytes]) -> dict[str, Stored]:
-    """Those inside cells and structs have names such as meas.H and runs{2}."""
+    """A MAT-file's arrays. Those inside cells and structs have names such as meas.H and runs{2}."""
     from scipy.io.matlab import matfile_version
 
     if matfile_version(handle)[0] == 0:  # version 4 has plain matrices only, and no compression
@@ -38,7 +38,7 @@ def list_arrays(handle: IO[bytes]) -> dict[str, Stored]:
 
 
 def list_octave_arrays(text: str) -> dict[str, Stored]:
-    """Of the text that Octave saves by default."""
+    """The arrays in the text that Octave saves by default."""
     variables = _matfile.octave_arrays(text)
     if not variables:
         raise ValueError("it is Octave's text, and has no plain array; save cells with -v7")

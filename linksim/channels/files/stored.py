@@ -15,7 +15,7 @@ _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i
 
 
 class Stored(NamedTuple):
-    """`read` returns it as complex64."""
+    """An array that has not been read yet. `read()` returns it as complex64."""
 
     shape: tuple[int, ...]
     read: Callable[[], np.ndarray]
@@ -38,7 +38,7 @@ class Stored(NamedTuple):
 
 
 def unusable(shape: tuple[int, ...], problem: str) -> Stored:
-    """Something that is only listed."""
+    """An entry that cannot be a channel. It is kept so that an error can list it."""
     return Stored(shape, lambda: np.empty(0), problem=problem)
 
 
@@ -51,7 +51,8 @@ def in_memory(array: np.ndarray) -> Stored:
 
 def gather(chunks: Iterable[np.ndarray], shape: tuple[int, ...], fortran: bool) -> np.ndarray:
     """An array from its elements, which are checked as they come."""
-    out, filled = np.empty(math.prod(shape), np.complex64), 0
+    out = np.empty(math.prod(shape), np.complex64)
+    filled = 0
     for chunk in chunks:
         out[filled : filled + len(chunk)] = _checks.samples("its array", chunk)
         filled += len(chunk)
@@ -60,7 +61,8 @@ def gather(chunks: Iterable[np.ndarray], shape: tuple[int, ...], fortran: bool) 
 
 def pairs(names: Iterable[str]) -> dict[str, tuple[str, str]]:
     """Names such as H_real and H_imag, Hr and Hi, or re_h11 and im_h11, by what they share."""
-    by_case, found = {name.lower(): name for name in names}, {}
+    by_case = {name.lower(): name for name in names}
+    found = {}
     for lower, name in by_case.items():
         for real, imaginary in _PARTS:
             for match in re.finditer(real, lower):

@@ -45,7 +45,7 @@ def _ranges(indices: np.ndarray) -> list[str]:
 
 
 def label(indices: np.ndarray) -> str:
-    """Such as "subcarriers 1:26 38:63"."""
+    """A choice of subcarriers for a label, such as "subcarriers 1:26 38:63"."""
     ranges = _ranges(indices)
     if len(ranges) > _MOST_RUNS:
         return f"{len(indices)} subcarriers {_identity.brief(indices.tolist())}"

@@ -58,7 +58,7 @@ def read(file: Path) -> Stored:
 
 
 def _clean(line: str, mark: str | None) -> str:
-    """As Python spells numbers."""
+    """A line with its numbers in Python's spelling. `mark` is the delimiter."""
     line = line.rstrip(" \t,;").replace("*", "").replace("i", "j").replace("+-", "-")
     line = line if mark in (",", None) else line.replace(",", ".")
     return line.replace(" ", "") if mark else re.sub(r" ([+-]) ", r"\1", line)

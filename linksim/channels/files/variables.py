@@ -54,7 +54,8 @@ def find(arrays: dict[str, Stored], parameter: str, typed: str) -> str:
 
 def choose(listed: dict[str, Stored], variable: str | None) -> tuple[str, Stored]:
     """The channel among a file's arrays. Real and imaginary halves count as one."""
-    arrays, halves = dict(listed), set[str]()
+    arrays = dict(listed)
+    halves = set[str]()
     for name, (real, imaginary) in pairs(listed).items():
         if joined := join_parts(listed[real], listed[imaginary]):
             arrays[f"{real}+{imaginary}" if name in listed else name] = joined
@@ -98,7 +99,7 @@ def _likeliest(arrays: dict[str, Stored], halves: set[str]) -> str:
 
 
 def _as_one(arrays: dict[str, Stored], names: list[str]) -> list[str]:
-    """Several items of one stack stand for that stack."""
+    """The name of a stack, if all `names` are its items; otherwise `names`."""
     families = {_family(name) for name in names}
     return list(families) if len(names) > len(families) == 1 and families <= set(arrays) else names
 

@@ -10,7 +10,7 @@ from .matrix import check_size
 
 
 def parse(lines: list[tuple[int, list[int]]]) -> sparse.csr_array:
-    """From each line's number and numbers. Zeros that pad a list may be there or not."""
+    """The matrix, from (line number, integers) pairs. Zeros that pad a list are optional."""
     words = np.array([word for _, line in lines for word in line])
     line_of = np.repeat([number for number, _ in lines], [len(line) for _, line in lines])
     if len(words) < 4:

@@ -34,7 +34,8 @@ class Tables:
     ) -> None:
         self.rule = rule = layers.RULES[decoder]
         self.layers = layers.cyclic(*cyclic, rule) if cyclic else layers.scattered(matrix, rule)
-        columns, home = np.setdiff1d(np.arange(matrix.shape[1]), zeros), self.layers.home
+        columns = np.setdiff1d(np.arange(matrix.shape[1]), zeros)
+        home = self.layers.home
         self.plan = encoding.plan(matrix[:, columns])
         self.message = columns[self.plan.message_at]
         if not len(self.message):
@@ -67,11 +68,11 @@ class LDPC(Block):
 
     @property
     def hard_llr(self) -> float:
-        """What a hard decision should count for."""
+        """The LLR magnitude to give a hard decision."""
         return hard_llr(self.k, self.n)
 
     def _interleave(self, rows: np.ndarray, inverse: bool = False) -> np.ndarray:
-        """From the order of `Tables` to that of the codeword."""
+        """Reorder rows (codewords, n) from the order of `Tables` to the order of sending."""
         return rows
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
@@ -111,7 +112,8 @@ class LDPC(Block):
         self, llr: np.ndarray, iterations: int, *soft: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         bits = np.empty((*llr.shape[:-1], self.k), np.uint8)
-        settled, tables = np.empty(llr.shape[:-1], bool), self._tables
+        settled = np.empty(llr.shape[:-1], bool)
+        tables = self._tables
         if bits.size:
             _native.kernels.ldpc_decode(
                 self._interleave(llr.reshape(-1, self.n), inverse=True),

@@ -21,7 +21,8 @@ def expand(base: np.ndarray, lifting: int) -> sparse.csr_array:
 def contract(matrix: sparse.csr_array) -> tuple[np.ndarray, int] | None:
     """The base matrix and the largest lifting that give this matrix, if there are any."""
     m, n = matrix.shape
-    common, (checks, bits) = math.gcd(m, n, matrix.nnz), matrix.nonzero()
+    common = math.gcd(m, n, matrix.nnz)
+    checks, bits = matrix.nonzero()
     for lifting in range(common, _LEAST_LIFTING - 1, -1):
         if common % lifting or m * n > lifting**2 << 22:
             continue

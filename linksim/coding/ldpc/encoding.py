@@ -38,11 +38,16 @@ def _lists(matrix: sparse.csr_array | sparse.csc_array) -> list[list[int]]:
 
 
 def _peel(checks: list[list[int]], bits: list[list[int]], in_order: bool) -> _Peeling:
-    """Free the first unknown bit, if `in_order`; or else one of the check nearest to giving any."""
-    unknown, known = [len(check) for check in checks], [False] * len(bits)
+    """Solve the checks one bit at a time, and declare a bit free whenever none can be solved.
+
+    That is the first unknown bit if `in_order`, or else one in the check with the fewest unknowns.
+    """
+    unknown = [len(check) for check in checks]
+    known = [False] * len(bits)
     nearest = sorted((count, check) for check, count in enumerate(unknown) if count)
     most = 1 if in_order else len(bits)
-    found, first = _Peeling([], [], []), 0
+    found = _Peeling([], [], [])
+    first = 0
     for _ in bits:
         while nearest and unknown[nearest[0][1]] != nearest[0][0]:
             heapq.heappop(nearest)
@@ -94,7 +99,7 @@ def _invert(effects: list[int], free: list[int], gap: int) -> tuple[list[int], l
 
 
 def plan(matrix: sparse.csr_array) -> Plan:
-    """The message takes the earliest columns that it can, unless that leaves a large gap."""
+    """The encoder's XOR steps. The message takes the earliest columns, unless the gap is large."""
     checks, bits = _lists(matrix), _lists(matrix.tocsc())
     found = _peel(checks, bits, in_order=True)
     if len(found.gap) > _EASY_GAP:

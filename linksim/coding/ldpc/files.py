@@ -45,7 +45,7 @@ def load_code(path: str | PathLike[str], lifting: int | None = None, **options: 
 
 
 def _from_scipy(file: Path) -> Any:
-    with np.load(file) as archive:  # which refuses pickles
+    with np.load(file) as archive:  # np.load refuses pickles
         unpacked = sum(member.file_size for member in archive.zip.infolist())
     _checks.integer("its unpacked size in bytes", unpacked, 0, MAX_BYTES)
     return sparse.load_npz(file)
@@ -98,7 +98,7 @@ def _from_text(text: str, lifting: int | None, options: dict[str, Any]) -> LDPCC
 
 
 def _from_table(table: np.ndarray, lifting: int | None, options: dict[str, Any]) -> LDPCCode:
-    """Zeros and ones, a base matrix's shifts, or each check's columns."""
+    """The code of a table that holds zeros and ones, a base matrix, or each check's columns."""
     is_real = table.ndim == 2 and table.dtype.kind in "uif"
     beyond_bits = is_real and (table.min() < 0 or table.max() > 1)
     lines = row_lists.lines_of(table) if beyond_bits else []
@@ -124,7 +124,10 @@ def _warn(options: dict[str, Any], reading: str) -> None:
 
 
 def _from_base(base: np.ndarray, lifting: int, options: dict[str, Any]) -> LDPCCode:
-    """One negative number marks the zero blocks. Several could be shifts to the left."""
+    """The code of a base matrix. Negative entries mark zero blocks only if all are equal.
+
+    Several different ones could be shifts to the left, and are refused.
+    """
     if base.dtype.kind in "if" and len(np.unique(base[base < 0])) == 1:
         base = np.where(base < 0, -1, base)
     return LDPCCode.from_base(base, lifting, **options)
@@ -134,7 +137,8 @@ def _from_base_with_sizes(
     rows: list[tuple[int, list[int]]], lifting: int | None, options: dict[str, Any]
 ) -> LDPCCode:
     first = rows[0][1]
-    table, (columns, height, own) = _table(rows[1:], len(rows[-1][1])), first
+    table = _table(rows[1:], len(rows[-1][1]))
+    columns, height, own = first
     if table.shape == (columns, height):
         columns, height = height, columns
     if table.shape not in ((height, columns), (height + 1, columns)):
@@ -156,7 +160,8 @@ def _lines(rows: Iterable[Iterable[int]]) -> bytes:
 def _base_rows(code: LDPCCode) -> list[list[int]] | None:
     if (cyclic := contract(code.matrix)) is None:
         return None
-    (base, lifting), sent = cyclic, np.ones(code.matrix.shape[1], int)
+    base, lifting = cyclic
+    sent = np.ones(code.matrix.shape[1], int)
     sent[list(code.punctured)] = 0
     if (sent[::lifting].repeat(lifting) != sent).any():
         return None

@@ -11,16 +11,16 @@ _OPEN_GROUPS = 24
 
 
 class Arithmetic(NamedTuple):
-    """A rule's fixed point."""
+    """The fixed-point format of a check-node rule."""
 
     dtype: type
     lanes: int
-    steps: int  #: in an LLR of 1
+    steps: int  #: integer steps in an LLR of 1
     input_limit: int
     message_limit: int
 
     def limit(self, column_weight: int) -> int:
-        """Of messages. Bytes saturate, and words must not need to."""
+        """The largest message magnitude. int8 sums saturate, and int16 sums must not overflow."""
         room = (32766 - self.input_limit) // (column_weight + 2)
         return min(self.message_limit, room)
 
@@ -32,7 +32,7 @@ RULES = {
 
 
 class Layers(NamedTuple):
-    """`home` is the place of each column of the matrix, among the `size` posteriors."""
+    """The decoder's schedule. `home` is each column's index among the `size` posterior LLRs."""
 
     degrees: np.ndarray
     places: np.ndarray
@@ -50,8 +50,10 @@ def cyclic(base: np.ndarray, lifting: int, rule: Arithmetic) -> Layers:
     A column goes back and forth between two buffers, with a third to end an odd count.
     """
     base = base[(base >= 0).any(axis=1)]
-    used, firsts = base >= 0, np.arange(0, lifting, rule.lanes)[:, None]
-    weights, stride = used.sum(axis=0), rule.lanes * (len(firsts) + 1)
+    used = base >= 0
+    firsts = np.arange(0, lifting, rule.lanes)[:, None]
+    weights = used.sum(axis=0)
+    stride = rule.lanes * (len(firsts) + 1)
     buffers = np.where(weights < 2, 1, 2 + weights % 2)
     homes = (buffers.cumsum() - buffers) * stride
     resting = np.maximum(base[len(base) - 1 - used[::-1].argmax(axis=0), range(len(homes))], 0)
@@ -82,7 +84,10 @@ def cyclic(base: np.ndarray, lifting: int, rule: Arithmetic) -> Layers:
 
 
 def scattered(matrix: sparse.csr_array, rule: Arithmetic) -> Layers:
-    """Each check joins the earliest group of its degree that has room and none of its bits."""
+    """Layers for any matrix: groups of checks that have one degree and share no bits.
+
+    Each check joins the earliest such group that has a free SIMD lane.
+    """
     groups: list[list[list[int]]] = []
     waiting: dict[int, list[tuple[list[list[int]], set[int]]]] = {}
     indices, slots = matrix.indices.tolist(), 0

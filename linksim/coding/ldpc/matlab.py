@@ -16,7 +16,7 @@ _MOST_LOGICALS = 1 << 31  # of a full matrix of true and false, a byte each
 
 
 def read_binary(file: Path) -> Any:
-    """From a .mat file of version 5 to 7.3."""
+    """The matrix in a .mat file of version 5 to 7.3."""
     with file.open("rb") as handle:
         if handle.read(516).endswith(b"\x89HDF"):
             return _read_hdf5(file)
@@ -33,7 +33,7 @@ def read_binary(file: Path) -> Any:
 
 
 def read_octave(text: str) -> Any:
-    """From the text that Octave saves by default."""
+    """The matrix in the text that Octave saves by default."""
     arrays = _matfile.octave_arrays(text)
     return arrays[_choose({name: array.shape for name, array in arrays.items()})]
 
@@ -53,7 +53,10 @@ def _check_full(name: str, shape: tuple[int, ...], logical: bool) -> None:
 
 
 def _read_hdf5(file: Path) -> Any:
-    """Version 7.3 reverses a full matrix's axes, and keeps a sparse one's columns in a group."""
+    """The matrix in a file of version 7.3.
+
+    A full matrix is stored transposed. A sparse one is a group of compressed columns.
+    """
     import h5py
 
     def members(group: Any) -> dict[str, Any]:  # those that are wholly in this file

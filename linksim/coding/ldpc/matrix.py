@@ -132,5 +132,5 @@ class LDPCCode(LDPC):
 
 
 def as_matrix_code(code: object) -> LDPCCode | None:
-    """The code, if only its matrix says which one it is."""
+    """The code, if it is an `LDPCCode`, which only its matrix can identify; otherwise None."""
     return code if isinstance(code, LDPCCode) else None

@@ -48,7 +48,7 @@ def most_bits(graph: int) -> int:
 
 @lru_cache(maxsize=16)
 def _tables(graph: int, z: int, k: int, n: int, rv: int, decoder: str) -> Tables:
-    """Columns of fillers alone are left out, and so are the checks whose parity is never sent."""
+    """The kernels' tables, without all-filler columns and checks whose parity is never sent."""
     base, width = base_matrix(graph, z), _MESSAGE_COLUMNS[graph]
     every = np.arange(base.shape[1] * z)
     filler = (every >= k) & (every < width * z)
@@ -57,7 +57,8 @@ def _tables(graph: int, z: int, k: int, n: int, rv: int, decoder: str) -> Tables
     wanted = ~filler[::z]
     wanted[width + _CORE_ROWS :] = False
     wanted[sent // z] = True
-    base, columns = base[wanted[width:]][:, wanted], every[wanted.repeat(z)]
+    base = base[wanted[width:]][:, wanted]
+    columns = every[wanted.repeat(z)]
     zeros = np.flatnonzero(filler[columns])
     return Tables(expand(base, z), (base, z), np.searchsorted(columns, sent), zeros, decoder)
 
@@ -110,7 +111,7 @@ class NRLDPCCode(LDPC):
 
     @staticmethod
     def default_k(rate: Fraction, graph: int | None = None, **others: object) -> int:
-        """For the command line. Base graph 2 holds fewer bits than the other codes' default."""
+        """The command line's default k. Base graph 2 holds fewer bits than `DEFAULT_K`."""
         k = common.DEFAULT_K
         graph = standard_graph(k, common.length_at(k, rate)) if graph is None else graph
         return min(k, most_bits(_checks.choice("graph", graph, (1, 2))))
