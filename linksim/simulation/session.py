@@ -59,6 +59,7 @@ class Session:
         self._points: dict[tuple[str, float], Point] = {}
         self.brackets: dict[tuple[str, str, float], Bracket] = {}
         self._unsaved: set[tuple[str, float]] = set()
+        self._kept_links: set[Link] = set()
         self._steps = StepLog(self.store, self.seed) if self.store else None
         self._saved_at = time.monotonic()
         with ExitStack() as stack:
@@ -132,14 +133,17 @@ class Session:
         """A point that `sweep` has measured."""
         return self._points[self.links.blank(link).link_id, snr_db]
 
-    def sweep(self, curves: Iterable[Sweep], keep_links: bool = False) -> None:
-        """Measure curves. Points take their turns in order, and only then are they kept and saved;
-        but workers that the first has no use for go ahead with later ones.
+    def sweep(self, curves: Iterable[Sweep]) -> None:
+        """Measure curves.
 
-        With `keep_links`, the caller tells the workers when to forget a link.
+        Points are recorded and saved in order. Workers that the first point cannot use go ahead
+        with later ones.
+
+        The workers forget a link once its points are done. The link of a search's step is kept
+        until a call comes without it, since the search may ask for another step.
         """
         queue, ended = deque[RunningPoint](), list[Sweep]()
-        last: Link | None = None
+        searched: set[Link] = set()
         upcoming = (
             self._start_point(curve, snr_db)
             for curve in curves
@@ -152,10 +156,9 @@ class Session:
                 queue.extend(itertools.islice(upcoming, max(window - len(queue), 0)))
                 if not queue:
                     return
-                link = queue[0].sweep.link
-                if not keep_links and last is not None and last is not link:
-                    self.workers.forget(last)
-                head, last = self._finish(queue), link
+                searched.update(point.sweep.link for point in queue if point.sweep.is_step)
+                self._keep_links({queue[0].sweep.link, *searched})
+                head = self._finish(queue)
                 queue.popleft()
                 if head.may_end_curve:
                     ended.append(head.sweep)
@@ -164,6 +167,12 @@ class Session:
         finally:
             for point in queue:
                 point.cancel()
+
+    def _keep_links(self, needed: set[Link]) -> None:
+        """Have the workers forget the links that are no longer needed."""
+        for link in self._kept_links - needed:
+            self.workers.forget(link)
+        self._kept_links = needed
 
     def _known(self, link: Link, snr_db: float) -> Point:
         blank = self.links.blank(link)

@@ -140,8 +140,6 @@ def run_searches(session: Session, searches: Sequence[tuple[Link, Search]]) -> N
         for link, search in own:
             yield from search.steps(session, link)
             session.keep(search.bracket(session, link))
-        for link, _ in own:
-            session.workers.forget(link)
 
     waiting, running = map(steps, by_link.values()), list[Steps[None]]()
     while True:
@@ -150,7 +148,7 @@ def run_searches(session: Session, searches: Sequence[tuple[Link, Search]]) -> N
         if not running:
             return
         asked = {each: point for each in running if (point := next(each, None))}
-        session.sweep(asked.values(), keep_links=True)
+        session.sweep(asked.values())
         running = list(asked)
 
 
