@@ -18,6 +18,11 @@ from .rate_matching import selection
 from .turbo_base import DECODERS, EXTRINSIC_SCALE, MAX_ITERATIONS, Turbo
 
 
+@lru_cache(maxsize=16)
+def _rate_matched(k: int, rate: str) -> np.ndarray:
+    return selection(k, length_at(k, Fraction(rate)), 0)
+
+
 @lru_cache(maxsize=64)
 def _probe(code: "TurboCode") -> tuple[float, float]:
     return puncturing.probe(code.k, code.encode, code.decode)
@@ -131,7 +136,7 @@ class TurboCode(Turbo):
     @property
     def _kept(self) -> np.ndarray:
         if self.pattern is None:
-            return selection(self.k, length_at(self.k, Fraction(self.rate)), 0)
+            return _rate_matched(self.k, self.rate)
         return puncturing.kept(self.k, self.pattern)
 
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 from filelock import FileLock, Timeout
 
 from .. import _files
-from ..coding import LDPCCode, save_code
-from ..coding.ldpc.files import best_suffix
+from ..coding import LDPCCode
+from ..coding.ldpc.files import save_smallest
 from . import formats
 from .export import export
 from .point import Point
@@ -78,8 +78,8 @@ class Store:
     def keep_code(self, code: LDPCCode) -> None:
         """Save a parity-check matrix under its digest, which its points' parameters name."""
         folder = self.folder / CODES_FOLDER
-        if not any(folder.glob(f"{code.digest}.*")) and (suffix := best_suffix(code)):
-            save_code(code, folder / f"{code.digest}{suffix}")
+        if not any(folder.glob(f"{code.digest}.*")):
+            save_smallest(code, folder, code.digest)
 
     def open(self) -> Results:
         """Make sure that the folder can be written to, and return what it holds.

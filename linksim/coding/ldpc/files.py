@@ -169,9 +169,12 @@ def _base_rows(code: LDPCCode) -> list[list[int]] | None:
     return [[*base.shape[::-1], lifting], [], *base.tolist(), *pattern]
 
 
-def best_suffix(code: LDPCCode) -> str | None:
-    """That of the smallest file which holds it, if any does."""
-    return ".qc" if _base_rows(code) else None if code.punctured else ".alist"
+def save_smallest(code: LDPCCode, folder: Path, stem: str) -> None:
+    """Write `stem`.qc if that can hold the code, or else `stem`.alist if that can."""
+    if rows := _base_rows(code):
+        _files.write_whole(folder / f"{stem}.qc", _lines(rows))
+    elif not code.punctured:
+        save_code(code, folder / f"{stem}.alist")
 
 
 def save_code(code: LDPCCode, path: str | PathLike[str]) -> None:

@@ -46,6 +46,13 @@ def most_bits(graph: int) -> int:
     return _MESSAGE_COLUMNS[graph] * _MAX_LIFTING
 
 
+@cache
+def _lifting(graph: int, k: int) -> int:
+    """The least lifting size Z at which the graph's message columns hold k bits."""
+    columns = 22 if graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
+    return min(z for z in _LIFTINGS if columns * z >= k)
+
+
 @lru_cache(maxsize=16)
 def _tables(graph: int, z: int, k: int, n: int, rv: int, decoder: str) -> Tables:
     """The kernels' tables, without all-filler columns and checks whose parity is never sent."""
@@ -123,11 +130,7 @@ class NRLDPCCode(LDPC):
     @property
     def lifting(self) -> int:
         """Z, the size of the circulants."""
-        k = self.k
-        columns = (
-            22 if self.graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
-        )
-        return min(z for z in _LIFTINGS if columns * z >= k)
+        return _lifting(self.graph, self.k)
 
     @property
     def _tables(self) -> Tables:
