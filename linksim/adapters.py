@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks, _heartbeat
+from .coding.common import check_llrs, check_messages
 from .modulation import all_labels, group_bits
 
 _GLOBAL_GENERATOR = threading.Lock()
@@ -81,15 +82,13 @@ class CommpyConvolutionalCode:
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """Messages (..., k) to codewords (..., n)."""
-        messages = _checks.bits("bits", bits)
-        _checks.shape("bits", messages, self.k)
+        messages = check_messages(bits, self.k)
         words = [self._encode(row) for row in messages.reshape(-1, self.k).astype(int)]
         return np.array(words, np.uint8).reshape(*messages.shape[:-1], self.n)
 
     def decode(self, llr: np.ndarray) -> np.ndarray:
         """LLRs (..., n), ln P(0)/P(1), to messages (..., k)."""
-        values = _checks.llrs("llr", llr)
-        _checks.shape("llr", values, self.n)
+        values = check_llrs(llr, self.n)
         rows = values.reshape(-1, self.n).astype(float).clip(-300, 300)  # CommPy exponentiates
         words = []
         for done, row in enumerate(rows):

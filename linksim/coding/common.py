@@ -3,13 +3,14 @@
 import re
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from ..blocks import Parameter
+from ..blocks import Parameter, parameter
 
 LOWEST_RATE, HIGHEST_RATE = Fraction(1, 5), Fraction(19, 20)
 LOWEST_STANDARD_RATE = Fraction(1, 50)  # for LTE's and 5G's codes, whose tables go down to 30/1024
@@ -28,7 +29,7 @@ CODED_BITS = Parameter("Coded bits in a codeword", flag=None)
 REDUNDANCY_VERSION = Parameter("Redundancy version", range=(0, 3))
 DECODER = Parameter("Decoder", label="{}", used_by="a code")
 ITERATIONS = Parameter("Most decoder iterations", flag="decoder_iterations", used_by="a code")
-EARLY_STOP = Parameter("Stop decoding a settled codeword", used_by="a code")
+early_stop_field = partial(parameter, True, "Stop decoding a settled codeword", used_by="a code")
 
 
 class SoftDecoding(NamedTuple):

@@ -15,7 +15,7 @@ from .common import check_length, length_at, read_rate
 from .interleavers import qpp_parameters
 from .puncturing import PATTERNS, TAIL
 from .rate_matching import selection
-from .turbo_base import DECODERS, EXTRINSIC_SCALE, MAX_ITERATIONS, Turbo
+from .turbo_base import EXTRINSIC_SCALE, Turbo, decoder_field, iterations_field
 
 
 @lru_cache(maxsize=16)
@@ -63,9 +63,9 @@ class TurboCode(Turbo):
         "as 11,10,01",
         used_by=common.MESSAGE_BITS.used_by,
     )
-    iterations: int = common.ITERATIONS.field(8, range=(1, MAX_ITERATIONS))
+    iterations: int = iterations_field()
     scale: float | None = EXTRINSIC_SCALE.field(None)
-    early_stop: bool = common.EARLY_STOP.field(True)
+    early_stop: bool = common.early_stop_field()
     interleaver_seed: int = parameter(
         0,
         "Seed of the interleaver",
@@ -75,7 +75,7 @@ class TurboCode(Turbo):
             "a k that LTE's interleaver lacks", lambda link: link.format.k not in qpp_parameters()
         ),
     )
-    decoder: str = common.DECODER.field("max-log", optional=True, choices=DECODERS)
+    decoder: str = decoder_field(optional=True)
 
     flag_names = ("turbo",)
 
@@ -160,10 +160,10 @@ class LTETurboCode(Turbo):
     n: int = common.CODED_BITS.field(REQUIRED)
     rv: int = common.REDUNDANCY_VERSION.field(0)
     _: KW_ONLY
-    iterations: int = common.ITERATIONS.field(8, range=(1, MAX_ITERATIONS))
+    iterations: int = iterations_field()
     scale: float | None = EXTRINSIC_SCALE.field(None)
-    early_stop: bool = common.EARLY_STOP.field(True)
-    decoder: str = common.DECODER.field("max-log", choices=DECODERS)
+    early_stop: bool = common.early_stop_field()
+    decoder: str = decoder_field()
 
     flag_names = ("lte",)
     flag_synonyms = ("lte-turbo",)

@@ -1,6 +1,6 @@
 """Encoding and decoding of LTE's mother turbo code, whichever of its bits are sent."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from .. import _checks, _heartbeat, _native
 from ..blocks import Block, Parameter
 from . import quantiser
-from .common import SoftDecoding, check_llrs, check_messages, hard_llr
+from .common import DECODER, ITERATIONS, SoftDecoding, check_llrs, check_messages, hard_llr
 from .interleavers import turbo_order
 from .puncturing import TAIL
 
 DECODERS = {"max-log": 0.75, "log-map": 1.0}  # and the factor on each one's extrinsic LLRs
 MAX_ITERATIONS = 100
+decoder_field = partial(DECODER.field, "max-log", choices=DECODERS)
+iterations_field = partial(ITERATIONS.field, 8, range=(1, MAX_ITERATIONS))
 EXTRINSIC_SCALE = Parameter(
     "Factor on a turbo decoder's LLRs",
     range=(0.1, 1.0),

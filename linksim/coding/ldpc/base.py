@@ -1,5 +1,6 @@
 """Encoding and decoding, for any LDPC code."""
 
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,11 +9,12 @@ from scipy import sparse
 
 from ... import _checks, _heartbeat, _native
 from ...blocks import Block
-from ..common import SoftDecoding, check_llrs, check_messages, hard_llr
+from ..common import DECODER, ITERATIONS, SoftDecoding, check_llrs, check_messages, hard_llr
 from . import encoding, layers
 
-DECODERS = tuple(layers.RULES)
 MAX_ITERATIONS = 1000
+decoder_field = partial(DECODER.field, "sum-product", choices=tuple(layers.RULES))
+iterations_field = partial(ITERATIONS.field, 50, range=(1, MAX_ITERATIONS))
 
 
 class Tables:

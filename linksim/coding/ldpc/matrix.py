@@ -13,7 +13,7 @@ from ... import _checks
 from ...blocks import declared
 from ...blocks.base import say
 from .. import common
-from .base import DECODERS, LDPC, MAX_ITERATIONS, Tables
+from .base import LDPC, Tables, decoder_field, iterations_field
 from .circulants import contract, expand
 
 MAX_SIDE, MAX_ONES = 1 << 18, 1 << 21
@@ -69,9 +69,9 @@ class LDPCCode(LDPC):
     matrix: Any = field(compare=False, repr=False)
     punctured: Sequence[int] = field(default=(), compare=False, repr=False)
     _: KW_ONLY
-    decoder: str = common.DECODER.field("sum-product", choices=DECODERS)
-    iterations: int = common.ITERATIONS.field(50, range=(1, MAX_ITERATIONS))
-    early_stop: bool = common.EARLY_STOP.field(True)
+    decoder: str = decoder_field()
+    iterations: int = iterations_field()
+    early_stop: bool = common.early_stop_field()
     name: str = field(default="LDPC", compare=False)
 
     k: int = field(init=False)

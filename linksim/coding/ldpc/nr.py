@@ -11,7 +11,7 @@ from ... import _checks
 from ...blocks import REQUIRED, parameter
 from .. import common
 from ..common import check_length
-from .base import DECODERS, LDPC, MAX_ITERATIONS, Tables
+from .base import LDPC, Tables, decoder_field, iterations_field
 from .circulants import expand
 
 _LIFTINGS = {a << j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8)}
@@ -99,9 +99,9 @@ class NRLDPCCode(LDPC):
     rv: int = common.REDUNDANCY_VERSION.field(0)
     _: KW_ONLY
     graph: int | None = parameter(None, "Base graph", choices=(1, 2), default_text="the standard's")
-    decoder: str = common.DECODER.field("sum-product", choices=DECODERS)
-    iterations: int = common.ITERATIONS.field(50, range=(1, MAX_ITERATIONS))
-    early_stop: bool = common.EARLY_STOP.field(True)
+    decoder: str = decoder_field()
+    iterations: int = iterations_field()
+    early_stop: bool = common.early_stop_field()
 
     flag_names = ("ldpc",)
     flag_synonyms = ("5g-ldpc", "nr-ldpc", "5g", "nr")
