@@ -38,11 +38,11 @@ def settings(block: object, skip: Collection[str] = ()) -> dict[str, Any]:
     return found
 
 
-def _hash(data: Any) -> str:
+def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:12]
 
 
-def _flatten(value: Any, depth: int) -> Any:
+def _flatten(value: object, depth: int) -> object:
     """Nested lists that differ if the values do, and are the same in the next process."""
     if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
         return value

@@ -1,16 +1,17 @@
 """Theoretical limits: error rates in AWGN, and ergodic capacity."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
 from . import _checks, _linalg, _random
+from .channels import RecordedPaths
 from .modulation import QAM
+from .protocols import Channel, PathChannel
 from .waveforms import Waveform
 from .waveforms.sampled_channel import SampledChannel
 
+AnyChannel = Channel | PathChannel | RecordedPaths
 _BINS = 16  # the most frequency bins that are sampled from one channel draw
 
 
@@ -43,7 +44,7 @@ def awgn_ber(snr_db: ArrayLike, order: int = 4, nr: int = 1) -> np.ndarray:
     return total / (levels * qam.bits_per_axis)
 
 
-def _sampled(channel: Any, waveform: Waveform | None, nr: int, nt: int) -> SampledChannel:
+def _sampled(channel: AnyChannel, waveform: Waveform | None, nr: int, nt: int) -> SampledChannel:
     if waveform is not None and not isinstance(waveform, Waveform):
         _checks.refuse("waveform", waveform, "a Flat, SingleCarrier or OFDM")
     nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
@@ -79,7 +80,7 @@ def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
 
 
 def capacity(
-    channel: Any,
+    channel: AnyChannel,
     snr_db: ArrayLike,
     nr: int,
     nt: int,
@@ -100,7 +101,7 @@ def capacity(
 
 
 def capacity_snr(
-    channel: Any,
+    channel: AnyChannel,
     spectral_efficiency: float,
     nr: int,
     nt: int,

@@ -1,7 +1,7 @@
 """Gray QAM, and the bridge from a user's modem to the detectors."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,9 @@ from scipy.special import expit
 from . import _checks, _native
 from ._linalg import floats
 from .blocks import Block, parameter
+
+if TYPE_CHECKING:
+    from .protocols import Modem
 
 LLR_LIMIT = 1e30  # LLRs are finite even without noise
 _LEAST_VARIANCE = 1e-20
@@ -195,7 +198,7 @@ def symbol_moments(
 class Constellation:
     """The points of any memoryless modem, found by modulating every label, demapped in NumPy."""
 
-    def __init__(self, modem: Any) -> None:
+    def __init__(self, modem: "Modem") -> None:
         _checks.protocol("modem", modem, ("bits_per_symbol", "modulate"))
         self.modem = modem
         self.bits_per_symbol = _checks.integer("bits_per_symbol", modem.bits_per_symbol, 1, 10)
@@ -296,6 +299,6 @@ class Constellation:
         return best
 
 
-def mapper_of(modem: Any) -> QAM | Constellation:
+def mapper_of(modem: "Modem") -> QAM | Constellation:
     """Our QAM as it is, and any other modem behind a `Constellation`."""
     return modem if type(modem) is QAM else Constellation(modem)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from .. import _checks, _identity, _linalg
 from .._random import complex_normal
 from ..blocks import Block, Need, Parameter, needs, parameter
 from ..blocks.labels import label_parts
+
+if TYPE_CHECKING:
+    from ..protocols import Channel
 
 SPEED_OF_LIGHT = 299_792_458.0
 DEFAULT_CARRIER = 5e9
@@ -22,7 +25,7 @@ _ANGLE = Parameter("Angle", unit="degrees", range=(-90.0, 90.0))
 
 
 def draw_checked(
-    channel: Any, rng: np.random.Generator, count: int, nr: int, nt: int
+    channel: "Channel", rng: np.random.Generator, count: int, nr: int, nt: int
 ) -> np.ndarray:
     """Draw from any channel, and refuse what a user's channel should not have returned."""
     h = channel.draw(rng, count, nr, nt)
@@ -32,20 +35,20 @@ def draw_checked(
     return h
 
 
-def check_space(name: str, channel: Any) -> None:
+def check_space(name: str, channel: object) -> None:
     """Refuse all but a flat channel, as the spatial model inside another channel."""
     _checks.protocol(name, channel, ("draw",))
     if hasattr(channel, "draw_paths"):
         _checks.refuse(name, channel, "a flat channel that has no motion or paths of its own")
 
 
-def is_centred(channel: Any) -> bool:
+def is_centred(channel: object) -> bool:
     """Whether its gains are known to have a mean of 0."""
     return type(channel) in (Rayleigh, Kronecker, Gesbert)
 
 
 def draw_modes(
-    channel: Any, rng: np.random.Generator, count: int, modes: int, nr: int, nt: int
+    channel: "Channel", rng: np.random.Generator, count: int, modes: int, nr: int, nt: int
 ) -> np.ndarray:
     """(count, modes, nr, nt) draws, for a moving channel to mix.
 
@@ -56,7 +59,7 @@ def draw_modes(
     return draw_checked(channel, rng, count * modes, nr, nt).reshape(count, modes, nr, nt)
 
 
-def correlation_of(channel: Any, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+def correlation_of(channel: object, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
     """Rr and Rt of a channel that has them."""
     if type(channel) is Rayleigh:
         return np.eye(nr), np.eye(nt)

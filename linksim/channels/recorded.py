@@ -1,7 +1,6 @@
 """Channels that were measured or traced, and are played back."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -32,7 +31,9 @@ _MOVES = Parameter(
 )
 
 
-def _scaled(channel: Any, name: str, h: np.ndarray, gains: int) -> np.ndarray:
+def _scaled(
+    channel: "Recorded | RecordedPaths", name: str, h: np.ndarray, gains: int
+) -> np.ndarray:
     """Set the channel's `gain` to the energy of h over `gains`. Return h, normalised if asked."""
     if not h.any():
         _checks.refuse(f"the mean gain of {name}", 0, "positive")
@@ -48,7 +49,7 @@ def _label_parts(channel: "Recorded | RecordedPaths") -> list[str]:
     return [name] if channel.moves is None else [name, say(channel, "moves")]
 
 
-def _summary(channel: Any, shape: tuple[int, ...], more: str = "") -> str:
+def _summary(channel: "Recorded | RecordedPaths", shape: tuple[int, ...], more: str = "") -> str:
     scaling = "normalised to 1" if channel.normalize else "not normalised, which shifts the SNR"
     return (
         f"channel {channel.name} has {shape[0]} draws{more} with nr {shape[-2]} and nt "

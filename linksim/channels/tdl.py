@@ -4,7 +4,7 @@ import csv
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..blocks.base import say
 from .fading import Fading
 from .models import Rayleigh, Rician, inner_label
 from .paths import DELAY_SPREAD, DOPPLER, PathModel, Paths, Statistics
+
+if TYPE_CHECKING:
+    from ..protocols import Channel
 
 LTE_MODELS = ("epa", "eva", "etu")
 NOMINAL_SPREAD = 100e-9
@@ -25,7 +28,7 @@ def _rows(name: str) -> list[dict[str, str]]:
     return [row for row in csv.DictReader(table.splitlines()) if row["model"] == name]
 
 
-def check_model(value: Any, family: str, *more: str) -> str:
+def check_model(value: object, family: str, *more: str) -> str:
     """A model's name in its plain form: "C" from "c", "CDL-C" or "cdl_c"."""
     letter = (
         value.strip().lower().removeprefix(family).strip("-_ ") if isinstance(value, str) else ""
@@ -53,7 +56,7 @@ class TDL(PathModel):
     model: str = "A"
     delay_spread: float | None = DELAY_SPREAD.field(None)
     doppler: float = DOPPLER.field(0.0)
-    space: Any = field(default_factory=Rayleigh)
+    space: "Channel" = field(default_factory=Rayleigh)
 
     flag_names = (*(f"tdl-{letter}" for letter in "abcde"), *LTE_MODELS)
     correlated_field = "space"

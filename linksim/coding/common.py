@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,7 +55,7 @@ def check_llrs(llr: ArrayLike, n: int) -> np.ndarray:
     return values
 
 
-def read_rate(value: Any, lowest: Fraction = LOWEST_RATE, otherwise: str = "") -> Fraction:
+def read_rate(value: object, lowest: Fraction = LOWEST_RATE, otherwise: str = "") -> Fraction:
     """A rate from a number, or from text such as "3/5" or "0.6"."""
     text = "".join(str(value).split())
     allowed = f"a fraction or a decimal from {lowest} to {float(HIGHEST_RATE)}"
@@ -81,7 +81,7 @@ def length_at(k: int, rate: Fraction) -> int:
     return max(round(k / rate), shortest(k))
 
 
-def check_length(n: Any, k: int, multiple: int = 1) -> int:
+def check_length(n: int, k: int, multiple: int = 1) -> int:
     """The length of a rate-matched codeword."""
     n = _checks.integer("n", n, 1, MAX_LENGTH)
     nearest = max(round(n / multiple), -(-shortest(k) // multiple)) * multiple

@@ -40,7 +40,12 @@ class DesignSpec(NamedTuple):
 
     @classmethod
     def of(
-        cls, link: Link, k: int = DEFAULT_K, rate: Any = DEFAULT_RATE, seed: int = 0, **options: Any
+        cls,
+        link: Link,
+        k: int = DEFAULT_K,
+        rate: object = DEFAULT_RATE,
+        seed: int = 0,
+        **options: Any,
     ) -> "DesignSpec":
         """From the arguments of `matched_code`."""
         if not isinstance(link, Link):

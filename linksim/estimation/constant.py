@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..protocols import Decided, Tracker
+from ..protocols import Decided, Estimator, Tracker
 from ..waveforms import Grid
 from .weights import VARIANCE_SHARE, weigh
 
@@ -32,7 +32,7 @@ class Constant:
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: Estimator,
         grid: Grid,
         refine: Callable[..., tuple[np.ndarray, np.ndarray]] | None = None,
         *,

@@ -13,9 +13,9 @@ Arrays of cells are (units, times, bins, rows, columns).
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .. import _heartbeat, _linalg
 from ..channels import Statistics
@@ -33,7 +33,9 @@ _CHUNK = 1 << 21  # values handled at once
 class _Product:
     """Functions of time (times, a) and of frequency (bins, b)."""
 
-    def __init__(self, time: np.ndarray, frequency: np.ndarray, kind: Any = np.complex64) -> None:
+    def __init__(
+        self, time: np.ndarray, frequency: np.ndarray, kind: DTypeLike = np.complex64
+    ) -> None:
         self.time, self.frequency = time.astype(kind), frequency.astype(kind)
 
     def pairs(self) -> "_Product":

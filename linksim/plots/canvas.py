@@ -13,9 +13,11 @@ from .. import _checks, _files
 from . import text
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.legend import Legend
+    from matplotlib.typing import ColorType
 
 
 class Style(NamedTuple):
@@ -42,11 +44,12 @@ _LEGEND_ROWS = 40
 _CHARACTER = 0.56  # a character's mean width over the font size; less in a serif font
 
 # For axes that are drawn on again: the looks that are taken, and the texts of our artists.
-_taken = weakref.WeakKeyDictionary[Any, int]()
-_texts = weakref.WeakKeyDictionary[Any, tuple[bool, str]]()
+_taken = weakref.WeakKeyDictionary["Axes", int]()
+_texts = weakref.WeakKeyDictionary["Artist", tuple[bool, str]]()
+_Entry = tuple["Artist", str, bool]  # in a legend: the artist, its text, and whether it is ours
 
 
-def pale(colour: Any, share: float) -> tuple[float, ...]:
+def pale(colour: "ColorType", share: float) -> tuple[float, ...]:
     """A colour mixed with white. EPS has no transparency."""
     from matplotlib.colors import to_rgb
 
@@ -116,7 +119,7 @@ class Canvas:
         sizes = {"ms": self.style.marker, "lw": self.style.line, "mew": 0.7 * self.style.line}
         return {"color": colour, "marker": marker, "ls": "-"} | sizes | changes
 
-    def name(self, artist: Any, name: str, key: bool = False) -> None:
+    def name(self, artist: "Artist", name: str, key: bool = False) -> None:
         """Put an artist in the legend. A `key` explains marks; it comes last, and only once."""
         if not (key and (key, name) in (_texts.get(line) for line in self.axes.lines)):
             artist.set_label(text.escaped(text.wrap(name, 1000)))
@@ -147,9 +150,9 @@ class Canvas:
         inches = inches if self.owned else self.axes.bbox.width / self.figure.dpi
         return 72 * inches / size / (_CHARACTER * (0.85 if self.style.family else 1))
 
-    def _entries(self) -> list[tuple[Any, str, bool]]:
-        """Each artist, its text, and whether it is ours. The caller's stay as they are."""
-        curves, keys = list[tuple[Any, str, bool]](), list[tuple[Any, str, bool]]()
+    def _entries(self) -> list[_Entry]:
+        """The legend's entries, curves first. The caller's own keep their text."""
+        curves, keys = list[_Entry](), list[_Entry]()
         known = {id(artist): held for artist, held in _texts.items()}
         for artist, label in zip(*self.axes.get_legend_handles_labels(), strict=True):
             key, name = known.get(id(artist), (False, label))
@@ -159,9 +162,7 @@ class Canvas:
             curves[_LEGEND_ROWS:] = [(blank, f"and {len(curves) - _LEGEND_ROWS} more", True)]
         return curves + keys
 
-    def _legend(
-        self, entries: list[tuple[Any, str, bool]], columns: int = 1, **place: Any
-    ) -> "Legend":
+    def _legend(self, entries: list[_Entry], columns: int = 1, **place: Any) -> "Legend":
         size = self.style.font - (1.5 if self.style.family else 1)
         room = self.characters(size)
         names = [text.wrap(name, room - 8) if ours else name for _, name, ours in entries]
@@ -189,7 +190,7 @@ class Canvas:
                 artist.set_text(name)
         return legend
 
-    def _place_inside(self, entries: list[tuple[Any, str, bool]]) -> bool:
+    def _place_inside(self, entries: list[_Entry]) -> bool:
         """Try to put the legend where it hides no curve. The caller's axes always get it inside."""
         if not self.owned:
             self._legend(entries, loc="best")
@@ -209,7 +210,7 @@ class Canvas:
                 return True
         return False
 
-    def _place_below(self, entries: list[tuple[Any, str, bool]]) -> None:
+    def _place_below(self, entries: list[_Entry]) -> None:
         from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
         drop = ScaledTranslation(

@@ -115,7 +115,7 @@ def plot(
     return canvas.finish(str(title), path)
 
 
-def _gather(given: Any) -> Iterator[Results]:
+def _gather(given: object) -> Iterator[Results]:
     if isinstance(given, Results | Threshold):
         yield given if isinstance(given, Results) else given.results
     elif isinstance(given, CsirCost):
@@ -148,7 +148,7 @@ def _target(ber: float | None, fer: float | None) -> tuple[str, float] | None:
     return None if value is None else (name, _checks.number(name, value, 1e-15, 0.999))
 
 
-def _limits(name: str, given: Any) -> tuple[float | None, ...] | None:
+def _limits(name: str, given: object) -> tuple[float | None, ...] | None:
     if given is None:
         return None
     ends = tuple(
@@ -285,7 +285,9 @@ def _draw_capacity(canvas: Canvas, sheet: Sheet) -> None:
         canvas.name(line, f"capacity: {'' if omit_rate else f'{rate:g} bps/Hz at '}{limit:.1f} dB")
 
 
-def _draw_references(canvas: Canvas, references: dict[str, Any]) -> None:
+def _draw_references(
+    canvas: Canvas, references: dict[str, tuple[Sequence[float], Sequence[float]]]
+) -> None:
     from matplotlib.lines import Line2D
 
     for index, (name, (x, y)) in enumerate(references.items()):

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .canvas import Canvas, pale
 from .series import FEW_FAILURES, Sample
+
+if TYPE_CHECKING:
+    from matplotlib.lines import Line2D
 
 DASHES = (0, (3.5, 1.6))
 _MOST_MARKERS = 40
@@ -15,7 +18,7 @@ _MOST_MARKERS = 40
 
 def draw_samples(
     canvas: Canvas, x: Sequence[float], samples: Sequence[Sample], look: dict[str, Any], rung: int
-) -> Any:
+) -> "Line2D":
     """Draw a curve with its intervals, and return its line.
 
     On a logarithmic axis a zero has no place. It is a triangle on the lower edge, or `rung` places

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from .. import _identity, catalogue
 from ..blocks import REQUIRED
@@ -100,7 +99,7 @@ def complete(parts: list[list[str]], links: Sequence[Traits], swept: Sequence[st
         unset = any(_say_unset(name, link) for link in links)
         if len(set(column) - {None}) < 2 and not (places or unlabelled or unset):
             continue
-        held: dict[str, set[Any]] = {}  # the values that go with each part
+        held: dict[str, set[object]] = {}  # the values that go with each part
         for own, value in zip(parts, column, strict=True):
             for part in own:
                 held.setdefault(part, set()).add(value)

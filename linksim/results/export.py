@@ -59,7 +59,7 @@ def _columns(rows: list[dict[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A CSV cell. A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, list):
         return json.dumps(value)
@@ -77,7 +77,7 @@ def to_csv(rows: list[dict[str, Any]]) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
-def _variables(rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _variables(rows: list[dict[str, Any]]) -> dict[str, np.ndarray]:
     """A column vector for each figure, and a cell array for each column of text."""
     variables = {}
     for name in _columns(rows):

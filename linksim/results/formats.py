@@ -184,7 +184,7 @@ def read(path: Path, labels_only: bool = False) -> Contents:
     return Contents(points, skipped, labels, brackets)
 
 
-def _salvage(line: str) -> Any:
+def _salvage(line: str) -> object:
     try:
         return json.JSONDecoder().raw_decode(line)[0] if '"checksum"' in line else None
     except (ValueError, RecursionError):

@@ -81,7 +81,7 @@ class Bracket(NamedTuple):
 def with_csir_costs(thresholds: Sequence[Threshold]) -> list[Threshold]:
     """The thresholds, each with its `csir_cost` if the list also has its link with perfect CSIR."""
     keys = [each.results and (without_csir(each.results[0]), *each.key[1:]) for each in thresholds]
-    perfect: dict[Any, list[Threshold]] = {}
+    perfect: dict[object, list[Threshold]] = {}
     for key, each in zip(keys, thresholds, strict=True):
         if key and each.results[0].channel_mse is None:
             perfect.setdefault(key, []).append(each)
@@ -236,7 +236,7 @@ class Results(Sequence[Point]):
         return tables.as_html(self.curves())
 
 
-def _comparable(value: Any) -> Any:
+def _comparable(value: object) -> float | str | None:
     """Numbers to nine digits, and names without their case and punctuation."""
     if isinstance(value, str) and re.fullmatch(r"\d{1,9}/[1-9]\d{0,9}", value):
         value = int(value.partition("/")[0]) / int(value.partition("/")[2])

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from os import PathLike
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 from .. import _checks, _random
 from .._version import __version__
@@ -44,7 +44,7 @@ class Session:
         *,
         seed: int = 0,
         workers: int | None = None,
-        executor: Any = None,
+        executor: object = None,
         out: str | PathLike[str] | Store | None = None,
         progress: bool | None = None,
         tap: Callable[[Trace], object] | None = None,

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,7 +56,7 @@ def simulate(
     max_bits: float = MAX_BITS,
     stop_at_zero: bool = True,
     workers: int | None = None,
-    executor: Any = None,
+    executor: object = None,
     out: str | PathLike[str] | None = None,
     progress: bool | None = None,
     tap: Callable[[Trace], object] | None = None,

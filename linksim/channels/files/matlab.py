@@ -1,6 +1,6 @@
 """MATLAB files before v7.3, which SciPy reads, cells and structs included; and Octave's text."""
 
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def list_octave_arrays(text: str) -> dict[str, Stored]:
     return {name: _inside(name, value)[name] for name, value in variables.items()}
 
 
-def _inside(name: str, value: Any) -> dict[str, Stored]:
+def _inside(name: str, value: object) -> dict[str, Stored]:
     """The arrays of what `loadmat` returns: structs are records, and cells hold objects."""
     if not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
         return {name: unusable((), _NOT_FULL)}

@@ -44,7 +44,7 @@ def load_code(path: str | PathLike[str], lifting: int | None = None, **options: 
         return _from_table(matrix, lifting, options)
 
 
-def _from_scipy(file: Path) -> Any:
+def _from_scipy(file: Path) -> sparse.sparray:
     with np.load(file) as archive:  # np.load refuses pickles
         unpacked = sum(member.file_size for member in archive.zip.infolist())
     _checks.integer("its unpacked size in bytes", unpacked, 0, MAX_BYTES)
