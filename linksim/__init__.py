@@ -8,6 +8,7 @@ from . import paper, protocols
 from ._native import kernel_path
 from ._version import __version__
 from .adapters import CommpyChannel, CommpyConvolutionalCode, CommpyModem
+from .blocks import Block, parameter
 from .bounds import awgn_ber, capacity, capacity_snr
 from .channels import (
     AWGN,
@@ -38,8 +39,9 @@ from .coding import (
 from .design import TransferChart, matched_code, transfer_chart
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
+from .front_ends import Quantiser
 from .isi import ISI
-from .link import Interferer, Link, Observation
+from .link import Interferer, Link, Observation, TrainingSet
 from .modulation import QAM
 from .plots import plot
 from .receiver import Receiver, Reception
@@ -55,8 +57,8 @@ from .results import (
     load,
     save,
 )
-from .scenario import Scenario
-from .schemes import CDA, VBLAST
+from .scenario import Scenario, load_plugin
+from .schemes import CDA, VBLAST, Alamouti
 from .simulation import CsirCost, Trace, csir_cost, find_threshold, simulate
 from .waveforms import OFDM, Flat, SingleCarrier
 
@@ -76,7 +78,9 @@ __all__ = [
     "TDL",
     "VBLAST",
     "ZF",
+    "Alamouti",
     "BitInterleaver",
+    "Block",
     "CommpyChannel",
     "CommpyConvolutionalCode",
     "CommpyModem",
@@ -99,6 +103,7 @@ __all__ = [
     "Observation",
     "Paths",
     "Point",
+    "Quantiser",
     "Rayleigh",
     "Receiver",
     "Reception",
@@ -113,6 +118,7 @@ __all__ = [
     "Statistics",
     "Threshold",
     "Trace",
+    "TrainingSet",
     "TransferChart",
     "TurboCode",
     "__version__",
@@ -128,8 +134,10 @@ __all__ = [
     "load",
     "load_channel",
     "load_code",
+    "load_plugin",
     "matched_code",
     "paper",
+    "parameter",
     "plot",
     "protocols",
     "save",

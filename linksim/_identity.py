@@ -59,7 +59,7 @@ def declares_parameters(block: object) -> bool:
 
 def describe(value: Any) -> Any:
     """Every parameter of a block. A user's block is known by its class and its `identity`, and by
-    its settings too if it declares parameters, or if all objects of the class share that identity.
+    its settings too, unless it declares no parameters and has an identity of the object's own.
     """
     if isinstance(value, np.generic):
         value = value.item()
@@ -97,7 +97,7 @@ def _users_identity(block: object) -> dict[str, Any]:
     found: dict[str, Any]
     found = {UNIDENTIFIED: True} if identity is None else {"identity": describe(identity)}
     shared = identity is not None and inspect.getattr_static(kind, "identity", None) is identity
-    if (shared or declares_parameters(block)) and (own := settings(block)):
+    if (identity is None or shared or declares_parameters(block)) and (own := settings(block)):
         found["settings"] = own
     return found
 

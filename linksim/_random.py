@@ -23,6 +23,8 @@ class Stream(IntEnum):
     CAPACITY = 6
     DESIGN = 7
     INTERFERER = 8
+    FRONT_END = 9
+    TRAINING = 10
 
 
 def check_seed(seed: object, name: str = "seed") -> int:

@@ -1,20 +1,31 @@
 """Every block that flags can choose, and every link flag, gathered from the declarations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _identity
+from . import _identity, front_ends  # noqa: F401  (importing a block registers it)
 from .blocks import Block, Need, Parameter, declared, needs
 from .frames.parameters import LINK_PARAMETERS
 from .link import Link
 
 #: The places of blocks in a link, in the order in which their differences are named.
-ROLES = ("scheme", "waveform", "modem", "code", "channel", "interferer", "detector", "estimator")
-_DEFAULTS = {"scheme": "cda", "waveform": "flat", "code": "turbo", "channel": "iid"}
-_DEFAULTS |= {"detector": "rts", "estimator": "mmse"}
+ROLES = (
+    "scheme",
+    "waveform",
+    "modem",
+    "code",
+    "channel",
+    "interferer",
+    "front_end",
+    "detector",
+    "estimator",
+)
+#: The roles that have a choice of our blocks, and the default of each.
+DEFAULTS = {"scheme": "cda", "waveform": "flat", "code": "turbo", "channel": "iid"}
+DEFAULTS |= {"detector": "rts", "estimator": "mmse"}
 
 
 class Flag(NamedTuple):
@@ -23,6 +34,17 @@ class Flag(NamedTuple):
     role: str  #: one of `ROLES`, or "link"
     parameter: Parameter  #: the first declaration
     owners: tuple[tuple[type, Parameter], ...] = ()  #: each class that declares it
+
+
+class Plugged(NamedTuple):
+    """A class in a role."""
+
+    role: str
+    kind: type
+    parameters: dict[str, Parameter]  #: by argument, each with its flag
+
+
+_plugged: list[Plugged] = []
 
 
 def _has_correlated_prior(link: Link) -> bool:
@@ -76,19 +98,22 @@ def our_blocks() -> dict[str, type[Block]]:
     """linksim's own classes by name, in the order of `ROLES`. Each role's default comes first."""
     kinds = [kind for kind in _descendants(Block) if kind.role and _identity.is_our_class(kind)]
     kinds.sort(
-        key=lambda kind: (ROLES.index(kind.role), _DEFAULTS.get(kind.role) not in names_of(kind))
+        key=lambda kind: (ROLES.index(kind.role), DEFAULTS.get(kind.role) not in names_of(kind))
     )
     return {kind.__name__: kind for kind in kinds}
 
 
 def names_of(kind: type) -> tuple[str, ...]:
-    """The values of its role's flag that choose one of our classes."""
-    return vars(kind).get("flag_names", ())
+    """The values of its role's flag that choose a class."""
+    if _identity.is_our_class(kind):
+        return vars(kind).get("flag_names", ())
+    return (kind.__name__.lower(),)
 
 
 def choices(role: str) -> dict[str, Any]:
-    """The classes of a role, by the names that its flag takes."""
-    kinds = [kind for kind in our_blocks().values() if kind.role == role]
+    """The classes of a role, ours and then the plugins', by the names that its flag takes."""
+    kinds: list[type] = [kind for kind in our_blocks().values() if kind.role == role]
+    kinds += [each.kind for each in _plugged if each.role == role]
     return {name: kind for kind in kinds for name in names_of(kind)}
 
 
@@ -96,11 +121,23 @@ def choices(role: str) -> dict[str, Any]:
 def flags() -> dict[str, Flag]:
     """By name. A declaration without a flag stands under its field, for the sake of plots."""
     found = {str(own.flag): Flag("link", own) for own in LINK_PARAMETERS.values()}
-    for kind in our_blocks().values():
-        for field, own in declared(kind).items():
-            first = found.get(own.flag or field, Flag(kind.role, own))
+    ours = [Plugged(kind.role, kind, declared(kind)) for kind in our_blocks().values()]
+    for role, kind, parameters in (*ours, *_plugged):
+        for field, own in parameters.items():
+            first = found.get(own.flag or field, Flag(role, own))
             found[own.flag or field] = first._replace(owners=(*first.owners, (kind, own)))
     return found | _INDIRECT
+
+
+def parameters_of(kind: type) -> dict[str, Parameter]:
+    """The declarations of one of our classes or of a plugin's, by argument."""
+    return next((each.parameters for each in _plugged if each.kind is kind), declared(kind))
+
+
+def set_plugged(blocks: Iterable[Plugged]) -> None:
+    """Offer these classes of users, in place of those so far."""
+    _plugged[:] = blocks
+    flags.cache_clear()
 
 
 def declaration(flag: str) -> Parameter | None:

@@ -12,8 +12,11 @@ from .blocks import Block, parameter
 from .channels import Statistics
 from .schemes import VBLAST, Scheme, encode
 from .schemes.base import antennas
+from .schemes.dispersion import Dispersion
 from .waveforms import Circular, Flat, SingleCarrier, Waveform
 from .waveforms.single_carrier import BLOCK_LENGTH, MAX_BLOCK, longest_block
+
+_CODE_MEMBERS = ("nt", "symbols", "encode")
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,10 @@ def take_apart(scheme: Any, waveform: Waveform | None = None) -> Parts:
     if isinstance(scheme, Scheme):
         return Parts(scheme, waveform or Flat())
     if not isinstance(scheme, ISI):
-        _checks.refuse("scheme", scheme, "a CDA, VBLAST or ISI")
+        if isinstance(scheme, type) or not all(hasattr(scheme, name) for name in _CODE_MEMBERS):
+            allowed = f"a CDA, VBLAST, Alamouti or ISI, or have {', '.join(_CODE_MEMBERS)}"
+            _checks.refuse("scheme", scheme, allowed)
+        return Parts(Dispersion(scheme), waveform or Flat())
     if waveform is not None:
         allowed = "left out with scheme isi, which has its own; use scheme vblast or cda"
         _checks.refuse("waveform", waveform.name, allowed)

@@ -58,6 +58,24 @@ class Modem(Protocol):
         """Bits (blocks, symbols * bits_per_symbol) to symbols (blocks, symbols)."""
 
 
+class SpaceTimeCode(Protocol):
+    """A space-time block code of any rate, which is linear in its symbols' real axes.
+
+    The link scales it to a mean power of 1 at each antenna, so that the SNR is the one set.
+    """
+
+    @property
+    def nt(self) -> int:
+        """Transmit antennas."""
+
+    @property
+    def symbols(self) -> int:
+        """Symbols in a block, up to 64."""
+
+    def encode(self, symbols: np.ndarray, /) -> np.ndarray:
+        """Symbols (blocks, symbols) to what the antennas send, (blocks, nt, uses)."""
+
+
 class Channel(Protocol):
     """A flat fading channel. The SNR is the one set if its mean gain E|h|² is 1."""
 
@@ -78,6 +96,22 @@ class PathChannel(Protocol):
 
         Return the gains (count, times, paths, nr, nt), with one time if nothing moves. The paths
         are one sample apart, unless their delays in seconds come too: (paths,) or (count, paths).
+        """
+
+
+class FrontEnd(Protocol):
+    """What lies between the receive antennas and the receiver: an ADC, an oscillator, and so on."""
+
+    def process(
+        self, samples: np.ndarray, rng: np.random.Generator, /
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray | float]:
+        """Change samples (frames, time, nr), using no randomness but `rng`.
+
+        They are the data's and the pilots' in the order of sending, without cyclic prefixes.
+        Under OFDM they are those before the FFT.
+
+        It may also return the variance of its distortion, one or (frames,). The receiver counts
+        that as more noise.
         """
 
 
@@ -131,11 +165,17 @@ class GridEstimator(Protocol):
 
 
 class SymbolDetector(Protocol):
-    """A detector for y = h x + noise. Under CDA or ISI it gets the block's dense equivalent h.
+    """A detector for y = h x + noise. Under a space-time code or ISI it gets
+    the block's dense equivalent h.
 
     It may have `llr(y, h, noise_var)` for soft output. If that takes a keyword `prior` and returns
     extrinsic LLRs, it can also serve in rounds.
     """
 
-    def detect(self, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, /) -> np.ndarray:
-        """From y (blocks, m), h (blocks, m, n) and noise_var (blocks,), symbols (blocks, n)."""
+    def detect(
+        self, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, /
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray | float]:
+        """From y (blocks, m), h (blocks, m, n) and noise_var (blocks,), symbols (blocks, n).
+
+        It may also return the real operations that a block took: one number, or (blocks,).
+        """

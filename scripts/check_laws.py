@@ -13,15 +13,16 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
+import linksim as ls
 from laws.flags import try_flags
-from laws.links import as_flags, build, random_options
+from laws.links import Options, as_flags, build, random_options
 from laws.statements import LAWS
 from laws.trial import Bench, Verdict, try_laws
 
 
-def verdicts(number: int, names: list[str], flags: int) -> list[Verdict]:
+def verdicts(number: int, names: list[str], flags: int, fixed: Options) -> list[Verdict]:
     """Those of random link `number`, on these laws and on so many flags."""
-    options, bench = random_options(number), Bench(seed=number)
+    options, bench = random_options(number, fixed), Bench(seed=number)
     with threadpool_limits(1):
         try:
             waterfall = bench.waterfall(build(options)[0])
@@ -39,11 +40,16 @@ def main() -> int:
     parser.add_argument("--laws", nargs="*", choices=LAWS, default=list(LAWS), metavar="LAW")
     parser.add_argument("--flags", type=int, default=6, help="how many to try on each link (6)")
     parser.add_argument("--workers", type=int, help="processes (one for each core)")
+    parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="on every link")
     args = parser.parse_args()
+    read = ls.Scenario(**dict(each.partition("=")[::2] for each in args.set)).options
+    fixed = {name: values[0] for name, values in read.items()}
     numbers = range(args.first, args.first + args.links)
     tried, noted, broken = Counter[str](), Counter[str](), Counter[str]()
     with ProcessPoolExecutor(args.workers) as pool:
-        results = pool.map(partial(verdicts, names=args.laws, flags=args.flags), numbers)
+        results = pool.map(
+            partial(verdicts, names=args.laws, flags=args.flags, fixed=fixed), numbers
+        )
         for number, found in zip(numbers, results, strict=True):
             for verdict in found:
                 law = verdict.law.partition("+")[0]

@@ -135,7 +135,7 @@ def test_paper(linksim, tmp_path):
 def test_help_has_examples_and_the_manual_has_every_flag(linksim):
     opening = linksim("run --help").out.partition("more of the link")[0]
     assert opening.index("examples:\n  linksim run ") < opening.index("main flags")
-    assert len(re.findall(r"(?m)^  --", opening)) == 12 and opening.count("\n") < 45
+    assert len(re.findall(r"(?m)^  --", opening)) == 13 and opening.count("\n") < 45
     assert linksim("run --help").out.count("per receive antenna") == 2
     manual = "".join((ROOT / "docs" / page).read_text() for page in ("cli.md", "figures.md"))
     for name in ("run", "threshold", "paper", "plot", "merge", "export"):
@@ -160,7 +160,7 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
         ("run --rate 9/8", "rate is '9/8'"),
         ("run --rate 000,110,011", "a pattern that can be decoded"),
         ("run --decoder-iterations 0", "decoder_iterations is 0"),
-        ("run --channel rice", "iid, gesbert"),
+        ("run --channel rice", "iid, awgn, kronecker, gesbert"),
         ("run --channel missing.npy", "missing.npy: No such file"),
         ("run --snr 9:8:1", "start:stop:step"),
         ("run --snr -inf", "snr is"),

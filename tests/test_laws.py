@@ -37,7 +37,7 @@ def test_a_false_law_is_found_broken_and_a_true_one_is_not(monkeypatch):
 def test_a_flag_that_changes_nothing_without_a_note_is_found(monkeypatch):
     monkeypatch.setattr(flags, "FLAGS", ["unbiased", "decoder_iterations"])
     assert [each.broken for each in flags.try_flags(PLAIN, 0, 8)] == [False]
-    monkeypatch.setattr("linksim.scenario.effects.unmet", lambda link, given: {})
+    monkeypatch.setattr("linksim.scenario.build._unmet", lambda link, given: {})
     assert sorted(each.broken for each in flags.try_flags(PLAIN, 0, 8)) == [False, True]
 
 

@@ -39,6 +39,7 @@ class Parameter:
     default_text: str = ""  #: for --help, if the default follows from other parameters
     unset_label: str = ""  #: what a legend says of a link that leaves it at None
     hint: str = ""  #: ends the error for a value out of range
+    alias: str = ""  #: a second name of the flag
     syntax: str = ""  #: a reader in `scenario.readers`, if the flag takes more than numbers
     is_list: bool = False  #: whether a list is one value, and not a curve for each item
     used_by: str = ""  #: what takes the flag, if that is more than the blocks which declare it

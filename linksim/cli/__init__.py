@@ -8,8 +8,9 @@ import threading
 import warnings
 from collections.abc import Sequence
 
+from ..scenario import plugins
 from ..simulation.progress import Bar
-from .parser import parse
+from .parser import parse, take_plugins
 
 BAD_INPUT, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -19,9 +20,11 @@ def _say(text: object) -> None:
 
 
 def _run(argv: Sequence[str]) -> int:
-    arguments = parse(argv)
+    files, words = take_plugins(argv)
     try:
-        return INTERRUPTED if arguments.command(arguments) else 0
+        with plugins.using(files):
+            arguments = parse(words)
+            return INTERRUPTED if arguments.command(arguments) else 0
     except KeyboardInterrupt:
         _say("interrupted")
         return INTERRUPTED

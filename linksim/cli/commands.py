@@ -21,6 +21,7 @@ from ..results.store import CODES_FOLDER, Store
 from ..results.traits import differences, traits, values
 from ..scenario import Scenario, numbers
 from ..scenario.options import OPTIONS
+from ..scenario.plugins import files_behind
 
 
 def _flags(arguments: Namespace) -> dict[str, Any]:
@@ -117,7 +118,9 @@ def run(arguments: Namespace) -> bool:
         by_ebn0 = all("ebn0" in curve.options for curve in scenario.curves)
         _plot(store.folder, store.published, x="ebn0" if by_ebn0 else "snr")
     if results.interrupted:
-        _tell(f"To go on: linksim run {store.folder / 'scenario.toml'} --out {store.folder}")
+        files = files_behind([scenario.options, *scenario.tables])
+        flags = f"--out {store.folder}" + "".join(f" --plugin {file}" for file in files)
+        _tell(f"To go on: linksim run {store.folder / 'scenario.toml'} {flags}")
     return results.interrupted
 
 

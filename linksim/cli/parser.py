@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..paper import FIGURES
 from ..scenario.option import Option
-from ..scenario.options import OPTIONS
+from ..scenario.options import ALIASES, OPTIONS, find_option
 from . import commands
 
 _TITLES = {
@@ -24,6 +24,7 @@ _TITLES = {
     "code": "code details",
     "channel": "channel details",
     "interferer": "interference",
+    "front_end": "the front end",
     "estimator": "channel estimation",
     "detector": "detector details (the search's defaults are the paper's)",
 }
@@ -87,7 +88,15 @@ def _flag(name: str) -> str:
 def _add_option(section: argparse._ArgumentGroup, option: Option) -> None:
     extra: dict[str, Any] = {"nargs": "?", "const": "yes"} if option.is_switch else {}
     metavar = "yes|no" if option.is_switch else "X"
-    section.add_argument(_flag(option.name), help=option.help, metavar=metavar, **extra)
+    names = [option.name, *([option.alias] if option.alias in ALIASES else [])]
+    help_ = option.help.replace("%", "%%")
+    section.add_argument(*map(_flag, names), help=help_, metavar=metavar, **extra)
+
+
+def _add_plugin(parser: argparse.ArgumentParser) -> None:
+    """For the help alone: `take_plugins` has read it by the time that flags are parsed."""
+    help_ = "run this file, and offer its classes as blocks and their parameters as flags"
+    parser.add_argument("--plugin", metavar="FILE.py", help=help_)
 
 
 def _add_options(parser: argparse.ArgumentParser, without: Sequence[str]) -> None:
@@ -126,6 +135,7 @@ def build_parser() -> argparse.ArgumentParser:
         parser = add(command, "[SCENARIO.toml] [flags]", examples)
         parser.add_argument("scenario", nargs="?", help="a TOML file; flags override it")
         parser.set_defaults(json=False)
+        _add_plugin(parser)
         return parser
 
     def add_reader(
@@ -158,6 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
         False,
         _PLOT_EXAMPLES,
     )
+    _add_plugin(plot)
     for flag, (default, help_) in _PLOT_FLAGS.items():
         plot.add_argument(flag, default=default, metavar="X", help=help_)
     legend = "for the legend: once for each curve, in its order"
@@ -194,17 +205,32 @@ def _goes_on(words: list[str], word: str) -> bool:
         return True
     try:
         with warnings.catch_warnings(action="ignore"):
-            OPTIONS[flag[2:].replace("-", "_")].read(f"{value} {word}")
-    except (KeyError, ValueError):
+            find_option(flag).read(f"{value} {word}")
+    except ValueError:
         return False
     return True
 
 
 def _takes_lists(flag: str) -> bool:
-    option = OPTIONS.get(flag[2:].replace("-", "_"))
+    name = flag[2:].replace("-", "_")
+    option = OPTIONS.get(ALIASES.get(name, name))
     if option is None:
         return flag in ("--size", "--xlim", "--ylim")
     return not option.is_text
+
+
+def take_plugins(argv: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The files of `--plugin`, which decide what the other flags can be; and the other words."""
+    files: list[str] = []
+    others, words = [], iter(argv)
+    for word in words:
+        flag, has_value, value = word.partition("=")
+        if flag != "--plugin":
+            others.append(word)
+            continue
+        value = value if has_value else next(words, "")
+        files += [value] if os.path.isfile(value) else value.split(",")  # noqa: PTH113
+    return files, others
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -94,7 +94,7 @@ def area(histograms: np.ndarray) -> float:
 
 def area_snr(link: Link, rate: float, seed: int) -> float:
     """Roughly where that area reaches a rate, from short runs."""
-    carried = rate * link.scheme.nt * link.format.mapper.bits_per_symbol
+    carried = rate * link.format.symbols_per_use * link.format.mapper.bits_per_symbol
     limit = min(bounds.least_snr(link.sampled_channel, carried, 64), 100)
     glance = DetectorCurves(link, _GLANCE_BITS, seed, step=1)
     return least_snr(lambda snr_db: area(glance(snr_db)) >= rate, limit, step=1)

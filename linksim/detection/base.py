@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from ..isi import ISI, take_apart
 from ..modulation import QAM, bit_llrs
 from ..schemes import VBLAST, Scheme, Spreading
 from .model import Model
+
+if TYPE_CHECKING:
+    from ..protocols import SpaceTimeCode
 
 PRIOR_TAKERS = "rts, ep, ep-rts and mmse"
 _KNOWN_LLR = 1e4
@@ -82,18 +85,18 @@ class Detector(Block, ABC):
         h: ArrayLike,
         noise_var: ArrayLike,
         *,
-        scheme: Scheme | ISI | None = None,
+        scheme: "Scheme | ISI | SpaceTimeCode | None" = None,
     ) -> np.ndarray:
         """Decide the symbols (..., nt) from y (..., nr) = h (..., nr, nt) · x + noise.
 
         Leading axes broadcast, so one h can serve many y. With a `scheme`, y is (..., nr, uses),
         h is (..., nr, nt) or (..., taps, nr, nt), and the result is (..., scheme.symbols).
         """
-        batch = _Batch(y, h, noise_var, scheme)
-        detector = self.resolve(batch.scheme, batch.nr)
+        batch = _Batch(y, h, noise_var, scheme, self.binary)
+        detector = self.resolve(batch.scheme.detected, batch.scheme.detected_samples(batch.nr))
         out = np.empty((batch.size, batch.scheme.symbols), np.complex64)
         for blocks, model in batch.models(self.needs_precision):
-            out[blocks] = detector.apply(model, False)[0].symbols
+            out[blocks] = batch.scheme.symbols_from(detector.apply(model, False)[0].symbols)
         return out.reshape(*batch.shape, batch.scheme.symbols)
 
     def llr(
@@ -103,11 +106,11 @@ class Detector(Block, ABC):
         noise_var: ArrayLike,
         prior: ArrayLike | None = None,
         *,
-        scheme: Scheme | ISI | None = None,
+        scheme: "Scheme | ISI | SpaceTimeCode | None" = None,
     ) -> np.ndarray:
         """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
-        batch = _Batch(y, h, noise_var, scheme)
-        detector = self.resolve(batch.scheme, batch.nr)
+        batch = _Batch(y, h, noise_var, scheme, self.binary)
+        detector = self.resolve(batch.scheme.detected, batch.scheme.detected_samples(batch.nr))
         width = batch.scheme.symbols * (self.modem or self.qam).bits_per_symbol
         known = None
         if prior is not None:
@@ -116,8 +119,10 @@ class Detector(Block, ABC):
             known = _checks.priors(prior, (*batch.shape, width)).reshape(-1, width)
         out = np.empty((batch.size, width), np.float32)
         for blocks, model in batch.models(self.needs_precision):
-            part = None if known is None else known[blocks]
-            out[blocks] = detector.apply(model, True, part)[1]
+            part = None if known is None else batch.scheme.llrs_for(known[blocks])
+            llr = detector.apply(model, True, part)[1]
+            assert llr is not None
+            out[blocks] = batch.scheme.llrs_from(llr)
         return out.reshape(*batch.shape, width)
 
     def resolve(self, scheme: Spreading, nr: int, rounds: int = 1) -> Self:
@@ -209,7 +214,12 @@ class _Batch:
     """A user's arrays, checked and flattened."""
 
     def __init__(
-        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, scheme: Scheme | ISI | None
+        self,
+        y: ArrayLike,
+        h: ArrayLike,
+        noise_var: ArrayLike,
+        scheme: "Scheme | ISI | SpaceTimeCode | None",
+        binary: bool,
     ) -> None:
         samples, gains = _checks.samples("y", y), _checks.gains("h", h)
         if scheme is None:
@@ -218,11 +228,14 @@ class _Batch:
             scheme, samples = VBLAST(gains.shape[-1]), samples[..., None]
         code, self.waveform, profile = take_apart(scheme)
         self.scheme = self.waveform.spreading(code)
+        if binary and self.scheme.splits_axes:
+            self.scheme = self.scheme.for_real_symbols()
         taps = self.waveform.response_axes(profile or Statistics())
-        _checks.shape("h", gains, *taps, "nr", scheme.nt)
+        nt, uses = self.scheme.nt, self.scheme.uses
+        _checks.shape("h", gains, *taps, "nr", nt)
         self.nr = _checks.integer("nr", gains.shape[-2], 1, _checks.MAX_ANTENNAS)
-        _checks.shape("y", samples, self.nr, scheme.uses)
-        each = (*taps, self.nr, scheme.nt)
+        _checks.shape("y", samples, self.nr, uses)
+        each = (*taps, self.nr, nt)
         leading = gains.shape[: gains.ndim - len(each)]
         try:
             self.shape = np.broadcast_shapes(samples.shape[:-2], leading)
@@ -230,10 +243,10 @@ class _Batch:
             allowed = f"one that broadcasts with {leading}, that of h"
             _checks.refuse("the batch shape of y", samples.shape[:-2], allowed)
         self.size = _checks.integer(
-            "the number of blocks", math.prod(self.shape), 0, (1 << 30) // scheme.symbols
+            "the number of blocks", math.prod(self.shape), 0, (1 << 30) // self.scheme.symbols
         )
         self.noise_var = _checks.variances("noise_var", noise_var, self.shape).reshape(-1)
-        self.y, self.h = samples.reshape(-1, self.nr, scheme.uses), gains.reshape(-1, *each)
+        self.y, self.h = samples.reshape(-1, self.nr, uses), gains.reshape(-1, *each)
         self.rows, self.frames = (
             np.broadcast_to(np.arange(math.prod(axes)).reshape(axes), self.shape).reshape(-1)
             for axes in (samples.shape[:-2], leading)
@@ -247,5 +260,6 @@ class _Batch:
             adjacent = used[-1] - used[0] + 1 == len(used)
             h = self.h[used[0] : used[-1] + 1] if adjacent else self.h[used]
             y, h = self.waveform.to_bins(self.y[self.rows[blocks]]), self.waveform.channel_bins(h)
-            noise_var = self.noise_var[blocks]
-            yield blocks, Model(self.scheme, y, h, frames.astype(np.int32), noise_var, precise)
+            y, h = self.scheme.equivalent(y, h)
+            owners, noise_var = frames.astype(np.int32), self.noise_var[blocks]
+            yield blocks, Model(self.scheme.detected, y, h, owners, noise_var, precise)

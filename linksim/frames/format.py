@@ -40,10 +40,11 @@ class FrameFormat:
     interleaver: BitInterleaver | None = field(init=False)
 
     def __post_init__(self) -> None:
+        mapper = mapper_of(self.modem)
         _checks.settle(
             self,
-            spreading=self.waveform.spreading(self.scheme),
-            mapper=mapper_of(self.modem),
+            spreading=_spreading(self.scheme, self.waveform, mapper),
+            mapper=mapper,
             nd=checked("nd", self.nd),
             pilot_boost_db=checked("pilot_boost_db", self.pilot_boost_db),
         )
@@ -96,7 +97,12 @@ class FrameFormat:
     @property
     def bits_per_use(self) -> float:
         """Information bits for each channel use that carries data."""
-        return self.k / self.n * self.scheme.nt * self.mapper.bits_per_symbol
+        return self.k / self.n * self.symbols_per_use * self.mapper.bits_per_symbol
+
+    @property
+    def symbols_per_use(self) -> float:
+        """The rate of the space-time code: Nt for V-BLAST and CDA, and 1 for Alamouti."""
+        return self.scheme.symbols / self.scheme.uses
 
     @cached_property
     def _slots(self) -> tuple[int, int]:
@@ -209,3 +215,18 @@ class FrameFormat:
         np.add.at(edges, starts // self.block_bits, 1)
         np.add.at(edges, (starts + size - 1) // self.block_bits + 1, -1)
         return np.flatnonzero(edges.cumsum()).astype(np.int32)
+
+
+def _spreading(scheme: Scheme, waveform: Waveform, mapper: QAM | Constellation) -> Spreading:
+    """The scheme on the waveform, if the modem can serve it."""
+    if waveform.resolves_paths and not waveform.carriers and scheme.detected is not scheme:
+        allowed = "flat or ofdm with this scheme, since the paths would mix its channel uses"
+        _checks.refuse("waveform", waveform.name, allowed)
+    spreading = waveform.spreading(scheme)
+    points = mapper.points if isinstance(mapper, Constellation) else mapper.constellation
+    if spreading.splits_axes and not points.imag.any():
+        return spreading.for_real_symbols()
+    if spreading.splits_axes and isinstance(mapper, Constellation):
+        allowed = "a linksim.QAM, since this scheme has symbols and conjugates in one channel use"
+        _checks.refuse("modem", mapper.modem, allowed)
+    return spreading

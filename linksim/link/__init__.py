@@ -3,5 +3,6 @@
 from .interferer import Interferer
 from .link import Link
 from .propagation import Observation
+from .training import TrainingSet
 
-__all__ = ["Interferer", "Link", "Observation"]
+__all__ = ["Interferer", "Link", "Observation", "TrainingSet"]

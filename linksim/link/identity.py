@@ -40,6 +40,10 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["pilot_position"] = form.pilot_position
     if link.interferer is not None:
         parameters["interferer"] = _identity.describe(link.interferer)
+    if link.front_end is not None:
+        parameters["front_end"] = _identity.describe(link.front_end)
+    if form.scheme.detected is not form.scheme:  # plots need both, and a user's code has neither
+        parameters["scheme"] |= {"nt": form.scheme.nt, "symbols_per_use": form.symbols_per_use}
     if overridden(link):
         parameters["link"] = describe_subclass(link)
     parameters["detector"].pop("flip", None)  # `llr` says it

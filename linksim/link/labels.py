@@ -21,6 +21,7 @@ def default_label(link: "Link") -> str:
     parts += ["uncoded"] if link.code is None else label_parts(link.code)
     parts += label_parts(link.channel)
     parts += label_parts(link.interferer) if link.interferer else []
+    parts += [] if link.front_end is None else label_parts(link.front_end)
     parts += _detector(receiver)
     parts += [receiver.llr] if link.code is not None else []
     parts += _unless(1, "rounds", receiver.rounds) + _unless(1, "depth", form.depth)
@@ -46,7 +47,7 @@ def _detector(receiver: Receiver) -> list[str]:
     detector = receiver.demapper.detector
     if not _identity.is_ours(detector):
         return label_parts(detector)
-    return detector.label_on(receiver.format.spreading, receiver.nr, receiver.rounds)
+    return detector.label_on(*receiver.detected_system, receiver.rounds)
 
 
 def _csir(receiver: Receiver) -> list[str]:

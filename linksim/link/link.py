@@ -20,7 +20,17 @@ from ..frames.format import FrameFormat
 from ..frames.parameters import checked
 from ..isi import ISI, take_apart
 from ..modulation import QAM
-from ..protocols import Channel, Code, Estimator, GridEstimator, Modem, PathChannel, SymbolDetector
+from ..protocols import (
+    Channel,
+    Code,
+    Estimator,
+    FrontEnd,
+    GridEstimator,
+    Modem,
+    PathChannel,
+    SpaceTimeCode,
+    SymbolDetector,
+)
 from ..receiver.receiver import Receiver
 from ..receiver.reception import Reception
 from ..schemes import CDA, Scheme
@@ -32,6 +42,7 @@ from .interferer import Interferer
 from .labels import default_label
 from .notes import notes
 from .propagation import Observation, Propagation
+from .training import TrainingSet, make_training_set
 
 # The links that have drawn with the default seed, and what they drew, while anything holds them.
 _unseeded = weakref.WeakValueDictionary[int, object]()
@@ -40,7 +51,7 @@ _SEND_FOOTPRINT = 1 << 21  # values that `send` has in the air at once
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Link:
-    """code → interleaver → modem → scheme → waveform → channel → estimator → detector → decoder.
+    """code → interleaver → modem → scheme → waveform → channel → front end → receiver.
 
     The defaults are the paper's 12 × 12 link, with soft output and perfect CSIR.
 
@@ -52,6 +63,7 @@ class Link:
         code: None for an uncoded link.
         waveform: By default `Flat`, or `OFDM` if the channel has several paths.
         interferer: An `Interferer`, if there is one.
+        front_end: What the samples pass before the receiver, such as a `Quantiser`.
         estimator: None for perfect CSIR.
         nr: Receive antennas; Nt by default.
         nd: Data blocks in a frame, on each subcarrier: by default 1, or 8 with an estimator.
@@ -70,12 +82,13 @@ class Link:
     True
     """
 
-    scheme: Scheme | ISI = field(default_factory=CDA)
+    scheme: Scheme | ISI | SpaceTimeCode = field(default_factory=CDA)
     modem: Modem | None = None
     code: Code | None = field(default_factory=TurboCode)
     waveform: Waveform | None = None
     channel: Channel | PathChannel | RecordedPaths = field(default_factory=Rayleigh)
     interferer: Interferer | None = None
+    front_end: FrontEnd | None = None
     estimator: Estimator | GridEstimator | None = None
     detector: SymbolDetector = field(default_factory=RTS)
     nr: int | None = None
@@ -86,6 +99,8 @@ class Link:
     pilot_boost_db: float = 0.0
     pilot_position: str = "start"
     label: str | None = None
+    # `modem`, if that was left out. `dataclasses.replace` then leaves it out too.
+    _default_modem: Modem | None = field(default=None, repr=False)
 
     receiver: Receiver = field(init=False, repr=False)
     sampled_channel: SampledChannel = field(init=False, repr=False)
@@ -104,7 +119,11 @@ class Link:
             vars(cls).get("__annotations__", {}).pop("identity", None)
 
     def __post_init__(self) -> None:
-        modem = self.modem if self.modem is not None else getattr(self.detector, "modem", None)
+        modem = self.modem
+        if modem is None or modem is self._default_modem:
+            modem = getattr(self.detector, "modem", None)
+            modem = QAM(4) if modem is None else modem
+            _checks.settle(self, modem=modem, _default_modem=modem)
         scheme, waveform, taps = take_apart(self.scheme, self.waveform)
         nr = checked("nr", scheme.nt if self.nr is None else self.nr)
         if taps is None:
@@ -113,7 +132,7 @@ class Link:
             sampled = SampledChannel(self.channel, waveform, nr, scheme.nt, taps.powers)
         receiver = Receiver(
             self.scheme,
-            QAM(4) if modem is None else modem,
+            modem,
             self.code,
             self.detector,
             self.estimator,
@@ -131,14 +150,16 @@ class Link:
             _checks.refuse("interferer", self.interferer, "an Interferer or None")
         if self.interferer is not None:
             self.interferer.check(scheme.nt)
-        propagation = Propagation(receiver.format, sampled, self.interferer)
+        if self.front_end is not None:
+            _checks.protocol("front_end", self.front_end, ("process",))
+        propagation = Propagation(receiver.format, sampled, self.interferer, self.front_end)
         _checks.settle(self, receiver=receiver, sampled_channel=sampled, propagation=propagation)
         if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
             _checks.refuse("label", self.label, "text of at most 500 characters")
         self.format.check_footprint(
             self.format.footprint(nr) + sampled.footprint(propagation.times), nr
         )
-        for note in notes(receiver, sampled):
+        for note in notes(receiver, sampled, self.front_end):
             warnings.warn(note, stacklevel=1)
 
     @property
@@ -229,7 +250,10 @@ class Link:
         if not len(messages):
             return np.empty((0, form.block_bits), np.uint8)
         spare = form.frames_for(len(messages)) * form.frame_bits - len(messages) * form.n
-        filler = _random.random_bits(_stream(seed, Stream.FILLER, batch), spare)
+        seed, batch = _random.check_seed(seed), _random.check_seed(batch, "batch")
+        filler = np.empty(0, np.uint8)
+        if spare:
+            filler = _random.random_bits(_random.stream(seed, Stream.FILLER, batch), spare)
         return form.pack(form.encode(messages), filler)
 
     def modulate(self, blocks: np.ndarray) -> np.ndarray:
@@ -248,7 +272,8 @@ class Link:
 
     def _own_encode(self, symbols: np.ndarray) -> np.ndarray:
         """`Spreading.to_antennas`, through the `encode` of a user's scheme."""
-        scheme, name = self.scheme, "the output of scheme.encode"
+        scheme: Any = self.scheme
+        name = "the output of scheme.encode"
         blocks = symbols.reshape(-1, scheme.symbols)
         x = _checks.samples(name, scheme.encode(blocks))
         _checks.shape(name, x, len(blocks), scheme.nt, scheme.uses, leading=False)
@@ -360,6 +385,17 @@ class Link:
         if isinstance(payload, payloads.BYTES):
             return payloads.cut(arrived, len(arrived), as_bytes=True)
         return arrived.reshape(bits.shape)
+
+    def training_set(self, frames: int, snr_db: ArrayLike, seed: int = 0) -> TrainingSet:
+        """Random frames through the whole link, with all that a learned receiver is trained on.
+
+        `snr_db` is one, or one for each frame. The draws are not those of any simulation.
+
+        >>> data = Link(scheme=CDA(2), code=TurboCode(k=40)).training_set(100, snr_db=10)
+        >>> data.y.shape, data.coded_bits.shape, data.llr.shape
+        ((100, 1, 2, 2), (100, 1, 8), (100, 1, 8))
+        """
+        return make_training_set(self, frames, snr_db, seed)
 
 
 def _stream(seed: int, purpose: Stream, batch: int) -> np.random.Generator:

@@ -24,7 +24,7 @@ _BORROWED_DB = 0.05
 _ILL_CONDITIONED, _NEARLY_SINGULAR = 0.1, 0.005  # least eigenvalues of Rt
 
 
-def notes(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
+def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterator[str]:
     """What a user should know before trusting this link's curve."""
     waveform, statistics, form = sampled.waveform, sampled.statistics, receiver.format
     yield from waveform.notes(sampled.own, statistics)
@@ -59,6 +59,8 @@ def notes(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
             "this code cannot be decoded from its sent bits alone, even without noise. Use "
             "redundancy version 0, a lower rate or less puncturing"
         )
+    if is_ours(front_end):
+        yield from front_end.notes(form.mapper.bits_per_symbol, receiver.nr, form.scheme.nt)
     if form.has_pilots:
         yield from _on_estimator(receiver, sampled)
         yield from _on_pilots(receiver, sampled)

@@ -63,7 +63,7 @@ def transmit_batch(link: "Link", bits: np.ndarray, seed: int, batch: int) -> tup
     form = link.format
     shape = form.frames_for(len(bits)) * form.frame_blocks, form.block_bits
     if len(seen) == 1 and seen[0].shape == shape:
-        return x, _checks.bits("blocks", seen[0])
+        return x, _checks.bits("blocks", seen[0]) if overridden(link) else seen[0]
     return x, link.fill_blocks(bits, seed=seed, batch=batch)
 
 

@@ -1,4 +1,4 @@
-"""Between the antennas: the channel, interference and noise, on the data and on the pilots."""
+"""From the antennas to the receiver: channel, noise, interference and front end."""
 
 import math
 from collections.abc import Callable
@@ -13,10 +13,12 @@ from .. import _checks, _random
 from .._random import Stream
 from ..channels import Paths
 from ..frames.format import FrameFormat
-from ..receiver.noise import Covariance, by_frame
+from ..protocols import FrontEnd
+from ..receiver.noise import Covariance, Noise, by_frame
 from ..waveforms.sampled_channel import SampledChannel
 from . import listening
 from .interferer import Interferer
+from .sample_stream import pass_through
 
 Streams = Callable[[Stream], np.random.Generator]
 
@@ -37,8 +39,9 @@ class Observation(NamedTuple):
 
     y: np.ndarray  #: data samples
     y_pilots: np.ndarray | None  #: pilot samples, if the link has an estimator
-    #: For `receive`: a float; one for each frame, if the SNRs were; or, if the link whitens an
-    #: interferer, the covariance that its receiver knows, whose matrices `numpy.asarray` gives.
+    #: For `receive`: a float, or one for each frame. It includes a front end's distortion.
+    #: If the link whitens an interferer, it is the covariance that the receiver knows, whose
+    #: matrices `numpy.asarray` gives.
     noise_var: Any
     h: np.ndarray  #: the true channels, which only a receiver with perfect CSIR may be given
 
@@ -56,6 +59,7 @@ class Propagation:
     format: FrameFormat
     sampled: SampledChannel
     interferer: Interferer | None
+    front_end: FrontEnd | None = None
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -134,12 +138,18 @@ class Propagation:
             _add_noise(streams(Stream.PILOT_NOISE), y_pilots, noise_var)
         if self.interferer is not None:
             rng = streams(Stream.INTERFERER)
-            noise_var = self._interfere(self.interferer, rng, y, y_pilots, noise_var)
-        if y_pilots is not None:
+            interfering = self._add_interferer(self.interferer, rng, y, y_pilots)
+        parts = [y] if y_pilots is None else [y, y_pilots]
+        if y_pilots is not None:  # a view, in the shape that a receiver is given
             *axes, _, uses = form.pilots.shape
             y_pilots = y_pilots.reshape(frames, *axes, self.sampled.nr, uses)
         if interference is not None:
             _add_interference(interference, y, y_pilots)
+        if self.front_end is not None:
+            distortion = pass_through(self.front_end, parts, self.times, streams(Stream.FRONT_END))
+            noise_var = noise_var + distortion
+        if self.interferer is not None:
+            noise_var = self._known_noise(self.interferer, rng, interfering, noise_var)
         if not moves:
             h = h[:, 0]
         elif h.shape[1] < form.nd:
@@ -203,21 +213,15 @@ class Propagation:
             pilots = np.concatenate([carry(h.take(rows, 1), part) for rows, part in slots], -1)
         return _Arrival(carry(h, x), pilots, h)
 
-    def _interfere(
+    def _add_interferer(
         self,
         interferer: Interferer,
         rng: np.random.Generator,
         y: np.ndarray,
         y_pilots: np.ndarray | None,
-        noise_var: Any,
-    ) -> Any:
-        """Add the link's interferer, and return what the receiver knows of it and the noise."""
-        sampled, waveform, frames, cells = (
-            self.sampled,
-            self.format.waveform,
-            len(y),
-            [],
-        )
+    ) -> np.ndarray:
+        """Add its signal, and return its channels (frames, 1 or nd, bins, nr, its antennas)."""
+        sampled, waveform, frames, cells = self.sampled, self.format.waveform, len(y), []
         nr, nt, ratio = sampled.nr, sampled.nt, 10 ** (-interferer.sir_db / 10)
         amplitude = np.float32(math.sqrt(ratio * nt / interferer.antennas))
 
@@ -232,12 +236,19 @@ class Propagation:
                 y_pilots += arrival.y_pilots
             g = waveform.channel_bins(arrival.h).reshape(frames, -1, waveform.bins, nr, nt)
             cells.append(g[..., :left])
+        return np.concatenate(cells, axis=-1)
 
-        power = ratio * nt * sampled.statistics.power * sampled.mean_gain
+    def _known_noise(
+        self, interferer: Interferer, rng: np.random.Generator, g: np.ndarray, noise_var: Any
+    ) -> Noise:
+        """What the receiver knows of the noise, and of an interferer whose channels are g."""
+        sampled, waveform, frames = self.sampled, self.format.waveform, len(g)
+        ratio = 10 ** (-interferer.sir_db / 10)
+        power = ratio * sampled.nt * sampled.statistics.power * sampled.mean_gain
         if not interferer.whitening:
             return noise_var + power
-        g, thermal = np.concatenate(cells, axis=-1), np.broadcast_to(noise_var, frames)
-        if y_pilots is None:
+        thermal = np.broadcast_to(noise_var, frames)
+        if not self.format.has_pilots:
             drift = sampled.statistics.drift(self.format.spreading.uses)
             return Covariance.of_sources(thermal + drift * power, g)
         slots = self.listening_slots

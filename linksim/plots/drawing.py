@@ -240,7 +240,8 @@ def _draw(canvas: Canvas, sheet: Sheet, places: dict[Any, float]) -> None:
         zeros = [place for place, sample in zip(at, samples, strict=True) if sample.y <= 0]
         rung = max((stacked[place] for place in zeros), default=0)
         stacked |= Counter(dict.fromkeys(zeros, rung + 1))
-        line = marks.draw_samples(canvas, at, samples, look, rung % 6)
+        zero_name = "no errors" if sheet.y in _RATES else "zero"
+        line = marks.draw_samples(canvas, at, samples, look, rung % 6, zero_name)
         if series.name:
             canvas.name(line, series.name)
     everything = [sample for series in sheet.series for sample in series.samples]

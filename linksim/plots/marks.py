@@ -17,12 +17,18 @@ _MOST_MARKERS = 40
 
 
 def draw_samples(
-    canvas: Canvas, x: Sequence[float], samples: Sequence[Sample], look: dict[str, Any], rung: int
+    canvas: Canvas,
+    x: Sequence[float],
+    samples: Sequence[Sample],
+    look: dict[str, Any],
+    rung: int,
+    zero_name: str,
 ) -> "Line2D":
     """Draw a curve with its intervals, and return its line.
 
     On a logarithmic axis a zero has no place. It is a triangle on the lower edge, or `rung` places
     above it where other curves have theirs, so its height is never read as a rate.
+    The legend calls it `zero_name`.
     """
     from matplotlib.collections import LineCollection
     from matplotlib.transforms import ScaledTranslation
@@ -60,7 +66,7 @@ def draw_samples(
         axes.update_datalim(np.c_[at[zero], at[zero]], updatey=False)
         [key] = axes.plot([], [], marker="v", color="0.25", **plain)
         bounded = " (dots: 95% bound)" * bool(high[zero].any())
-        canvas.name(key, f"no errors{bounded}", key=True)
+        canvas.name(key, f"{zero_name}{bounded}", key=True)
     return line
 
 

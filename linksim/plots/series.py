@@ -147,6 +147,9 @@ def arrange(
         needs = {
             "csir_cost": "its thresholds with perfect and with estimated CSIR",
             "threshold": "a curve that crosses the target",
+            "mean_iterations": "one of linksim's detectors",
+            "search_operations": "a detector that reports its operations",
+            "total_operations": "a detector that reports its operations",
         }
         raise ValueError(f"no link has a {metric}: it needs {needs.get(metric, 'estimated CSIR')}")
 

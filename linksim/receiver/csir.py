@@ -96,4 +96,5 @@ class Csir:
         self, y: np.ndarray, h: np.ndarray, index: np.ndarray, variance: np.ndarray | float
     ) -> Model:
         y, h = (each.reshape(-1, *each.shape[-2:]) for each in (y, h))
-        return Model(self.format.spreading, y, h, index, variance, self.precise)
+        spreading = self.format.spreading
+        return Model(spreading.detected, *spreading.equivalent(y, h), index, variance, self.precise)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -144,7 +145,10 @@ class UserDemapper:
 
     def weigh(self, model: Model) -> tuple[Detection, np.ndarray | None]:
         """As `Demapper.weigh`. A detector without LLRs has linear MMSE stand in for it."""
-        return (self._stand_in or self).run(model, True, None, None)
+        found, llr = (self._stand_in or self).run(model, True, None, None)
+        if self._stand_in:
+            found.work.clear()  # it is not the detector's
+        return found, llr
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
@@ -153,18 +157,13 @@ class UserDemapper:
         count = model.scheme.symbols
         symbols = np.empty((len(model), count), np.complex64)
         llr = np.empty((len(model), count * self.mapper.bits_per_symbol), np.float32)
-        step = MAX_DENSE_ENTRIES // self.entries
+        step, operations = MAX_DENSE_ENTRIES // self.entries, 0
         for start in range(0, len(model), step):
             _heartbeat.beat(start / len(model))
             part = slice(start, start + step)
             arguments = model.dense(part)
-            found = _checks.samples(
-                "the output of detector.detect", self.detector.detect(*arguments)
-            )
-            _checks.shape(
-                "the output of detector.detect", found, *symbols[part].shape, leading=False
-            )
-            symbols[part] = found
+            symbols[part], cost = self._detect(*arguments)
+            operations += cost
             if soft:
                 given = {} if prior is None else {"prior": prior[part]}
                 name = "the output of detector.llr"
@@ -174,4 +173,20 @@ class UserDemapper:
         if soft and prior is None:
             conventions.check_llrs(self.detector, "llr", llr, self.mapper.decide(symbols))
         unknown = np.zeros((len(model), 1), np.float32)
-        return Detection(self.mapper.nearest(symbols), symbols, unknown), llr if soft else None
+        work = Counter(search_operations=operations)
+        return Detection(
+            self.mapper.nearest(symbols), symbols, unknown, work
+        ), llr if soft else None
+
+    def _detect(
+        self, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray
+    ) -> tuple[np.ndarray, int]:
+        """The detector's checked symbols, and the operations that it reports for all of them."""
+        result = self.detector.detect(y, h, noise_var)
+        has_cost = isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) == 2
+        found, cost = result if has_cost else (result, 0)
+        name = "the output of detector.detect"
+        found = _checks.samples(name, found)
+        _checks.shape(name, found, len(h), h.shape[2], leading=False)
+        cost = _checks.variances("the detector's operations", cost, (len(h),), "a count")
+        return found, round(float(cost.sum()))

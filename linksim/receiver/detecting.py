@@ -8,11 +8,12 @@ from .. import _heartbeat
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..modulation import certain
+from ..schemes import Spreading
 from .demappers import Demapper, UserDemapper
 
 
 class Detecting:
-    """It keeps the detector's last result, to go on from, and adds up its work.
+    """Runs the detector, keeps its last result for the next round, and adds up its work.
 
     Args:
         soft: Whether the link uses LLRs.
@@ -24,12 +25,14 @@ class Detecting:
     def __init__(
         self,
         demapper: Demapper | UserDemapper,
+        spreading: Spreading,
         soft: bool,
         coded: bool,
         with_llr: bool,
         hard_llr: float,
     ) -> None:
-        self.demapper, self.soft, self.coded, self.with_llr = demapper, soft, coded, with_llr
+        self.demapper, self.spreading = demapper, spreading
+        self.soft, self.coded, self.with_llr = soft, coded, with_llr
         self.hard_llr, self.work = hard_llr, Counter[str]()
         self._last: tuple[Detection, np.ndarray | None]  # and its blocks, unless it is of all
 
@@ -41,7 +44,9 @@ class Detecting:
         else:
             found, llr = self.demapper.weigh(model)
         self.work += found.work
-        return (found.symbols, None) if llr is None else self.demapper.mapper.soft_symbols(llr)
+        if llr is None:
+            return self.spreading.symbols_from(found.symbols), None
+        return self.demapper.mapper.soft_symbols(self.spreading.llrs_from(llr))
 
     def first(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Every block's decisions and LLRs."""
@@ -49,16 +54,16 @@ class Detecting:
         if self.with_llr and self.soft and not self.coded:  # no part of an uncoded link's work
             llr = self.demapper.run(model, True, None, None)[1]  # type: ignore[assignment]
         self._last = detection, None
-        return detection.symbols, llr
+        return self.spreading.symbols_from(detection.symbols), self.spreading.llrs_from(llr)
 
     def again(self, model: Model, prior: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         """New LLRs for some of the blocks that were last detected."""
         previous, before = self._last
         if len(blocks) < len(previous.symbols):
             previous = previous.take(blocks if before is None else np.searchsorted(before, blocks))
-        detection, llr = self._run(model, True, prior, previous)
+        detection, llr = self._run(model, True, self.spreading.llrs_for(prior), previous)
         self._last = detection, blocks
-        return llr
+        return self.spreading.llrs_from(llr)
 
     def _run(
         self,

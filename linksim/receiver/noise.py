@@ -151,6 +151,8 @@ def by_frame(values: Any, axes: int) -> Any:
 
 def read_noise(value: ArrayLike, frames: int, rows: int, bins: int, nr: int) -> Noise:
     """Check a `noise_var`. A covariance may differ between so many rows and bins."""
+    if type(value) is float and 0 <= value <= _checks.MAX_MAGNITUDE**2:  # the usual case, quickly
+        return value
     if isinstance(value, Covariance):
         shape = (*value.directions.shape[:4], value.directions.shape[3])
     else:

@@ -17,8 +17,8 @@ from ..frames.format import FrameFormat
 from ..frames.parameters import checked
 from ..isi import ISI, take_apart
 from ..modulation import Constellation
-from ..protocols import Code, Estimator, GridEstimator, Modem, SymbolDetector
-from ..schemes import Scheme
+from ..protocols import Code, Estimator, GridEstimator, Modem, SpaceTimeCode, SymbolDetector
+from ..schemes import Scheme, Spreading
 from ..waveforms import Grid, Waveform
 from . import conventions
 from .csir import Csir
@@ -42,7 +42,7 @@ class Receiver:
 
     def __init__(
         self,
-        scheme: Scheme | ISI,
+        scheme: Scheme | ISI | SpaceTimeCode,
         modem: Modem,
         code: Code | None,
         detector: SymbolDetector,
@@ -65,7 +65,9 @@ class Receiver:
         #: Whether labels and identities name the waveform. A flat or implied one is left out.
         self.names_waveform = taps is None and waveform.resolves_paths
         #: Whether a user's subclass of a scheme has replaced `encode`.
-        self.has_own_encode: bool = _identity.is_replaced(self.scheme, "encode")
+        self.has_own_encode: bool = scheme.detected is scheme and _identity.is_replaced(
+            self.scheme, "encode"
+        )
         if statistics is None:
             statistics = taps or waveform.plain_statistics()
         elif not isinstance(statistics, Statistics):
@@ -92,9 +94,9 @@ class Receiver:
             detector = detector.with_flip_llrs()
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):
-            self.demapper = Demapper(detector, mapper, spreading, self.nr, self.rounds)
+            self.demapper = Demapper(detector, mapper, *self.detected_system, self.rounds)
         else:
-            self.demapper = UserDemapper(detector, mapper, spreading, self.nr)
+            self.demapper = UserDemapper(detector, mapper, *self.detected_system)
         self.soft = llr != "hard" and self.demapper.is_soft
         flips = isinstance(detector, Detector) and detector.gives_flip_llrs
         self.llr: str = "hard" if not self.soft else "flip" if flips else "soft"
@@ -113,6 +115,12 @@ class Receiver:
         """
         varies = self.format.waveform.bins > 1 or self.statistics.doppler > 0
         return varies and self.estimator is not None
+
+    @property
+    def detected_system(self) -> tuple[Spreading, int]:
+        """What the detector works on: a map, and the rows of the channel behind it."""
+        spreading = self.format.spreading
+        return spreading.detected, spreading.detected_samples(self.nr)
 
     @property
     def has_search_llrs(self) -> bool:
@@ -221,6 +229,7 @@ class Receiver:
                 None,
                 np.empty(0, int),
                 Counter(),
+                block_llr=np.empty((0, *form.frame_shape, form.block_bits), np.float32),
             )
         if length is not None:
             got.payload = payload.cut(got.bits, length, as_bytes=payload_bytes is not None)
@@ -294,10 +303,13 @@ class Receiver:
         """`receive` after its checks. `known` is the pilot samples, or the true channels."""
         csir, detecting = self.roles(y, noise_var, known, gain, with_llr)
         form, decoding = self.format, Decoding(self.format, self.schedule, codewords)
-        symbols = run_rounds(csir, detecting, decoding).reshape(len(y), *form.frame_shape, -1)
+        by_block = (len(y), *form.frame_shape, -1)
+        symbols, llr = (each.reshape(by_block) for each in run_rounds(csir, detecting, decoding))
         h = csir.estimate
         h = None if h is None else self._as_given(h * _factor(gain**0.5, h))
-        return Reception(decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work)
+        return Reception(
+            decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work, block_llr=llr
+        )
 
     def roles(
         self, y: np.ndarray, noise_var: Noise, known: np.ndarray, gain: Any, with_llr: bool = True
@@ -307,7 +319,9 @@ class Receiver:
             y, known = y / _factor(scale, y), known / _factor(scale, known)
             noise_var = noise_var / scale**2
         coded = self.format.code is not None
-        detecting = Detecting(self.demapper, self.soft, coded, with_llr, self.hard_llr)
+        detecting = Detecting(
+            self.demapper, self.format.spreading, self.soft, coded, with_llr, self.hard_llr
+        )
         return self._csir(y, noise_var, known), detecting
 
     def _as_given(self, cells: np.ndarray) -> np.ndarray:

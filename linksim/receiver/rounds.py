@@ -7,8 +7,10 @@ from .decoding import Decoding
 from .detecting import Detecting
 
 
-def run_rounds(csir: Csir, detecting: Detecting, decoding: Decoding) -> np.ndarray:
-    """Run the three roles until every codeword is finished. Return the first decisions.
+def run_rounds(
+    csir: Csir, detecting: Detecting, decoding: Decoding
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run the three roles until every codeword is finished. Return what `first_round` gave.
 
     ::
 
@@ -16,12 +18,13 @@ def run_rounds(csir: Csir, detecting: Detecting, decoding: Decoding) -> np.ndarr
             ▲                 ▲                 │
             └──soft symbols───┴─────priors──────┘
     """
-    symbols, llr = first_round(csir, detecting)
+    symbols, first_llr = first_round(csir, detecting)
+    llr = first_llr.copy() if decoding.schedule.rounds > 1 else first_llr
     while decoding.step(llr, symbols):
         prior, blocks = decoding.priors()
         model = csir.refine(prior, llr, blocks)
         llr[blocks] = detecting.again(model, prior[blocks], blocks)
-    return symbols
+    return symbols, first_llr
 
 
 def first_round(csir: Csir, detecting: Detecting) -> tuple[np.ndarray, np.ndarray]:

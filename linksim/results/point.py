@@ -140,19 +140,25 @@ class Point:
         return self.counts.rounds / self.codewords
 
     @property
-    def search_operations(self) -> float:
-        """Real operations in the detector's search, for each complex symbol."""
-        return self.counts.search_operations / self.counts.symbols
+    def search_operations(self) -> float | None:
+        """Real operations in the detector's search, for each complex symbol.
+
+        For a user's detector it is all that the detector reports, or None if it reports nothing.
+        """
+        counts = self.counts
+        known = counts.search_operations or counts.setup_operations
+        return counts.search_operations / counts.symbols if known else None
 
     @property
-    def total_operations(self) -> float:
-        """The same with the detector's set-up."""
-        return self.search_operations + self.counts.setup_operations / self.counts.symbols
+    def total_operations(self) -> float | None:
+        """`search_operations` with the detector's set-up."""
+        search, counts = self.search_operations, self.counts
+        return None if search is None else search + counts.setup_operations / counts.symbols
 
     @property
-    def mean_iterations(self) -> float:
-        """Search moves, EP steps or tree nodes, for each block."""
-        return self.counts.iterations / self.blocks
+    def mean_iterations(self) -> float | None:
+        """Search moves, EP steps or tree nodes, for each block; None for a user's detector."""
+        return self.counts.iterations / self.blocks if self.counts.setup_operations else None
 
     @property
     def blocks(self) -> int:

@@ -13,6 +13,7 @@ from ..legacy.revisions import has_unnamed_rule
 from .point import Point
 
 _ABSENT_BLOCKS = {"code": "none", "waveform": "flat"}
+_SCHEME_SIZES = ("nt", "symbols_per_use")
 _NOT_PARAMETERS = ("type", "modem", "model", _identity.UNIDENTIFIED)
 
 
@@ -69,7 +70,11 @@ def _fields(block: dict[str, Any], role: str) -> dict[str, tuple[str, Any]]:
     if _is_users(block):
         held = {name: value for name, value in block.items() if name not in _NOT_PARAMETERS}
         held |= held.pop("settings") if isinstance(held.get("settings"), dict) else {}
-        return {f"{role}_{field}": (field, value) for field, value in held.items()}
+        shared = _SCHEME_SIZES if role == "scheme" else ()
+        return {
+            field if field in shared else f"{role}_{field}": (field, value)
+            for field, value in held.items()
+        }
     kind = catalogue.our_blocks().get(str(block.get("type")))
     declarations = declared(kind) if kind else {}
     # A description leaves out an optional field at its default.
@@ -88,7 +93,7 @@ def _fields(block: dict[str, Any], role: str) -> dict[str, tuple[str, Any]]:
     return found
 
 
-def _rate(fields: dict[str, Any], point: Point, nt: Any, qam: Any) -> float | None:
+def _rate(fields: dict[str, Any], point: Point, symbols_per_use: Any, qam: Any) -> float | None:
     """A code's rate as it was asked for, where that can be told."""
     with suppress(KeyError, ValueError, TypeError, ZeroDivisionError):
         if "n" not in fields:
@@ -97,7 +102,7 @@ def _rate(fields: dict[str, Any], point: Point, nt: Any, qam: Any) -> float | No
         simple = exact.limit_denominator(20)
         return float(simple if simple and round(fields["k"] / simple) == fields["n"] else exact)
     with suppress(AttributeError, TypeError, ZeroDivisionError):
-        return round(point.bits_per_use / nt / (qam.bit_length() - 1), 3)
+        return round(point.bits_per_use / symbols_per_use / (qam.bit_length() - 1), 3)
     return None
 
 
@@ -145,8 +150,9 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
     """A block's kind and its parameters. `earlier` has those of the blocks before it."""
     kind, fields, users = _kind(block), _fields(block, role), _is_users(block)
     if role == "code":
-        nt, qam = (earlier[name].value if name in earlier else None for name in ("nt", "qam"))
-        fields["rate"] = "rate", _rate(dict(fields.values()), point, nt, qam)
+        known = {name: trait.value for name, trait in earlier.items()}
+        sizes = known.get("symbols_per_use", known.get("nt")), known.get("qam")
+        fields["rate"] = "rate", _rate(dict(fields.values()), point, *sizes)
     if role == "channel":
         fields = {"doppler": ("doppler", 0)} | fields
     if "estimator_rule" in fields and not users:
@@ -154,11 +160,12 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
         fields["estimator_prior"] = "prior", "iid" if correlation is None else "model"
         if has_unnamed_rule(point.parameters):
             del fields["estimator_rule"]
-    is_the_only_kind = not users and not catalogue.choices(role)
+    is_the_only_kind = not users and role not in catalogue.DEFAULTS
     found = {} if is_the_only_kind else {role: Trait(kind, role, role)}
     for flag, (field, value) in fields.items():
         derived = role in ("code", "detector") and not users and flag not in ("k", "rate")
-        derived |= field == "revision" or (flag == "doppler" and "speed" in point.options)
+        derived |= field in ("revision", "symbols_per_use")
+        derived |= flag == "doppler" and "speed" in point.options
         found[flag] = _trait(value, role, field, derived)
     return found
 

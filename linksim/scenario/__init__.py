@@ -1,5 +1,6 @@
 """Studies declared as options: on the command line, in a TOML file or in Python."""
 
+from .plugins import load_plugin
 from .scenario import Scenario
 
-__all__ = ["Scenario"]
+__all__ = ["Scenario", "load_plugin"]

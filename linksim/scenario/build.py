@@ -1,17 +1,20 @@
 """From one value of each option to a `Link`."""
 
 import dataclasses
+import inspect
 import warnings
 from typing import Any
 
 import numpy as np
 
-from .. import _checks, catalogue
+from .. import _checks, _identity, catalogue
 from ..blocks import Need, declared, needs
 from ..channels import Fading, Kronecker, doppler_at, load_channel, sources
-from ..channels.models import DEFAULT_CARRIER, correlation_of
+from ..channels.models import DEFAULT_CARRIER, ChannelModel, correlation_of
+from ..detection import Detector
 from ..detection.base import abilities
 from ..frames.parameters import checked
+from ..front_ends import Quantiser
 from ..legacy import revisions
 from ..link import Interferer, Link
 from ..modulation import QAM
@@ -70,8 +73,9 @@ class Builder:
                 waveform=waveform,
                 channel=channel,
                 interferer=None if get("sir") is None else values.block(Interferer),
+                front_end=_front_end(values),
                 estimator=_estimator(values, channel, nr, scheme.nt) if estimated else None,
-                detector=values.block(values.choice("detector")[1]),
+                detector=_detector(values, modem),
                 nr=nr,
                 nd=get("nd"),
                 depth=get("depth", 1) if code else 1,
@@ -121,7 +125,9 @@ def _subcarriers_imply_ofdm(values: Values) -> bool:
 
 
 def _model(name: str, kind: Any, values: Values) -> Any:
-    fixed = kind.fixed_by(name)
+    if not issubclass(kind, ChannelModel):
+        return values.block(kind)
+    fixed = kind.fixed_by(name) if _identity.is_our_class(kind) else {}
     if kind.correlated_field and values.given.keys() & {"rho_tx", "rho_rx"}:
         fixed[kind.correlated_field] = values.block(Kronecker, rx=0, tx=0)
     return values.block(kind, fixed)
@@ -130,7 +136,30 @@ def _model(name: str, kind: Any, values: Values) -> Any:
 def _scheme(values: Values, nt: Any) -> Any:
     name, kind = values.choice("scheme")
     profile = {"profile": _powers(values)} if name == "isi" else {}
-    return values.block(kind, nt=_DEFAULT_NT if nt is None else nt, **profile)
+    own = catalogue.parameters_of(kind).get("nt")
+    if own and nt is None and own.range and _identity.is_our_class(kind):
+        nt = _DEFAULT_NT
+    scheme = values.block(kind, **profile, **({"nt": nt} if own and nt is not None else {}))
+    _checks.protocol("scheme", scheme, ("nt",))
+    if nt not in (None, scheme.nt):
+        _checks.refuse("nt", nt, f"{scheme.nt} with scheme {name}")
+    return scheme
+
+
+def _front_end(values: Values) -> Any:
+    name, kind = values.choice("front_end")
+    if values.get("adc_bits") is None:
+        return kind and values.block(kind)
+    if kind and "adc_bits" not in flags_of(kind).values():
+        raise ValueError(f"adc_bits and front_end {name} are both given; give one of them")
+    return values.block(kind or Quantiser)
+
+
+def _detector(values: Values, modem: QAM) -> Any:
+    """A plugin's is given the modem, if it asks for one. Ours get it from the link."""
+    kind = values.choice("detector")[1]
+    asks = not issubclass(kind, Detector) and "modem" in inspect.signature(kind).parameters
+    return values.block(kind, {"modem": modem} if asks else {})
 
 
 def _powers(values: Values) -> list[float] | None:
@@ -182,7 +211,8 @@ def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any
             )
         carrier = values.get("carrier", DEFAULT_CARRIER)
         doppler = doppler_at(speed, carrier, 1e6 if rate is None else rate)
-    if not doppler:
+    has_taken_it = _identity.is_users(channel) and "doppler" in flags_of(type(channel)).values()
+    if not doppler or (has_taken_it and speed is None):
         return channel
     return sources.with_doppler(channel, doppler, under_ofdm=bool(waveform and waveform.carriers))
 

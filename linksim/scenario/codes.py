@@ -1,11 +1,11 @@
 """From the options to a link's code."""
 
 import dataclasses
-import inspect
 import warnings
 from typing import Any
 
-from .. import _checks
+from .. import _checks, catalogue
+from ..blocks import REQUIRED
 from ..coding import LDPCCode, TurboCode, load_code
 from ..coding.common import DEFAULT_K, DEFAULT_RATE, LOWEST_STANDARD_RATE, length_at, read_rate
 from ..design.matched import DesignSpec, known_designs
@@ -28,8 +28,8 @@ def build(values: Values, files: dict[object, Any]) -> Any:
         if (key := (name, *options.items())) not in files:
             files[key] = load_code(name, **options)
         return files[key]
-    length = inspect.signature(kind).parameters.get("n")
-    if length is None or length.default is not length.empty:
+    length = catalogue.parameters_of(kind).get("n")
+    if length is None or length.default is not REQUIRED or "k" not in flags_of(kind):
         return values.block(kind)
     return values.block(kind, _lengths(kind, values))
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .. import catalogue
+from .. import _identity, catalogue
 from ..channels.sources import is_flat
 from ..isi import ISI
 from ..schemes import Scheme
@@ -73,7 +73,8 @@ def _least_nd(given: Options) -> int:
 def _long_scheme(given: Options) -> Scheme | None:
     """The curve's scheme, if the options tell its size, and its blocks last several uses."""
     kind = catalogue.choices("scheme")[given.get("scheme", "cda")]
-    if not issubclass(kind, Scheme) or ("nt" not in given and "channel" in _files(given)):
+    is_sized = "nt" in given or "channel" not in _files(given)
+    if not (is_sized and _identity.is_our_class(kind) and issubclass(kind, Scheme)):
         return None
     scheme = kind(given["nt"]) if "nt" in given else kind()
     return scheme if scheme.uses > 1 else None

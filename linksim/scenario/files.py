@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shlex
 import tomllib
 from contextlib import suppress
 from pathlib import Path
@@ -12,9 +13,11 @@ import tomli_w
 from .. import _checks, _files
 from .link_options import FILE_ROLES, role_names
 from .options import read_options
+from .plugins import files_behind
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 1 << 20
+_NEEDS = "# It needs --plugin "  # starts a comment, which only error messages read
 
 Options = dict[str, Any]
 
@@ -53,8 +56,9 @@ def _parse(text: str) -> Options:
 
 def read_scenario(path: Path) -> tuple[Options, list[Options]]:
     """A file's options and its curves. Paths in it are relative to its own folder."""
+    text = ""
     try:
-        top = _parse(_files.read_text(path, MAX_FILE_BYTES))
+        top = _parse(text := _files.read_text(path, MAX_FILE_BYTES))
         version = next((top.pop(key) for key in list(top) if _is_version(key)), FORMAT_VERSION)
         if version != FORMAT_VERSION:
             _checks.refuse("format_version", version, f"{FORMAT_VERSION}, or linksim be upgraded")
@@ -67,7 +71,8 @@ def read_scenario(path: Path) -> tuple[Options, list[Options]]:
     except OSError as error:
         raise ValueError(f"scenario {path}: {error.strerror}") from None
     except ValueError as error:
-        raise ValueError(f"scenario {path}: {error}") from None
+        needs = "".join(f". {line[2:300]}" for line in text.split("\n") if line.startswith(_NEEDS))
+        raise ValueError(f"scenario {path}: {error}{needs}") from None
     return tables[0], tables[1:]
 
 
@@ -102,7 +107,9 @@ def _to_text(options: Options) -> str:
 
 def write_scenario(path: Path, options: Options, curves: list[Options]) -> None:
     """Write a scenario. A different one already there is kept, with a number added to its name."""
-    text = f"format_version = {FORMAT_VERSION}\n{_to_text(options)}"
+    plugins = (" ".join(str(file).splitlines()) for file in files_behind([options, *curves]))
+    text = "".join(f"{_NEEDS}{shlex.quote(file)}\n" for file in plugins)
+    text += f"format_version = {FORMAT_VERSION}\n{_to_text(options)}"
     text += "".join(f"\n[[curve]]\n{_to_text(curve)}" for curve in curves)
     data = text.encode(errors="replace")
     if path.exists():

@@ -18,6 +18,7 @@ _UNITS = {"dB": numbers.DECIBELS, "Hz": numbers.HERTZ, "s": numbers.SECONDS, "m"
 _UNITS |= {"degrees": numbers.DEGREES, "km/h": numbers.SPEED}
 _SYNTAXES: dict[str, Reader] = {"order": readers.order, "rate": readers.rate}
 _SYNTAXES |= {"prefix": readers.prefix, "share": number(numbers.SHARE)}
+_SYNTAXES |= {"text": readers.texts, "any": readers.name_or(number())}  # for plugins
 _LARGE_COUNT = 10_000  # from this limit up, a whole number may be typed as 10k
 
 # What the flag of a role takes besides its blocks' names, and what its help says of that.
@@ -32,6 +33,8 @@ _ROLE_NEEDS = {"estimator": "csir estimated"}
 
 def role_names(role: str) -> list[str]:
     """All that a role's flag takes, but for files. The first is the default."""
+    if role not in catalogue.DEFAULTS:
+        return ["none", *catalogue.choices(role)]
     return [*catalogue.choices(role), *_BLOCKLESS.get(role, ())]
 
 
@@ -40,8 +43,9 @@ def link_options() -> Iterator[Option]:
     for role in catalogue.ROLES:
         if kinds := catalogue.choices(role):
             names = role_names(role)
-            synonyms = {name: getattr(kind, "flag_synonyms", ()) for name, kind in kinds.items()}
-            reader = one_of(names, role in FILE_ROLES, synonyms)
+            synonyms = {name: vars(kind).get("flag_synonyms", ()) for name, kind in kinds.items()}
+            plugin = "" if role == "waveform" else "a class of the file given to --plugin"
+            reader = one_of(names, role in FILE_ROLES, synonyms, plugin)
             parts = [_listed(names), _ROLE_HELP.get(role, "")]
             help_ = f"{'; '.join(filter(None, parts))} ({names[0]})"
             group = role if role in _ROLE_NEEDS else "link"
@@ -49,7 +53,7 @@ def link_options() -> Iterator[Option]:
     for name, flag in catalogue.flags().items():
         if (own := flag.parameter).flag is not None:
             needs = own.used_by or _owners(flag)
-            yield Option(name, flag.role, _reader(flag), _help(flag), needs, own.is_list)
+            yield Option(name, flag.role, _reader(flag), _help(flag), needs, own.is_list, own.alias)
 
 
 def _declarations(flag: Flag) -> list[Parameter]:
@@ -57,7 +61,11 @@ def _declarations(flag: Flag) -> list[Parameter]:
 
 
 def _choices(flag: Flag) -> list[Any]:
-    return list(dict.fromkeys(value for own in _declarations(flag) for value in own.choices or ()))
+    """The values that it can have, if every declaration lists them."""
+    lists = [own.choices for own in _declarations(flag)]
+    if any(each is None for each in lists):
+        return []
+    return list(dict.fromkeys(value for each in lists for value in each or ()))
 
 
 def _reader(flag: Flag) -> Reader:
@@ -92,6 +100,7 @@ def _default(flag: Flag) -> str:
         text = own.default_text or _typed(own.default)
         blocks.setdefault(text, []).extend(catalogue.names_of(kind))
     first, *others = blocks
+    others = [text for text in others if text and blocks[text]]
     return "; ".join([first, *(f"{text} for {_listed(blocks[text])}" for text in others)])
 
 

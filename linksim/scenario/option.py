@@ -22,6 +22,7 @@ class Option:
     help: str
     needs: str = ""  #: what it has no effect without
     is_list: bool = False  #: whether a list is one value, and not a curve for each item
+    alias: str = ""  #: a second name
 
     @property
     def describes_link(self) -> bool:

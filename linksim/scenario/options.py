@@ -2,8 +2,10 @@
 
 import difflib
 import re
+from collections import Counter
 from typing import Any
 
+from .. import catalogue
 from . import numbers, readers
 from .link_options import link_options
 from .option import Option
@@ -57,22 +59,45 @@ _OWN_OPTIONS = (
 )
 # fmt: on
 
-#: By name.
-OPTIONS = {option.name: option for option in (*link_options(), *_OWN_OPTIONS)}
+OPTIONS: dict[str, Option] = {}  #: by name
+ALIASES: dict[str, str] = {}  #: the name for each alias
+
+
+def refresh() -> None:
+    """Fill both tables from the blocks that are on offer now."""
+    OPTIONS.clear()
+    OPTIONS.update({option.name: option for option in (*link_options(), *_OWN_OPTIONS)})
+    aliases = Counter(option.alias for option in OPTIONS.values() if option.alias)
+    ALIASES.clear()
+    ALIASES.update({each.alias: name for name, each in OPTIONS.items() if aliases[each.alias] == 1})
+
+
+refresh()
 
 
 def find_option(key: object) -> Option:
     """The option that a key names, in any letter case and with - or _."""
     name = re.sub(r"[-\s]+", "_", str(key).strip().lower()).strip("_")
+    name = ALIASES.get(name, name)
+    if name in ("plugin", "plugins"):
+        raise ValueError(
+            f"{key} is not a key, since a scenario never imports code; give --plugin FILE.py on "
+            "the command line, or call linksim.load_plugin"
+        )
     if name not in OPTIONS:
         nearest = difflib.get_close_matches(name, OPTIONS, n=1, cutoff=0)[0]
-        raise ValueError(f"unknown key {key!r}; the nearest valid name is {nearest!r}")
+        is_a_blocks = name.startswith(tuple(f"{role}_" for role in catalogue.ROLES))
+        hint = ". A parameter of your own block needs its --plugin" if is_a_blocks else ""
+        raise ValueError(f"unknown key {key!r}; the nearest valid name is {nearest!r}" + hint)
     return OPTIONS[name]
 
 
 def read_options(given: dict[str, Any]) -> dict[str, Any]:
     """Checked values under their proper names."""
     options: dict[str, Any] = {}
+    # The blocks come first, so that a missing plugin is reported, and not one of its parameters.
+    for key in (key for key in given if str(key).lower() in catalogue.DEFAULTS):
+        find_option(key).read(given[key])
     for key, value in given.items():
         option = find_option(key)
         if option.name in options:

@@ -151,9 +151,11 @@ def one_of(
     allowed: Collection[str],
     files: bool = False,
     synonyms: Mapping[str, Collection[str]] | None = None,
+    otherwise: str = "",
 ) -> Reader:
-    """Names; with `files`, paths too."""
+    """Names; with `files`, paths too. An error offers `otherwise` after them."""
     wanted = f"one of {', '.join(allowed)}{', or a file' * files}"
+    wanted += f", or {otherwise}" if otherwise else ""
     others = {**_SYNONYMS, **(synonyms or {})}
     known = {_bare(each): name for name in allowed for each in (*others.get(name, ()), name)}
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .. import catalogue
-from ..blocks import declared
+from .. import _identity, catalogue
+from ..blocks import REQUIRED
+from ..blocks.parameters import check_declared
+from ..coding.common import LOWEST_STANDARD_RATE, read_rate
 
 
 @contextmanager
@@ -32,7 +34,7 @@ class Values:
     def choice(self, role: str) -> tuple[str, Any]:
         """The value of a role's flag, and the class that it names; None if it names none."""
         kinds = catalogue.choices(role)
-        name = self.get(role, next(iter(kinds)))
+        name = self.get(role, catalogue.DEFAULTS.get(role, "none"))
         return name, kinds.get(name)
 
     def arguments(self, flags: dict[str, str]) -> dict[str, Any]:
@@ -42,10 +44,19 @@ class Values:
     def block(self, kind: type, fixed: dict[str, Any] | None = None, /, **defaults: Any) -> Any:
         """A block from its flags. They override `defaults`, but not the `fixed` arguments."""
         flags = {name: flag for name, flag in flags_of(kind).items() if name not in (fixed or {})}
+        arguments = defaults | self.arguments(flags) | (fixed or {})
+        for name, own in catalogue.parameters_of(kind).items():
+            if own.default is REQUIRED and name not in arguments:
+                raise ValueError(f"{kind.__name__} needs a value for {own.flag}")
+            if own.flag == "rate" and name in arguments and isinstance(own.default, float):
+                arguments[name] = float(read_rate(arguments[name], LOWEST_STANDARD_RATE))
         with named({name: flag for name, flag in flags.items() if flag in self.given}):
-            return kind(**defaults | self.arguments(flags) | (fixed or {}))
+            block = kind(**arguments)
+            if _identity.is_users(block):  # which need not be a `Block`
+                check_declared(block)
+        return block
 
 
 def flags_of(kind: type) -> dict[str, str]:
     """The flag of each of a block's fields that has one."""
-    return {name: own.flag for name, own in declared(kind).items() if own.flag}
+    return {name: own.flag for name, own in catalogue.parameters_of(kind).items() if own.flag}

@@ -27,6 +27,8 @@ class Spreading(ABC):
     is_multiplexing: ClassVar[bool] = False
     #: Which of the paper's sets of search parameters suits it: "vblast", "cda" or "isi".
     search_family: ClassVar[str] = "vblast"
+    #: Whether detectors get a symbol for each real axis: see `dispersion`.
+    splits_axes = False
 
     @property
     @abstractmethod
@@ -72,6 +74,37 @@ class Spreading(ABC):
     def transform_operations(self) -> int:
         """Real operations in `spread` or `despread`, for one block."""
 
+    # A map that is not unitary and complex-linear gives detectors an equivalent channel instead.
+
+    def for_real_symbols(self) -> "Spreading":
+        """The same map, for BPSK."""
+        return self
+
+    @property
+    def detected(self) -> "Spreading":
+        """The map in front of the equivalent channel."""
+        return self
+
+    def detected_samples(self, nr: int) -> int:
+        """The rows of the equivalent channel."""
+        return nr
+
+    def equivalent(self, y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Samples (blocks, nr, columns) and channels (channels, nr, nt), as detectors get them."""
+        return y, h
+
+    def symbols_from(self, detected: np.ndarray) -> np.ndarray:
+        """A detector's decisions as (blocks, symbols)."""
+        return detected
+
+    def llrs_from(self, detected: np.ndarray) -> np.ndarray:
+        """A detector's LLRs as (blocks, the bits of a block)."""
+        return detected
+
+    def llrs_for(self, llr: np.ndarray) -> np.ndarray:
+        """The inverse of `llrs_from`, for priors."""
+        return llr
+
 
 def antennas(default: int, most: int) -> Any:
     """A scheme's field `nt`."""
@@ -79,7 +112,7 @@ def antennas(default: int, most: int) -> Any:
 
 
 class Scheme(Spreading, Block):
-    """The base of `CDA` and `VBLAST`: a space-time code, which is a spreading over one bin."""
+    """A space-time code, which is a spreading over one bin."""
 
     role = "scheme"
 

@@ -30,6 +30,7 @@ class Trace:
         x: (frames, nd, nt, uses) what the antennas sent.
         observation: The samples y (frames, nd, nr, uses), the pilots' and the true channels.
         reception: LLRs, estimates and decisions.
+        coded_bits: (frames, nd, bits of a block) in the order of sending, as `block_llr` is.
     """
 
     link: Link
@@ -39,6 +40,7 @@ class Trace:
     x: np.ndarray
     observation: Observation
     reception: Reception
+    coded_bits: np.ndarray | None = None
 
 
 def batch_codewords(link: Link) -> int:
@@ -88,6 +90,12 @@ def _differences(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return out
 
 
+def _raw_errors(link: Link, blocks: np.ndarray, got: Reception, count: int) -> int:
+    """The detector's wrong decisions among the first `count` coded bits. Filler follows those."""
+    decided = link.format.mapper.decide(got.symbols.reshape(len(blocks), -1))
+    return int(_differences(blocks.reshape(1, -1)[:, :count], decided.reshape(1, -1)[:, :count])[0])
+
+
 def run_batch(
     link: Link, snr_db: float, seed: int, index: int, traced: bool = True
 ) -> tuple[Counts, Trace]:
@@ -102,9 +110,9 @@ def run_batch(
 
     errors, starts = _differences(bits, got.bits), _unit_starts(link, codewords)
     unit_bits, unit_words = np.add.reduceat([errors, errors > 0], starts, axis=1)
-    decided = form.mapper.decide(got.symbols.reshape(len(blocks), -1))
     raw_bits = codewords * form.n
-    raw = _differences(blocks.reshape(1, -1)[:, :raw_bits], decided.reshape(1, -1)[:, :raw_bits])
+    is_raw = link.code is None and not overrides.overridden(link)
+    raw_errors = int(errors.sum()) if is_raw else _raw_errors(link, blocks, got, raw_bits)
     counts = Counts(
         batches=1,
         units=len(starts),
@@ -119,7 +127,7 @@ def run_batch(
         codeword_error_squares=int(unit_words @ unit_words),
         worst_codeword_errors=int(unit_words.max()),
         raw_bits=raw_bits,
-        raw_errors=int(raw[0]),
+        raw_errors=raw_errors,
         rounds=int(got.rounds.sum()),
         blocks=len(blocks),
         symbols=got.symbols.size,
@@ -127,4 +135,5 @@ def run_batch(
         estimate_error=0.0 if got.h is None else _squared_error(got.h, seen.h),
         **got.work,
     )
-    return counts, Trace(link, snr_db, index, bits, x, seen, got)
+    coded_bits = blocks.reshape(-1, *form.frame_shape, form.block_bits)
+    return counts, Trace(link, snr_db, index, bits, x, seen, got, coded_bits)

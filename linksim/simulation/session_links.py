@@ -114,7 +114,7 @@ class SessionLinks:
 def _users_blocks(link: Link) -> list[Any]:
     blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
     inner = getattr(link.channel, "space", None) if _identity.is_ours(link.channel) else None
-    return [block for block in (*blocks, inner) if _identity.is_users(block)]
+    return [block for block in (*blocks, link.front_end, inner) if _identity.is_users(block)]
 
 
 _limits: dict[str, float] = {}
@@ -122,7 +122,8 @@ _limits: dict[str, float] = {}
 
 def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
     """The SNR at which the channel's capacity reaches the link's rate, to about 0.02 dB."""
-    if link.interferer is not None or {"propagate", "noise_var"}.intersection(overridden(link)):
+    is_impaired = link.interferer is not None or link.front_end is not None
+    if is_impaired or {"propagate", "noise_var"}.intersection(overridden(link)):
         return None
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
     channel = [parameters["channel"], parameters.get("waveform")]

@@ -46,18 +46,20 @@ def _channel_file(nr: int, nt: int) -> str:
     return str(path)
 
 
-def random_options(number: int) -> Options:
-    """The options of random link `number`. They always make a link."""
+def random_options(number: int, fixed: Options | None = None) -> Options:
+    """The options of random link `number`. They always make a link, and have the `fixed` ones."""
     rng = random.Random(number)
-    while True:
+    for _ in range(10_000):
         options = _antennas(rng)
         for part in (_channel, _waveform, _code, _detector, _csir, _interferer):
             options |= part(rng, options)
+        options |= fixed or {}
         try:
             build(options)
         except ValueError:
             continue
         return options
+    raise ValueError(f"no random link can have {fixed}")
 
 
 def _sometimes(rng: random.Random, chance: float, **choices: list[Any]) -> Options:

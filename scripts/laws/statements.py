@@ -139,6 +139,8 @@ LAWS |= {f"{law.__name__}+15dB": at_high_snr(law) for law in _AT_ANY_SNR}
 
 # Where physics breaks a law: words of the note that the link must then give.
 EXCUSES = {
+    "more_snr": "more SNR can hurt",
+    "much_more_snr": "more SNR can hurt",
     "perfect_csir": "the weak pilots leave the data",
     "spatial_prior": "can do worse than with no prior",
     "mmse_over_least_squares": "least squares can do better",

@@ -126,7 +126,7 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
         ({}, {"max_iter": 9, "min_iter": 9, "max_rep": 9, "alpha1": 1, "alpha2": 1, "beta": 9}),
         ({"qam": 16}, {"initial_period": 9, "neighbours": 1, "unbiased": True}),
         ({"detector": "las"}, {"llr_scale": 2, "llr_clip": 2, "llr_blend": "no", "llr": "flip"}),
-        ({"detector": "kbest"}, {"list_size": 2}),
+        ({"detector": "kbest"}, {"list_size": 2, "adc_bits": 3}),
         ({"detector": "ep"}, {"ep_iterations": 2, "ep_damping": 1}),
         ({"detector": "ep-rts"}, {"ep_iterations": 2, "ep_damping": 1}),
         ({"detector": "sd", "nt": 2}, {"max_nodes": 9}),
