@@ -11,13 +11,15 @@ import linksim as ls
 from helpers import point, small_link
 
 ESTIMATED = {"estimator": ls.MMSEEstimator()}
+PLAIN_RULE = {"estimator": ls.MMSEEstimator(rule="plain")}  # the paper's
 HARD, BEST = {"llr": "hard"}, {"detector": ls.EP(), "rounds": 24, "depth": 8}
 # The BER is at most 1e-4 at the first SNR, and still above 3e-4 at the second.
 WATERFALLS = [
     ({"llr": "flip"}, 7.9, 7.3),
     (HARD, 8.4, 7.8),
-    (HARD | ESTIMATED | {"nd": 20}, 10.5, 9.6),
-    (HARD | ESTIMATED | {"nd": 8}, 11, 10.1),
+    (HARD | PLAIN_RULE | {"nd": 20}, 10.5, 9.6),
+    (HARD | PLAIN_RULE | {"nd": 8}, 11, 10.1),
+    (HARD | ESTIMATED | {"nd": 8}, 10.4, 9.4),
     (HARD | {"channel": ls.Gesbert()}, 11, 10.3),
     (HARD | {"channel": ls.Gesbert(), "nr": 14}, 9.4, 8.7),
     ({"rounds": 8, "llr": "flip"}, 7.1, 5.9),
