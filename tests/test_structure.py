@@ -115,4 +115,4 @@ def test_a_simulation_takes_the_public_steps(monkeypatch):
 
 def test_the_attributes_of_earlier_releases_are_there():
     link = small_link()
-    assert link.air is link.propagation and link.medium is link.sampled_channel
+    assert link.air is link.propagation and link.medium is link.air.medium is link.sampled_channel

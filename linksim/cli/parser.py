@@ -246,5 +246,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         flags = re.findall(r"--[\w-]+", arguments.parser.format_help())
         nearest = difflib.get_close_matches(unknown[0].partition("=")[0].lower(), flags, n=1)
         hint = f"; did you mean {nearest[0]}?" if nearest else ""
+        if unknown[0].startswith("--front-end"):
+            hint = (
+                "; it takes a class of the file given to --plugin. For a quantiser use --adc-bits"
+            )
         arguments.parser.error(f"unknown argument {unknown[0]}{hint}")
     return arguments

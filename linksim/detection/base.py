@@ -61,7 +61,7 @@ class Detector(Block, ABC):
     costly: ClassVar[bool] = False  #: whether a code should get on further between its rounds
     is_linear: ClassVar[bool] = False  #: whether it serves any constellation
     is_search: ClassVar[bool] = False  #: whether it looks for one best vector
-    is_zero_forcing: ClassVar[bool] = False
+    is_zero_forcing: ClassVar[bool] = False  #: whether it divides by the channel
     runs_ep: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

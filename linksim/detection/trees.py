@@ -177,6 +177,7 @@ class FSD(TreeSearch):
 
     name = family = "FSD"
     flag_names = ("fsd",)
+    is_zero_forcing = True
 
     def label_on(self, scheme: Spreading, nr: int, rounds: int) -> list[str]:
         try:

@@ -61,6 +61,11 @@ class Propagation:
     interferer: Interferer | None
     front_end: FrontEnd | None = None
 
+    @property
+    def medium(self) -> SampledChannel:
+        """Another name for `sampled`."""
+        return self.sampled
+
     @cached_property
     def times(self) -> np.ndarray:
         """Of a frame's channel uses: the data's, and then the pilots'."""

@@ -53,6 +53,7 @@ def test_one_curve_that_uses_a_flag_is_enough():
             {"detector": "rts", "llr": "flip", "channel": "gesbert", "estimator_prior": "model"},
             "flip",
         ),
+        ({"detector": "fsd", "channel": "kronecker", "estimator_prior": "model"}, "zero forcing"),
         ({"channel": "awgn"}, "least squares can do better"),
         ({"channel": "cdl-d", "estimator_prior": "model", "estimator_delay_spread": 5e-8}, "slack"),
         ({"channel": "cdl-d", "nt": 8, "spacing_tx": 2, "doppler": 3e-3}, "tracking can hurt"),

@@ -181,7 +181,10 @@ def test_bad_files(run, file, source, error):
     assert error in said and file.name in said and "Traceback" not in said
 
 
-def test_other_bad_input(run, file):
+def test_other_bad_input(run, file, capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "--front-end", "Flip"])
+    assert "--plugin" in capsys.readouterr().err
     assert "Repeat needs a value for code_times" in run("--code", "Repeat")
     assert "give one of them" in run("--front-end", "Flip", "--adc-bits", "2")
     file.write_bytes(b"\xef\xbb\xbf" + SOURCE.replace("\n", "\r\n").encode())
