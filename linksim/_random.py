@@ -25,6 +25,9 @@ class Stream(IntEnum):
     INTERFERER = 8
     FRONT_END = 9
     TRAINING = 10
+    FLOOR = 11
+    DEEP_PILOT = 12
+    DEEP = 13
 
 
 def check_seed(seed: object, name: str = "seed") -> int:

@@ -98,13 +98,14 @@ class Counts:
         if units > 1:
             widening = (float(stdtrit(units - 1, 0.975)) / _Z) ** 2 * units / (units - 1)
             variance = max(squares - errors * mean, 0) * widening
-        low = _gamma_quantile(errors, variance + 3 * mean**2, 0.025) if errors else 0.0
-        high = _gamma_quantile(errors + unseen, variance + unseen**2, 0.975)
+        low = gamma_quantile(errors, variance + 3 * mean**2, 0.025) if errors else 0.0
+        high = gamma_quantile(errors + unseen, variance + unseen**2, 0.975)
         return min(low, errors) / trials, min(max(high, errors) / trials, 1.0)
 
 
 _NAMES = [field.name for field in fields(Counts)]
 
 
-def _gamma_quantile(mean: float, variance: float, level: float) -> float:
+def gamma_quantile(mean: float, variance: float, level: float) -> float:
+    """Of the gamma distribution with this mean and variance."""
     return float(gammaincinv(mean**2 / variance, level)) * variance / mean
