@@ -16,7 +16,7 @@ PATTERNS = {
     "5/6": "1111111111,1000000000,0000010000",
 }
 TAIL = 12
-_FREE_RUNNING = "1110010"  # one period of an encoder's parity bits under an all-zero input
+FREE_RUNNING = "1110010"  # one period of an encoder's parity bits under an all-zero input
 _PROBES, _PROBE_MARGIN_DB = 16, 5
 
 
@@ -39,7 +39,7 @@ def blind_encoders(k: int, pattern: str) -> list[int]:
 
     A wrong message bit then costs such an encoder nothing, which leaves a high error floor.
     """
-    sent, ones = kept(k, pattern), np.flatnonzero([bit == "1" for bit in _FREE_RUNNING])
+    sent, ones = kept(k, pattern), np.flatnonzero([bit == "1" for bit in FREE_RUNNING])
     phases = ({*((sent[sent // k == encoder] - encoder * k) % 7).tolist()} for encoder in (1, 2))
     return [
         encoder

@@ -15,6 +15,7 @@ from .puncturing import TAIL
 
 DECODERS = {"max-log": 0.75, "log-map": 1.0}  # and the factor on each one's extrinsic LLRs
 MAX_ITERATIONS = 100
+_BIT_NANOSECONDS = {"max-log": 4.5, "log-map": 15.0}  # for one message bit in one iteration
 decoder_field = partial(DECODER.field, "max-log", choices=DECODERS)
 iterations_field = partial(ITERATIONS.field, 8, range=(1, MAX_ITERATIONS))
 EXTRINSIC_SCALE = Parameter(
@@ -59,6 +60,11 @@ class Turbo(Block):
     def hard_llr(self) -> float:
         """The LLR magnitude of a hard decision. Under max-log it only affects early stopping."""
         return 3.0 if self.decoder == "max-log" else hard_llr(self.k, self.n)
+
+    @property
+    def decoding_operations(self) -> float:
+        """Roughly the nanoseconds, with AVX2, of a codeword that takes all its iterations."""
+        return self.iterations * self.k * _BIT_NANOSECONDS[self.decoder] + 3.0 * self.n + 3000
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,6 +13,8 @@ from ..common import DECODER, ITERATIONS, SoftDecoding, check_llrs, check_messag
 from . import encoding, layers
 
 MAX_ITERATIONS = 1000
+# For one edge of a group of checks in one iteration: in a quasi-cyclic code, and in any other.
+_EDGE_NANOSECONDS = {"sum-product": (9.0, 21.0), "min-sum": (3.5, 65.0)}
 decoder_field = partial(DECODER.field, "sum-product", choices=tuple(layers.RULES))
 iterations_field = partial(ITERATIONS.field, 50, range=(1, MAX_ITERATIONS))
 
@@ -34,6 +36,7 @@ class Tables:
         zeros: np.ndarray,
         decoder: str,
     ) -> None:
+        self.matrix, self.sent, self.zeros = matrix, sent, zeros
         self.rule = rule = layers.RULES[decoder]
         self.layers = layers.cyclic(*cyclic, rule) if cyclic else layers.scattered(matrix, rule)
         columns = np.setdiff1d(np.arange(matrix.shape[1]), zeros)
@@ -72,6 +75,14 @@ class LDPC(Block):
     def hard_llr(self) -> float:
         """The LLR magnitude to give a hard decision."""
         return hard_llr(self.k, self.n)
+
+    @property
+    def decoding_operations(self) -> float:
+        """Roughly the nanoseconds, with AVX2, of a codeword that takes all its iterations."""
+        schedule = self._tables.layers
+        cyclic, scattered = _EDGE_NANOSECONDS[self.decoder]
+        each = cyclic if schedule.lifting else scattered
+        return self.iterations * (each * schedule.edges + 15.0 * len(schedule.degrees)) + self.n
 
     def _interleave(self, rows: np.ndarray, inverse: bool = False) -> np.ndarray:
         """Reorder rows (codewords, n) from the order of `Tables` to the order of sending."""
