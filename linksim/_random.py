@@ -30,6 +30,13 @@ class Stream(IntEnum):
     DEEP = 13
 
 
+class Steered(np.random.Generator):
+    """A generator that takes its numbers from given ones, and so has no raw words.
+
+    The draws here ask its `random` and `standard_normal`. See `deep/steering.py`.
+    """
+
+
 def check_seed(seed: object, name: str = "seed") -> int:
     """A whole number within `SEEDS`."""
     return _checks.integer(name, seed, *SEEDS)
@@ -52,6 +59,12 @@ def random_bits(rng: np.random.Generator, count: int) -> np.ndarray:
     return np.unpackbits(_words(rng, -(-count // 64)).view(np.uint8), count=count)
 
 
+def random_words(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent words of 32 fair bits."""
+    count = math.prod(shape)
+    return _words(rng, -(-count // 2)).view(np.uint32)[:count].reshape(shape)
+
+
 def random_order(rng: np.random.Generator, count: int) -> np.ndarray:
     """A uniform permutation."""
     return np.argsort(_words(rng, count), kind="stable").astype(np.int32)
@@ -59,13 +72,18 @@ def random_order(rng: np.random.Generator, count: int) -> np.ndarray:
 
 def uniform(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Independent numbers from 0 up to 1."""
+    if isinstance(rng, Steered):
+        return rng.random(shape)
     return ((_words(rng, math.prod(shape)) >> 11) * 2.0**-53).reshape(shape)
 
 
 def add_noise(rng: np.random.Generator, samples: np.ndarray, variance: float) -> np.ndarray:
     """Add CN(0, variance) to a contiguous complex64 array, in place."""
     parts, source = samples.reshape(-1).view(np.float32), rng.bit_generator
-    if type(source) is np.random.SFC64 and samples.size >= _MANY_WORDS:
+    if isinstance(rng, Steered):
+        unit = rng.standard_normal((*samples.shape, 2), np.float32)
+        parts += np.float32((variance / 2) ** 0.5) * unit.reshape(-1)
+    elif type(source) is np.random.SFC64 and samples.size >= _MANY_WORDS:
         with source.lock:
             state = source.state
             _native.kernels.add_sfc64_noise(state["state"]["state"], variance**0.5, parts)
@@ -73,6 +91,13 @@ def add_noise(rng: np.random.Generator, samples: np.ndarray, variance: float) ->
     elif samples.size:
         _native.kernels.add_noise(_words(rng, samples.size), variance**0.5, parts)
     return samples
+
+
+def real_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Independent N(0, 1) samples, in single precision."""
+    count = math.prod(shape)
+    pairs = add_noise(rng, np.zeros(-(-count // 2), np.complex64), 2.0)
+    return pairs.view(np.float32)[:count].reshape(shape)
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:

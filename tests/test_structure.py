@@ -26,6 +26,7 @@ LAYERS = [
     "link",
     "catalogue",
     "results",
+    "deep",
     "simulation",
     "design plots",
     "cli paper scenario __init__ __main__",

@@ -160,3 +160,21 @@ class Sphere(Tree):
 
 class KBest(Tree):
     def __init__(self, n: int, bits: int, real: bool, size: int) -> None: ...
+def bit_losses(llr: _A, scale: float, limit: float, out: _A) -> None: ...
+def tilted_picks(loss: _A, log_chance: _A, tilt: float, words: _A, picks: _A) -> float: ...
+def lay_codewords(llr: _A, picks: _A, row: _A, place: _A, codewords: _A, out: _A) -> None: ...
+def plant(
+    llr: _A,
+    rows: int,
+    least: float,
+    weakness: _A,
+    starts: _A,
+    bits: _A,
+    pushes: _A,
+    candidates: _A,
+    log_chance: _A,
+    by_slot: bool,
+    words: _A,
+    picks: _A,
+    log_mass: _A,
+) -> None: ...

@@ -79,6 +79,7 @@ class Quantiser(Block):
     )
 
     role = "front_end"
+    is_memoryless = True  #: it treats all times of a frame alike
 
     def label_parts(self) -> list[str]:
         return [say(self, "bits")]

@@ -77,7 +77,9 @@ def propagate_batch(
     return _observation(link.propagate(x, snr_db, **draws, **_shortcuts(link, copy=copy)))
 
 
-def propagate_with(link: "Link", x: Any, snr_db: float, rng: np.random.Generator) -> Observation:
+def propagate_with(
+    link: "Link", x: Any, snr_db: float, rng: np.random.Generator, copy: bool = True
+) -> Observation:
     """`link.propagate`, with draws from a generator."""
     draws = _taken(link.propagate, rng=rng)
     draws = draws or _taken(link.propagate, seed=int(rng.integers(1 << 62)))
@@ -86,7 +88,7 @@ def propagate_with(link: "Link", x: Any, snr_db: float, rng: np.random.Generator
             f"{type(link).__name__}.propagate takes neither seed nor rng, so every batch would "
             "have the same noise; give it **options, and pass them on"
         )
-    return _observation(link.propagate(x, snr_db, **draws))
+    return _observation(link.propagate(x, snr_db, **draws, **_shortcuts(link, copy=copy)))
 
 
 def receive_observation(

@@ -1,6 +1,7 @@
 """What a receiver is told of the noise: one variance, one for each frame, or a covariance."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +71,20 @@ class Covariance:
         floor = np.maximum(values.min(axis=(1, 2, 3), initial=np.inf), 0)
         excess = np.maximum(values - floor[:, None, None, None], 0)
         return cls(floor, directions.astype(np.complex64), excess)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Covariance"]) -> "Covariance":
+        """The frames of several, one after another."""
+        rank = max(part.powers.shape[-1] for part in parts)
+
+        def padded(array: np.ndarray) -> np.ndarray:
+            return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, rank - array.shape[-1])])
+
+        return cls(
+            np.concatenate([part.floor for part in parts]),
+            np.concatenate([padded(part.directions) for part in parts]),
+            np.concatenate([padded(part.powers) for part in parts]),
+        )
 
     def toward_white(self, variance: np.ndarray, trust: np.ndarray) -> "Covariance":
         """trust·this + (1 − trust)·variance·I, from two arrays (frames,)."""

@@ -1,0 +1,222 @@
+"""Choosing the tilts and their shares, from trials on a pilot's pool."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..coding.floors import WeakPatterns
+from .costs import Costs
+from .deal import Deal, Table
+from .decoding import Judge
+from .frames import LLR_LIMIT, losses
+from .layout import Layout
+from .levels import FEW_SLOTS, Level, Tilt, normalised
+from .planting import Planting, predicted_failures
+from .pool import Pool
+from .splitting import LEAST_CHANCE
+from .trials import Component, Trials, deals, run_trials
+
+_SAMPLE_BITS = 1 << 17
+_LEAST_WRONG_BITS = 20  # to fit a scale to
+_MOST_LEVELS = 24
+_TOP_FAILURES = 0.35  # the share of the trials that fail at the top level, or under a pattern
+_LEAST_PLANTED_FAILURES = 0.03
+_STRENGTHS = (0.7, 0.85, 1.0, 1.15, 1.3)
+_KEPT_SHARE = 0.995  # of the predicted floor, that the planted patterns make up
+_LEAST_ONES = 40_000  # of the planted patterns, however quick the decoder is
+_MOST_CANDIDATE_ROWS = 8192
+_DEFENSIVE_SHARE = 0.4  # of the trials, spread evenly in case the pilot has missed something
+_PROBE_BITS, _TRIAL_BITS = 50_000, 800_000  # the work of a probe, and of the main trials
+_PILOT_DEALS = 4
+
+
+def natural_scales(pool: Pool) -> tuple[float, ...]:
+    """For each view, the factor on its LLRs that gives the least loss."""
+    scales = []
+    for llr in pool.frames.llr.reshape(len(pool.frames.llr), -1):
+        sample = np.ascontiguousarray(llr[:: len(llr) // _SAMPLE_BITS | 1])
+        wrong = -sample[sample < 0]
+        if len(wrong) < _LEAST_WRONG_BITS:
+            scales.append(1.0)
+            continue
+        options = 2 ** np.arange(-2, 3, 0.25) / float(wrong.mean(dtype=float))
+        scales.append(float(min(options, key=lambda s: losses(sample, s).mean(dtype=float))))
+    return tuple(scales)
+
+
+class Mixture(NamedTuple):
+    """What the trials on a pilot's pool showed. The components' trials add up to 1."""
+
+    components: list[Component]
+    fer: float
+    trial_variance: float  #: the relative variance of an estimate from one trial
+    trial_cost: float
+    #: (slots, entries) the share of the trials that each frame is in, at the levels where failures
+    #: by loss lie. It shows whether the pool holds enough bad frames.
+    usage: np.ndarray
+    has_waterfall: bool  #: whether the levels rose until trials failed, or were too rare to matter
+    has_floor: bool  #: whether the weak patterns could be planted, or are too rare to matter
+
+
+class Tuner:
+    """Runs trials on one pool, and adds up their `cost`."""
+
+    def __init__(
+        self, judge: Judge, pool: Pool, rows: int, layout: Layout, rng: np.random.Generator
+    ) -> None:
+        self.judge, self.rng, self.cost = judge, rng, 0.0
+        self.costs = Costs.of(judge.link, pool.frames.operations)
+        self.table = Table(pool, natural_scales(pool), rows)
+        self.hands = deals(self.table, layout, _PILOT_DEALS, rng)
+        # Levels are laid out on the first hand. The one with its bits in the fewest frames fails most.
+        self.hands.sort(key=lambda hand: -hand[0].crowding)
+        iterates = judge.link.receiver.rounds > 1
+        self._trial_bits = self.costs.bits(self.costs.trials(12 if iterates else 2, 1)) / 2
+        self._probe_size = int(np.clip(_PROBE_BITS / self._trial_bits, 16, 256))
+
+    def _run(self, components: list[Component], hands: list[tuple[Deal, float]]) -> Trials:
+        before = self.judge.rounds
+        found = run_trials(self.judge, hands, components, self.rng)
+        self.cost += self.costs.trials(self.judge.rounds - before, len(found.errors))
+        return found
+
+    def _probe(self, component: Component) -> tuple[float, float]:
+        """From a few of its trials alone: the share that failed, and the FER."""
+        alone = [component._replace(trials=self._probe_size)]
+        found = self._run(alone, [(self.hands[0][0], 1.0)])
+        return len(found.errors) / max(found.counts[0], 1), float(found.weights(alone).sum())
+
+    def _component(self, kind: Level | Planting) -> Component:
+        """With its mean mass, over all hands."""
+        means = []
+        for deal, _ in self.hands:
+            if isinstance(kind, Planting):
+                log_mass = kind.on(deal).draw(32 * kind.repeats, self.rng)[1]
+                means.append(logsumexp(log_mass) - math.log(len(log_mass)))
+            else:
+                means.append(kind.draw(deal, 1, self.rng)[1])
+        return Component(kind, float(logsumexp(means, b=[share for _, share in self.hands])), 1)
+
+    def _weakness(self, view: int) -> tuple[float, float, np.ndarray]:
+        """A `Planting`'s tilt, least LLR and weakness."""
+        pool, scale = self.table.pool, self.table.scales[view]
+        entries = max(8 * _SAMPLE_BITS // self.table.bit_loss[0].size, 1)
+        log_chance = pool.log_chance[:, : entries if pool.is_plain else None].T.ravel()
+        llr = np.maximum(pool.frames.llr[view, : len(log_chance)], -LLR_LIMIT / scale)
+        chances = normalised(log_chance.astype(float))
+        classes = self.judge.link.format.mapper.bits_per_symbol
+
+        def means(tilt: float) -> np.ndarray:
+            terms = np.exp((llr * np.float32(-tilt)).clip(min=-60))
+            by_frame = np.einsum("fsc->fc", terms.reshape(len(llr), -1, classes))
+            return np.log(np.einsum("f,fc->c", chances, by_frame) * classes / llr.shape[1])
+
+        options = {tilt: means(tilt) for tilt in (scale * np.arange(0.35, 0.7, 0.075)).tolist()}
+        tilt = min(options, key=lambda each: options[each].sum())
+        return tilt, -LLR_LIMIT / scale, options[tilt].clip(max=-0.01).astype(np.float32)
+
+    def _planting(self, patterns: WeakPatterns, view: int) -> tuple[Planting, float]:
+        """One of the patterns that matter most in a view, and the FER that they predict."""
+        tilt, least, weakness = self._weakness(view)
+        sizes = np.diff(patterns.coded.indptr)
+        predicted = predicted_failures(-float(weakness.mean()) * patterns.push**2 * sizes)
+        wanted = np.cumsum(normalised(0.8 * predicted.astype(float))) < _KEPT_SHARE
+        affordable = np.cumsum(sizes) < max(_LEAST_ONES, 4 * self.costs.decoding)
+        kept = slice(np.count_nonzero(wanted & affordable) + 1)
+        nearest = WeakPatterns(patterns.coded[kept], patterns.message[kept], patterns.push[kept])
+        # One bit's factor exp(−tilt·L) has a relative variance of 1/B², with B its mean.
+        needed = 8 * math.exp(min(-2 * float(weakness.min()), 20))
+        most = _MOST_CANDIDATE_ROWS // min(self.table.rows, 16)
+        if self.table.pool.columns < 4 * sizes[0]:  # several of a pattern's bits share a frame
+            needed *= 8
+        candidates = int(np.clip(needed, 64, most))
+        work = 2 * candidates * min(self.table.rows, 16) * float(sizes[kept].mean())
+        repeats = int(np.clip(4 * work / self.costs.trials(2, 1), 1, 16))
+        planting = Planting(nearest, view, tilt, least, weakness, 1.0, candidates, repeats)
+        return planting, float(np.exp(logsumexp(predicted.astype(float))))
+
+    def _plantings(self, patterns: WeakPatterns) -> Iterator[tuple[Component | None, float]]:
+        """For each view, the weakest push under which enough trials fail, and the FER from it."""
+        for view in range(len(self.table.scales)):
+            planting, predicted = self._planting(patterns, view)
+            tried = []
+            for strength in _STRENGTHS:
+                component = self._component(dataclasses.replace(planting, strength=strength))
+                tried.append((*self._probe(component), component))
+                if tried[-1][0] >= _TOP_FAILURES:
+                    break
+            failing, fer, component = max(tried, key=lambda each: each[0])
+            yield (component, fer) if failing >= _LEAST_PLANTED_FAILURES else (None, predicted)
+
+    def _levels(self, floor: float) -> tuple[list[Level], list[Component], bool]:
+        """Rising levels, and whether they reach failures or a chance that no longer matters."""
+        deal, levels, components = self.hands[0][0], list[Level](), list[Component]()
+        level: Level | None = Tilt()
+        while level and len(levels) < _MOST_LEVELS:
+            levels.append(level)
+            components.append(self._component(level))
+            is_rare = level.chance(deal, components[-1].log_norm) < max(
+                floor / 50, LEAST_CHANCE / 100
+            )
+            if is_rare or self._probe(components[-1])[0] >= _TOP_FAILURES:
+                return levels, components, True
+            level = level.following(deal)
+        return levels, components, False
+
+    def tune(self, patterns: WeakPatterns | None) -> Mixture:
+        """The mixture for this pool. Its first component is that of plain trials."""
+        planted = list(self._plantings(patterns)) if patterns else []
+        plantings = [component for component, _ in planted if component]
+        floor = min((fer for component, fer in planted if component), default=0.0)
+        levels, rising, has_waterfall = self._levels(floor)
+        total = float(np.clip(_TRIAL_BITS / self._trial_bits, 96, 8000))
+        shares = np.r_[np.full(len(levels), 1 / len(levels)), [0.7] * len(plantings)]
+        shares /= shares.sum()
+        components = _with_trials([*rising, *plantings], shares * total)
+        cost = self.cost
+        found = self._run(components, self.hands)
+        cost, weights = (self.cost - cost) / total, found.weights(components)
+        fer, deal = float(weights.sum()), self.hands[0][0]
+        unplanted = max((fer for component, fer in planted if component is None), default=0.0)
+        has_floor = patterns is not None and unplanted <= 0.02 * fer
+        if not fer:
+            return Mixture(
+                components, 0, math.inf, cost, levels[-1].usage(deal), has_waterfall, has_floor
+            )
+
+        densities = np.exp(
+            (found.log_density - [each.log_norm for each in components]).clip(-600, 600)
+        )
+        # Each failure's share of the second moment is this over the mixture's density.
+        moments = weights**2 * np.einsum("fk,k->f", densities, shares) * total / fer**2
+        tuned = _best_shares(densities, moments, shares)
+        if patterns is None:  # only plain trials bound an unknown floor
+            tuned = 0.7 * tuned + 0.3 * (np.arange(len(tuned)) == 0)
+        variance = float((moments / np.einsum("fk,k->f", densities, tuned)).sum())
+        best = densities.argmax(axis=1)
+        by_loss = np.bincount(best, weights, len(components))[: len(levels)] / fer
+        usage = sum(share * level.usage(deal) for share, level in zip(by_loss, levels, strict=True))
+        if self.table.pool.columns <= FEW_SLOTS and by_loss.sum() < 0.5:
+            # A frame that is too rare for the pool might fail a codeword more often than the floor.
+            usage = np.maximum(usage, levels[-1].usage(deal) / 2)
+        components = _with_trials(components, tuned)
+        return Mixture(components, fer, variance, cost, usage, has_waterfall, has_floor)
+
+
+def _with_trials(components: list[Component], trials: np.ndarray) -> list[Component]:
+    return [each._replace(trials=float(n)) for each, n in zip(components, trials, strict=True)]
+
+
+def _best_shares(densities: np.ndarray, moments: np.ndarray, even: np.ndarray) -> np.ndarray:
+    """The shares of the trials that give the least second moment, above a defensive part."""
+    free = even.copy()
+    for _ in range(30):
+        shares = _DEFENSIVE_SHARE * even + (1 - _DEFENSIVE_SHARE) * free
+        mixture = np.einsum("fk,k->f", densities, shares)
+        free *= np.sqrt(np.einsum("f,fk->k", moments / mixture, densities / mixture[:, None]))
+        free /= free.sum()
+    return _DEFENSIVE_SHARE * even + (1 - _DEFENSIVE_SHARE) * free

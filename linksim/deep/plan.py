@@ -1,0 +1,33 @@
+"""What a pilot decides for a point's deep batches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .pool import PlainRecipe, SplitRecipe
+from .trials import Component
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to run each batch. It changes how quickly they converge, and not what to."""
+
+    snr_db: float
+    codewords: int  #: in a counted batch, whose layout the trials have
+    recipe: PlainRecipe | SplitRecipe
+    floor_searched: bool
+    cost_bits: int  #: of the pilot, in information bits that counting would get through
+    batch_cost_bits: int
+    # The rest is for coded links.
+    components: Sequence[Component] = ()
+    scales: tuple[float, ...] = ()  #: see `Table`
+    rows: int = 1
+    deals: int = 1
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a point cannot be trusted to deep batches."""
+
+    reason: str
+    cost_bits: int = 0
+    hopeless: bool = False  #: whether the rate is so low that counting is of no use either

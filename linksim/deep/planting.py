@@ -1,0 +1,137 @@
+"""Trials in which one of the code's weak patterns has poor LLRs, and all else is ordinary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .. import _native, _random
+from ..coding.floors import WeakPatterns
+from .deal import Deal
+
+_FLATTENING = 0.9  # the power on the patterns' predicted shares, since those are rough
+_SUMS_AT_ONCE = 1 << 21
+
+
+def predicted_failures(distances: np.ndarray) -> np.ndarray:
+    """ln of the chance that a pattern fails, from minus ln of its Chernoff bound."""
+    return -distances - 0.5 * np.log(4 + 4 * np.pi * distances)
+
+
+@dataclass(frozen=True)
+class Planting:
+    """Picks in proportion to exp(−tilt·push·ΣL), over the bits of one pattern after another."""
+
+    patterns: WeakPatterns
+    view: int
+    tilt: float  #: the factor s for which the mean of exp(−s·L) is least
+    least: float  #: lower LLRs count as this
+    #: For each bit of a symbol, ln of that least mean, which is the Bhattacharyya factor.
+    weakness: np.ndarray
+    strength: float  #: a factor on the patterns' pushes
+    candidates: int  #: the frames to choose from, for each slot under a pattern
+    repeats: int  #: the trials that share one pattern and its candidates
+
+    def on(self, deal: Deal) -> "DealtPlanting":
+        """For one placement."""
+        return DealtPlanting(self, deal)
+
+
+class DealtPlanting:
+    """A planting on one deal. The placement decides which bits of a symbol a pattern has."""
+
+    def __init__(self, planting: Planting, deal: Deal) -> None:
+        self.planting, self.deal = planting, deal
+        patterns, weakness = planting.patterns, planting.weakness
+        sums = patterns.coded @ weakness[deal.placement.where % len(weakness)]
+        shares = _FLATTENING * predicted_failures(-sums * patterns.push**2)
+        shares = np.exp(shares - shares.max(), dtype=float) + 1e-30
+        self.shares = shares / shares.sum()
+        self.push = planting.strength * patterns.push
+        #: ln of the mean of exp(−tilt·push·ΣL), were the LLRs Gaussian and independent.
+        self.log_means = sums * self.push * (2 - self.push)
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """About `count` picks, and `count` on average, with their masses: see `Trials`."""
+        planting, deal, table = self.planting, self.deal, self.deal.table
+        groups = int(count / planting.repeats + _random.uniform(rng, 1)[0])
+        if not groups:
+            return np.empty((0, deal.placement.slots * table.rows), np.int32), np.empty(0)
+        steps = (np.arange(groups) + _random.uniform(rng, groups)) / groups
+        chosen = np.searchsorted(np.cumsum(self.shares)[:-1], steps)
+        own = planting.patterns.coded[chosen]
+        shape = groups, deal.placement.slots * table.bit_loss.shape[2]
+        own = sparse.csr_array((own.data, deal.placement.where[own.indices], own.indptr), shape)
+        own.sort_indices()
+        largest, count = int(np.diff(own.indptr).max()), groups * planting.repeats
+        picks, candidates, log_chance = self._candidates(largest, count, rng)
+        log_mass = np.empty(count)
+        _native.kernels.plant(
+            table.by_row(planting.view),
+            table.rows,
+            planting.least,
+            table.weakness(planting.view, planting.tilt, planting.least),
+            own.indptr.astype(np.int32),
+            own.indices.astype(np.int32),
+            np.stack([planting.tilt * self.push[chosen], self.push[chosen] ** 2], 1, dtype="f4"),
+            candidates,
+            log_chance,
+            not table.pool.is_plain,
+            _random.random_words(rng, count, 2, largest),
+            picks,
+            log_mass,
+        )
+        return picks, log_mass - self.log_means[chosen].repeat(planting.repeats)
+
+    def _candidates(
+        self, largest: int, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Ordinary picks, lists of frames for the slots under a pattern, and their chances.
+
+        A pattern covers few slots. So in a plain pool, each of those can choose from more than a
+        column. The lists take three quarters of the entries, and the other slots take the rest.
+        """
+        deal, pool = self.deal, self.deal.table.pool
+        if not pool.is_plain:
+            entries = np.arange(pool.entries, dtype=np.int32)
+            lists = deal.columns[:, None] + pool.columns * entries
+            return deal.tilted(0, count, rng)[0], lists, deal.log_chance
+        kept, first = pool.entries // 4, int(_random.uniform(rng, 1)[0] * pool.entries)
+        entries = _random.random_words(rng, deal.placement.slots, count) % np.uint32(kept)
+        picks = deal.picks((entries.view(np.int32) + np.int32(first)) % np.int32(pool.entries))
+        frames, needed = (pool.entries - kept) * pool.columns, min(largest, deal.placement.slots)
+        size = min(self.planting.candidates, frames // needed)
+        total = min(frames // size, needed * count // self.planting.repeats) * size
+        lists = (np.arange(total) + (first + kept) * pool.columns) % pool.log_chance.size
+        lists = lists.astype(np.int32).reshape(-1, size)
+        return picks, lists, np.full(lists.shape, -np.log(size), np.float32)
+
+    def log_density(self, picks: np.ndarray) -> np.ndarray:
+        """ln of how much likelier than by chance it draws these picks, but for a constant."""
+        planting, found = self.planting, []
+        tilts = (planting.tilt * self.push).astype(np.float32)[:, None]
+        offsets = (np.log(self.shares) - self.log_means).astype(np.float32)[:, None]
+        step = max(_SUMS_AT_ONCE // len(tilts), 1)
+        for start in range(0, len(picks), step):
+            source = self.deal.table.by_row(planting.view)
+            llr = self.deal.lay(source, picks[start : start + step], None)
+            terms = planting.patterns.coded @ np.maximum(llr.T, planting.least, order="C")
+            terms *= -tilts
+            terms += offsets
+            terms -= (largest := terms.max(axis=0))
+            np.exp(terms.clip(min=-60, out=terms), out=terms)
+            found.append(largest + np.log(terms.sum(axis=0)))
+        return np.concatenate(found)
+
+
+def on_patterns(patterns: WeakPatterns, wrong: np.ndarray) -> np.ndarray:
+    """For each failure's wrong message bits: whether one pattern has half of them or more."""
+    sizes = wrong.sum(axis=1)
+    small = np.flatnonzero(sizes <= 2 * np.diff(patterns.message.indptr).max(initial=0))
+    found = np.zeros(len(wrong), bool)
+    if len(small):
+        shared = (patterns.message @ sparse.csc_array(wrong[small].T, dtype=np.float32)).tocoo()
+        pattern_sizes = np.diff(patterns.message.indptr)[shared.row]
+        hits = 2 * shared.data >= np.maximum(sizes[small][shared.col], pattern_sizes)
+        found[small[shared.col[hits]]] = True
+    return found

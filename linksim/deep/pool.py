@@ -1,0 +1,134 @@
+"""A pool of detected frames, in columns that are independent of one another.
+
+Each slot of a trial takes its frame from another column. So no frame comes twice in a codeword,
+and the estimate is unbiased however small the pool is.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _random
+from ..link import Link
+from .frames import Frames, join, plain_frames
+from .layout import Layout
+from .scores import Score
+from .splitting import CHAIN, Stage, Stratum, split
+from .steering import Draw
+
+_NO_CHANCE = 1e-60
+_SPARE_WINDOWS = 4
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Entry e of column c is frame e·columns + c. Ordinary frames for neighbours follow those."""
+
+    frames: Frames
+    log_chance: np.ndarray  #: (columns, entries); a column's chances add up to 1
+    is_plain: bool  #: whether all frames are ordinary ones, of equal chance
+    cost: float  #: in detected frames
+
+    @property
+    def columns(self) -> int:
+        """One for each slot."""
+        return len(self.log_chance)
+
+    @property
+    def entries(self) -> int:
+        """The frames in a column."""
+        return self.log_chance.shape[1]
+
+
+class Source(NamedTuple):
+    """What every pool of a point is made from."""
+
+    link: Link
+    snr_db: float
+    layout: Layout
+
+    def plain(self, count: int, rng: np.random.Generator) -> Frames:
+        """Ordinary frames."""
+        step = self.link.format.frames_for(self.layout.codewords)
+        return plain_frames(self.link, self.snr_db, count, step, rng)
+
+    @property
+    def spare(self) -> int:
+        """The frames that a pool holds for neighbours."""
+        return _SPARE_WINDOWS * self.layout.neighbour_frames
+
+
+@dataclass(frozen=True)
+class PlainRecipe:
+    """A pool of ordinary frames."""
+
+    entries: int
+
+    @property
+    def ordinary(self) -> int:
+        """The frames of a column that are no worse than chance makes them."""
+        return self.entries
+
+    def make(self, source: Source, rng: np.random.Generator) -> Pool:
+        """A new pool."""
+        columns = source.layout.slots
+        frames = source.plain(self.entries * columns + source.spare, rng)
+        log_chance = np.full((columns, self.entries), -np.log(self.entries), np.float32)
+        return Pool(frames, log_chance, True, len(frames))
+
+
+@dataclass(frozen=True)
+class SplitRecipe:
+    """A pool with rare frames. Each column comes from a splitting of its own."""
+
+    kind: type[Score]
+    draws: list[Draw]
+    step: int
+    stages: Sequence[Stage]
+    chains: int
+    counts: Sequence[int]  #: the frames of each stratum
+
+    def make(self, source: Source, rng: np.random.Generator) -> Pool:
+        """A new pool."""
+        return self.assemble(source, [], rng)
+
+    @property
+    def ordinary(self) -> int:
+        """The frames of a column that are no worse than chance makes them."""
+        return self.counts[0] or CHAIN * self.chains
+
+    def score(self, source: Source) -> Score:
+        """The score that the stages climb."""
+        return self.kind(source.link, source.snr_db, self.draws, self.step)
+
+    def cost(self, source: Source) -> float:
+        """Of a pool, in detected frames."""
+        score = self.score(source)
+        scoring = score.cost * self.chains * (CHAIN + (CHAIN - 1) * len(self.stages))
+        return source.layout.slots * (scoring + sum(self.counts) * score.ballast) + source.spare
+
+    def assemble(
+        self, source: Source, columns: list[list[Stratum]], rng: np.random.Generator
+    ) -> Pool:
+        """A pool whose first columns are given."""
+        score = self.score(source)
+        width, entries = source.layout.slots, sum(self.counts)
+        parts, chances = [], []
+        for index in range(width):
+            if index < len(columns):
+                strata = columns[index]
+            else:
+                strata = split(score, self.stages, self.chains, self.counts, rng)
+            # Mixed, so that no call of the receiver has deep fades alone.
+            order = _random.random_order(rng, entries)
+            latents = np.concatenate([stratum.latents for stratum in strata])
+            parts.append(score.frames(latents[order], rng).take(np.argsort(order)))
+            each = [stratum.chance / max(len(stratum.latents), 1) for stratum in strata]
+            chances.append(np.repeat(each, self.counts))
+        frames = join(parts).take(np.arange(width * entries).reshape(width, entries).T.ravel())
+        if source.spare:
+            frames = join([frames, source.plain(source.spare, rng)])
+        log_chance = np.log(np.maximum(chances, _NO_CHANCE)).astype(np.float32)
+        return Pool(frames, log_chance, False, self.cost(source))
