@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import linksim as ls
+from linksim.results.deep import DeepBatch, DeepRun
 from linksim.results.point import Run
 
 ROOT = Path(__file__).parents[1]
@@ -74,6 +76,26 @@ def made_point(link=None, snr_db=0.0, failures=100, codewords=1000, **fields):
         sizes["estimated_gains"] = int(link.estimator is not None)
     runs = {0: Run(ls.Counts(**sizes, **wrong), 1.0, ls.__version__)}
     return ls.Point(snr_db=snr_db, runs=runs, **own | fields)
+
+
+def made_batch(fer, failures=20, searched=True, cost_bits=10**6):
+    """A deep batch whose failures weigh alike. A quarter of its FER is the floor's."""
+    weight = fer / failures
+    rates = fer, fer / 10, fer / 4 * searched, weight, weight / 10, failures * weight**2
+    return DeepBatch(*rates, 500, failures, 50, cost_bits, searched)
+
+
+def with_deep(point, fer, batches=10, seed=0, **batch):
+    """A point with deep batches that were never run."""
+    made = [made_batch(fer * (1.1 if i % 2 else 0.9), **batch) for i in range(batches)]
+    runs = {seed: point.runs[0]}
+    deep_runs = {seed: DeepRun(tuple(made), 2.0, ls.__version__)}
+    return dataclasses.replace(point, runs=runs, deep_runs=deep_runs)
+
+
+def deep_values(results):
+    """All that a run found, without its times."""
+    return [(each.snr_db, each.counts, each.deep_estimate.batches, each.method) for each in results]
 
 
 def counts(results):

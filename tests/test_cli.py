@@ -127,6 +127,14 @@ def test_a_command_reads_its_folder_on_opening_and_closing(linksim, monkeypatch)
     assert sum(path.name.endswith("_5.0.json") for path in names) == 2
 
 
+def test_a_counted_run_says_what_its_budget_reaches(linksim):
+    said = linksim(f"run {SMALL.removesuffix('--quiet')} --snr 5,30")
+    assert said.err.startswith("This budget counts 10 failures down to a FER of about 3e-02.")
+    assert "1 point has fewer than 10 independent failures; --deep reaches" in said.err
+    assert "deep" not in said.out
+    assert "deep" not in linksim(f"run {SMALL} --snr 5").err
+
+
 def test_paper(linksim, tmp_path):
     assert "| 0.4 |" in linksim("paper STBC --max-bits 1 --out p").out
     assert (tmp_path / "p" / "stbc" / "claims.csv").exists()
@@ -135,7 +143,7 @@ def test_paper(linksim, tmp_path):
 def test_help_has_examples_and_the_manual_has_every_flag(linksim):
     opening = linksim("run --help").out.partition("more of the link")[0]
     assert opening.index("examples:\n  linksim run ") < opening.index("main flags")
-    assert len(re.findall(r"(?m)^  --", opening)) == 13 and opening.count("\n") < 45
+    assert len(re.findall(r"(?m)^  --", opening)) == 14 and opening.count("\n") < 46
     assert linksim("run --help").out.count("per receive antenna") == 2
     manual = "".join((ROOT / "docs" / page).read_text() for page in ("cli.md", "figures.md"))
     for name in ("run", "threshold", "paper", "plot", "merge", "export"):
@@ -166,6 +174,11 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
         ("run --snr -inf", "snr is"),
         ("run --snr 1 --ebn0 1", "give one of them"),
         ("run --max-bits -5", "max_bits is -5"),
+        ("run --deep --precision 30", "precision is 30; it must be a number from 0.01 to 1"),
+        ("threshold --deep --precision 0", "precision is 0"),
+        ("run --deep --lowest-rate 0", "lowest_rate is 0; it must be a number from 1e-15 to 1"),
+        ("run --deep=maybe", "deep is 'maybe'; it must be one of yes, no"),
+        ("run --deep missing.toml", "missing.toml: No such file"),
         ("run --seed 1.5", "seed is 1.5"),
         ("run --workers 0", "workers is 0"),
         ("run --scheme isi --taps 9 --block 8", "at most the block length"),

@@ -9,19 +9,24 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import _checks, _files, plots
 from .. import paper as the_paper
 from ..plots.series import read_metric
-from ..results import Results, load, save
+from ..results import Results, load, save, tables
 from ..results import export as export_results
-from ..results.store import CODES_FOLDER, Store
+from ..results.counts import FEW_FAILURES
+from ..results.store import CODES_FOLDER, FLOORS_FOLDER, Store
 from ..results.traits import differences, traits, values
 from ..scenario import Scenario, numbers
 from ..scenario.options import OPTIONS
 from ..scenario.plugins import files_behind
+from ..scenario.scenario import Curve
+from ..simulation.budget import MAX_BITS
+from ..simulation.running_point import reachable_fer
 
 
 def _flags(arguments: Namespace) -> dict[str, Any]:
@@ -78,7 +83,7 @@ def _show(results: Results, as_json: bool) -> None:
         points = [point.record() | {"parameters": point.parameters} for point in results]
         print(json.dumps(points, indent=1), flush=True)
     else:
-        print(results, flush=True)
+        print(tables.as_text(results.curves(), offers_deep=False), flush=True)
 
 
 def _swept(results: Results) -> str | None:
@@ -89,14 +94,18 @@ def _swept(results: Results) -> str | None:
     return max((name for name in sizes if sizes[name] > 1), key=sizes.__getitem__, default=None)
 
 
-def _plot(folder: Path, results: Results, **style: Any) -> None:
+def _plot(folder: Path, results: Results, x: str = "snr", metric: str = "ber") -> None:
     """Draw all that a folder holds, and say what is there."""
     if not results:
         return
     with _files.unless_held():
-        plots.plot(results, folder / "ber.png", **style)
+        plots.plot(results, folder / "ber.png", metric=metric, x=x)
     names, swept = ["ber.png", "results.json", "results.csv"], _swept(results)
-    names += [f"{CODES_FOLDER}/"] * (folder / CODES_FOLDER).is_dir()
+    if any(each.method == "deep" and each.parameters.get("code") is not None for each in results):
+        with _files.unless_held():
+            plots.plot(results, folder / "fer.png", metric="fer", x=x)
+        names.insert(1, "fer.png")
+    names += [f"{name}/" for name in (CODES_FOLDER, FLOORS_FOLDER) if (folder / name).is_dir()]
     thresholds = results.thresholds
     names += ["thresholds.csv"] * bool(thresholds)
     if swept and any(math.isfinite(each.snr_db) for each in thresholds):
@@ -108,10 +117,22 @@ def _plot(folder: Path, results: Results, **style: Any) -> None:
         _tell(f"Each curve has one point. To join them: linksim plot {folder} --x {swept}")
 
 
+def _tell_reach(curves: list[Curve]) -> None:
+    """Say how low the FER of these counted curves can be measured."""
+    fers = [reachable_fer(link, int(given.get("max_bits", MAX_BITS))) for link, given in curves]
+    ends = dict.fromkeys(f"{fer:.0e}" for fer in (min(fers), max(fers)))
+    _tell(
+        f"This budget counts {FEW_FAILURES} failures down to a FER of about {' to '.join(ends)}. "
+        "For lower rates, raise --max-bits or add --deep."
+    )
+
+
 def run(arguments: Namespace) -> bool:
     """Measure error rate curves."""
     with _study(arguments) as (scenario, store):
-        results = scenario.run(out=store, progress=not arguments.quiet)
+        counted = [curve for curve in scenario.curves if not curve.options.get("deep")]
+        on_start = partial(_tell_reach, counted) if counted and not arguments.quiet else None
+        results = scenario.run(out=store, progress=not arguments.quiet, on_start=on_start)
     try:
         _show(results, arguments.json)
     finally:
@@ -121,6 +142,8 @@ def run(arguments: Namespace) -> bool:
         files = files_behind([scenario.options, *scenario.tables])
         flags = f"--out {store.folder}" + "".join(f" --plugin {file}" for file in files)
         _tell(f"To go on: linksim run {store.folder / 'scenario.toml'} {flags}")
+    elif len(counted) == len(scenario.curves) and (line := tables.few_failures(results, "--deep")):
+        _tell(line)
     return results.interrupted
 
 
@@ -234,9 +257,9 @@ def plot(arguments: Namespace) -> bool:
 def merge(arguments: Namespace) -> bool:
     """Add up stored results, counting no batch twice."""
     results = save(load(*arguments.results), arguments.out)
-    for source in arguments.results:
-        for code in Path(source, CODES_FOLDER).glob("[!.]*"):
-            _files.write_whole(Path(arguments.out, CODES_FOLDER, code.name), code.read_bytes())
+    for source, name in itertools.product(arguments.results, (CODES_FOLDER, FLOORS_FOLDER)):
+        for file in Path(source, name).glob("[!.]*"):
+            _files.write_whole(Path(arguments.out, name, file.name), file.read_bytes())
     _show(results, as_json=False)
     _plot(Path(arguments.out), results)
     return False

@@ -30,7 +30,7 @@ _TITLES = {
 }
 
 _MAIN = ["snr", "ber", "scheme", "nt", "nr", "qam", "code", "rate", "channel", "csir", "detector"]
-_MAIN += ["max_bits", "out"]
+_MAIN += ["max_bits", "deep", "out"]
 _MAIN_TITLE = (
     "main flags (a list such as 8,20 or a range such as 8:20:4 makes a curve for each value)"
 )
@@ -47,7 +47,8 @@ _RUN_EXAMPLES = """examples:
 
 _THRESHOLD_EXAMPLES = """examples:
   linksim threshold --ber 1e-3                 the cost of estimated CSIR on the headline link
-  linksim threshold --detector rts,ep --fer 0.01"""
+  linksim threshold --detector rts,ep --fer 0.01
+  linksim threshold --deep --fer 1e-7          a target that is too low to count"""
 
 _CHART_EXAMPLES = """examples:
   linksim chart --detector ep --rounds 60 --code ldpc,matched    each at its predicted threshold
@@ -148,10 +149,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_options(add_study(commands.run, _RUN_EXAMPLES), without=_TARGET)
 
-    sweep = ("snr", "ebn0", "stop_at_zero")
+    sweep = ("snr", "ebn0", "stop_at_zero", "lowest_rate")
     _add_options(add_study(commands.threshold, _THRESHOLD_EXAMPLES), without=sweep)
 
-    budget = ("min_errors", "max_bits", "stop_at_zero", "workers", "scheduler")
+    budget: tuple[str, ...] = ("min_errors", "max_bits", "stop_at_zero", "workers", "scheduler")
+    budget += ("deep", "precision", "lowest_rate")
     _add_options(add_study(commands.chart, _CHART_EXAMPLES), without=(*_TARGET, *budget))
 
     paper = add(commands.paper, "[NAME ...] [--full] [flags]")
@@ -219,6 +221,14 @@ def _takes_lists(flag: str) -> bool:
     return not option.is_text
 
 
+def _follows_switch(words: list[str], word: str) -> bool:
+    """Whether a word is a scenario or a figure after a bare switch, as in --deep study.toml."""
+    name = words[-1].removeprefix("--").replace("-", "_")
+    if not (words[-1].startswith("--") and name in OPTIONS and OPTIONS[name].is_switch):
+        return False
+    return word.lower().endswith(".toml") or (words[0] == "paper" and word.lower() in FIGURES)
+
+
 def take_plugins(argv: Sequence[str]) -> tuple[list[str], list[str]]:
     """The files of `--plugin`, which decide what the other flags can be; and the other words."""
     files: list[str] = []
@@ -237,7 +247,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Read a command line."""
     words: list[str] = []
     for word in argv:
-        if words and _goes_on(words, word):
+        if words and _follows_switch(words, word):
+            words[-1] += "=yes"
+            words.append(word)
+        elif words and _goes_on(words, word):
             words[-1] += (" " if "=" in words[-1] else "=") + word
         else:
             words.append(word)

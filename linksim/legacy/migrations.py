@@ -4,5 +4,8 @@ from typing import Any
 
 
 def migrate_point(entry: dict[str, Any]) -> dict[str, Any]:
-    """A point of version 1 as one of version 2. Nothing that its checksum covers has changed."""
-    return {"options": {}} | entry
+    """A point of version 1 or 2 as one of version 3. Its checksum still holds.
+
+    Version 2 added `options`, and version 3 added `deep_runs`.
+    """
+    return {"options": {}, "deep_runs": []} | entry

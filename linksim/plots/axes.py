@@ -20,6 +20,7 @@ _FIGURES = {
     "search_operations": "Search operations per symbol",
     "mean_rounds": "Rounds per codeword",
     "mean_iterations": "Detector iterations per block",
+    "floor_share": "The error floor's share of the FER",
     "seconds": "Simulation time (s)",
 }
 _SI_UNITS = ("s", "Hz")  # which take a prefix

@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..results.counts import FEW_FAILURES
 from .canvas import Canvas, pale
-from .series import FEW_FAILURES, Sample
+from .series import Sample
 
 if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 DASHES = (0, (3.5, 1.6))
 _MOST_MARKERS = 40
+# By its floor: the frame around a deep point's marker, and the legend's words for it.
+_DEEP_FRAMES = {
+    "searched": ("o", "deep estimate"),
+    "unknown": ("s", "deep, floor unknown (cap: 95% bound)"),
+}
 
 
 def draw_samples(
@@ -35,7 +41,7 @@ def draw_samples(
 
     axes, style, colour = canvas.axes, canvas.style, look["color"]
     at = np.array(x, float)
-    y, low, high, shaky = np.array([s[2:] for s in samples], float).T
+    y, low, high, shaky = np.array([(s.y, s.low, s.high, s.shaky) for s in samples], float).T
     zero = (y <= 0) & (axes.get_yscale() == "log")
     seen, shaky = np.isfinite(y) & ~zero, shaky > 0
 
@@ -67,7 +73,26 @@ def draw_samples(
         [key] = axes.plot([], [], marker="v", color="0.25", **plain)
         bounded = " (dots: 95% bound)" * bool(high[zero].any())
         canvas.name(key, f"{zero_name}{bounded}", key=True)
+    _frame_deep(canvas, x, samples, look)
     return line
+
+
+def _frame_deep(
+    canvas: Canvas, x: Sequence[float], samples: Sequence[Sample], look: dict[str, Any]
+) -> None:
+    """Put a ring around each deep point. An unknown floor gets a square, and a cap on its bound."""
+    axes = canvas.axes
+    thin = {"ls": "", "mfc": "none", "mew": 0.7 * look["mew"], "ms": 2.1 * canvas.style.marker}
+    for floor, (marker, name) in _DEEP_FRAMES.items():
+        rows = [(at, s.y, s.high) for at, s in zip(x, samples, strict=True) if s.floor == floor]
+        if not rows:
+            continue
+        at, y, high = zip(*rows, strict=True)
+        axes.plot(at, y, marker=marker, color=look["color"], **thin)
+        if floor == "unknown":
+            axes.plot(at, high, marker="_", color=look["color"], **thin | {"mew": look["lw"]})
+        [key] = axes.plot([], [], marker=marker, color="0.25", **thin)
+        canvas.name(key, name, key=True)
 
 
 def draw_limits(canvas: Canvas, limits: Sequence[tuple[float, Any]], name: str) -> None:
@@ -89,6 +114,7 @@ def make_room(canvas: Canvas, samples: Sequence[Sample], is_rate: bool) -> None:
     axes = canvas.axes
     if axes.get_yscale() == "log":
         ys = [s.y for s in samples if s.y > 0] or [s.high for s in samples if s.high > 0] or [1.0]
+        ys += [s.high for s in samples if s.floor == "unknown"]
         ends = [min(ys) / (4 if any(s.y <= 0 for s in samples) else 1.3), 1.3 * max(ys)]
         ends[0] = min(ends[0], ends[1] / 10) if is_rate else ends[0]
     else:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from ..results import Point, Results, Threshold
+from ..results.counts import FEW_FAILURES
 from ..results.point import FIGURES
 from ..results.results import Bracket, with_csir_costs
 from ..results.traits import Traits, differences, traits, values
 from . import axes, names, text
 
-FEW_FAILURES = 10
 _THRESHOLDS = ("threshold", "csir_cost")
 _OF_A_LINK = ("spectral_efficiency", "capacity_snr_db")
 
@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     low: float
     high: float
     shaky: bool = False  #: whether it rests on a few failures
+    floor: str | None = None  #: that of a deep error rate; None for any other figure
 
 
 @dataclass(eq=False)
@@ -77,6 +78,8 @@ def is_parameter(x: str) -> bool:
 
 
 def _sample(point: Point, x: Any, metric: str) -> Sample | None:
+    if metric in ("ber", "fer") and point.method == "deep":
+        return Sample(point, x, *point.rate(metric), floor=point.floor)
     if metric in ("ber", "fer"):
         return Sample(point, x, *point.rate(metric), 0 < point.counts.failed_units < FEW_FAILURES)
     if metric == "goodput":
@@ -147,6 +150,7 @@ def arrange(
         needs = {
             "csir_cost": "its thresholds with perfect and with estimated CSIR",
             "threshold": "a curve that crosses the target",
+            "floor_share": "a deep point whose floor was searched",
             "mean_iterations": "one of linksim's detectors",
             "search_operations": "a detector that reports its operations",
             "total_operations": "a detector that reports its operations",

@@ -7,6 +7,7 @@ from scipy.special import gammaincinv, stdtrit
 
 from .. import _checks
 
+FEW_FAILURES = 10  # a rate that rests on fewer independent failures is rough
 _Z = 1.959963984540054
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .point import Point
+from .point import VERDICTS, Point
 from .results import Results
 from .traits import traits
 
@@ -78,13 +78,19 @@ class FerTable:
                 point = measured.get(snr_db)
                 row = {"snr_db": snr_db, "fer": fer, "goodput": efficiency * (1 - fer)}
                 ends = {name: point and getattr(point, name) for name in ("fer_low", "fer_high")}
-                rows.append(head | row | ends | {"codewords": point.codewords if point else 0})
+                verdicts = {name: point and getattr(point, name) for name in VERDICTS}
+                counted = {"codewords": point.codewords if point else 0}
+                rows.append(head | row | ends | counted | verdicts)
         return rows
 
 
 def _interpolate(curve: list[Point], at: np.ndarray) -> np.ndarray:
     snrs, rates = np.array([(point.snr_db, point.fer) for point in curve]).T
-    floored = [point.fer or 0.5 / point.codewords for point in curve]
+    floored, least_deep = [], 1.0
+    for point in curve:  # half an error in a short count can be far above an earlier deep rate
+        floored.append(point.fer or min(0.5 / point.codewords, least_deep))
+        if point.method == "deep":
+            least_deep = min(least_deep, point.fer)
     below = (np.searchsorted(snrs, at, "right") - 1).clip(0)
     above = np.searchsorted(snrs, at).clip(max=len(snrs) - 1)
     between = np.exp(np.interp(at, snrs, np.log(floored)))

@@ -6,19 +6,21 @@ import math
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 from .. import _files, _identity
 from .._version import __version__
 from ..legacy.migrations import migrate_point
 from .counts import Counts
+from .deep import DeepBatch, DeepRun
 from .point import Point, Run
 from .results import Bracket, Results
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 1 << 30
 _CHECKED = ("link_id", "snr_db", "parameters", "bits_per_use", "spectral_efficiency", "runs")
 _BRACKET = ("link_id", "metric", "target", "from_snr_db")
+_DEEP_FIELDS = get_type_hints(DeepBatch)
 _RETRY_SECONDS = (0.05, 0.25)
 
 
@@ -61,9 +63,10 @@ def encode(results: Results, figures: bool) -> bytes:
             {"seed": seed, "seconds": run.seconds, "version": run.version} | vars(run.counts)
             for seed, run in point.runs.items()
         ]
+        fields["deep_runs"] = [_encode_deep(seed, run) for seed, run in point.deep_runs.items()]
         fields["options"] = point.options
         fields |= {"relabelled": point.relabelled, "label_checksum": _label_checksum(point.label)}
-        lines.append(json.dumps(fields | {"checksum": _checksum(fields)}, allow_nan=False))
+        lines.append(json.dumps(fields | {"checksum": _point_checksum(fields)}, allow_nan=False))
     found = {each.key: each.record() for each in results.thresholds} if figures else {}
     searches = []
     for bracket in results.brackets:
@@ -75,8 +78,22 @@ def encode(results: Results, figures: bool) -> bytes:
     return f'{{{head}, "version": "{__version__}", {body}}}\n'.encode()
 
 
-def _checksum(fields: dict[str, Any], names: Sequence[str] = _CHECKED) -> str:
+def _encode_deep(seed: int, run: DeepRun) -> dict[str, Any]:
+    """A deep run, with a list for each field of its batches."""
+    columns = {
+        name: [kind(getattr(batch, name)) for batch in run.batches]
+        for name, kind in _DEEP_FIELDS.items()
+    }
+    return {"seed": seed, "seconds": run.seconds, "version": run.version} | columns
+
+
+def _checksum(fields: dict[str, Any], names: Sequence[str]) -> str:
     return _identity.digest([fields[name] for name in names])
+
+
+def _point_checksum(fields: dict[str, Any]) -> str:
+    """A point without deep runs has the checksum that it had in versions 1 and 2."""
+    return _checksum(fields, (*_CHECKED, "deep_runs") if fields["deep_runs"] else _CHECKED)
 
 
 def _label_checksum(label: object) -> str:
@@ -89,7 +106,7 @@ def _edited(fields: dict[str, Any]) -> bool | None:
 
 
 def _decode(fields: dict[str, Any]) -> Point:
-    if fields["checksum"] != _checksum(fields):
+    if fields["checksum"] != _point_checksum(fields):
         raise ValueError("its checksum does not match")
     runs = {
         int(run["seed"]): Run(Counts.from_json(run), float(run["seconds"]), str(run["version"]))
@@ -97,6 +114,9 @@ def _decode(fields: dict[str, Any]) -> Point:
     }
     if not runs or not str(fields["link_id"]).isalnum() or not fields["bits_per_use"] > 0:
         raise ValueError("it is not a point")
+    deep_runs = {int(run["seed"]): _decode_deep(run) for run in fields["deep_runs"]}
+    if not deep_runs.keys() <= runs.keys():
+        raise ValueError("it has deep batches of a seed without counts")
     limit = fields["capacity_snr_db"]
     return Point(
         label=str(fields["label"]),
@@ -109,7 +129,22 @@ def _decode(fields: dict[str, Any]) -> Point:
         runs=runs,
         relabelled=bool(fields.get("relabelled") or _edited(fields)),
         options={name: _finite(value) for name, value in fields["options"].items()},
+        deep_runs=deep_runs,
     )
+
+
+def _decode_deep(run: dict[str, Any]) -> DeepRun:
+    columns = []
+    for name, kind in _DEEP_FIELDS.items():
+        allowed = (int, float) if kind is float else (kind,)  # JSON tools write 0.0 as 0
+        for value in run[name]:
+            if type(value) not in allowed or not 0 <= value < 1e100:
+                raise ValueError(f"{name} of a deep batch is {value!r}")
+        columns.append([kind(value) for value in run[name]])
+    if len({len(column) for column in columns}) > 1 or not all(run["trials"] or [0]):
+        raise ValueError("its deep batches are not whole")
+    batches = tuple(map(DeepBatch, *columns))
+    return DeepRun(batches, float(_finite(run["seconds"])), str(run["version"]))
 
 
 def _finite(value: Any) -> float:

@@ -7,13 +7,19 @@ from functools import cached_property, reduce
 from operator import add
 from typing import Any, NamedTuple
 
+from .. import _checks
+from . import methods
 from .counts import Counts
+from .deep import DeepEstimate, DeepRun
 
 # The numbers in `Point.record`.
 FIGURES = ["snr_db", "ebn0_db", "bits", "bit_errors", "ber", "ber_low", "ber_high", "codewords"]
 FIGURES += ["codeword_errors", "fer", "fer_low", "fer_high", "raw_ber", "channel_mse"]
 FIGURES += ["mean_rounds", "search_operations", "total_operations", "mean_iterations", "blocks"]
 FIGURES += ["budget_hits", "spectral_efficiency", "capacity_snr_db", "seconds", "goodput"]
+FIGURES += ["floor_share", "trials"]
+# The words in it that say how the rates were found.
+VERDICTS = ["method", "floor"]
 
 
 class Run(NamedTuple):
@@ -26,7 +32,11 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Point:
-    """One link at one SNR. Merged results have runs of several seeds, which add up."""
+    """One link at one SNR. Merged results have runs of several seeds, which add up.
+
+    `ber`, `fer`, their bounds and `goodput` come from the counts or from the deep batches, as
+    `method` says, and never from both. `bits`, `codewords` and their errors are always counts.
+    """
 
     label: str
     link_id: str
@@ -39,6 +49,7 @@ class Point:
     relabelled: bool = dataclasses.field(default=False, compare=False)  #: by hand, in a file
     #: A scenario's options that `parameters` holds only the effect of, such as the speed.
     options: dict[str, float] = dataclasses.field(default_factory=dict)
+    deep_runs: dict[int, DeepRun] = dataclasses.field(default_factory=dict)  #: by seed
 
     def merge(self, other: "Point") -> "Point":
         """Of two runs with one seed the longer contains the shorter, so only it is kept."""
@@ -46,8 +57,16 @@ class Point:
         for seed, run in other.runs.items():
             if seed not in runs or run.counts.batches > runs[seed].counts.batches:
                 runs[seed] = run
-        options = other.options or self.options
-        return dataclasses.replace(other, runs=dict(sorted(runs.items())), options=options)
+        deep_runs = dict(self.deep_runs)
+        for seed, deep_run in other.deep_runs.items():
+            if seed not in deep_runs or len(deep_run.batches) > len(deep_runs[seed].batches):
+                deep_runs[seed] = deep_run
+        return dataclasses.replace(
+            other,
+            runs=dict(sorted(runs.items())),
+            deep_runs=dict(sorted(deep_runs.items())),
+            options=other.options or self.options,
+        )
 
     @cached_property
     def counts(self) -> Counts:
@@ -55,13 +74,54 @@ class Point:
         return reduce(add, (run.counts for run in self.runs.values()))
 
     @cached_property
-    def _intervals(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        return self.counts.ber_interval(), self.counts.fer_interval()
+    def deep_estimate(self) -> DeepEstimate:
+        """That of all the deep batches, of which there may be none."""
+        batches = [batch for run in self.deep_runs.values() for batch in run.batches]
+        return DeepEstimate(batches, self.codewords)
+
+    @cached_property
+    def method(self) -> str:
+        """Where the rates come from: "plain" for the counts, or "deep" for the deep batches."""
+        metric = "ber" if self.parameters.get("code") is None else "fer"
+        return methods.choose(self.counts, self.deep_estimate, metric)
+
+    @property
+    def floor(self) -> str:
+        """Whether the rates include the code's error floor: "searched", or else "unknown".
+
+        Counting meets every kind of failure, so a counted point with any failure is "searched".
+        """
+        is_deep = self.method == "deep"
+        is_known = self.deep_estimate.floor_searched if is_deep else self.codeword_errors > 0
+        return "searched" if is_known else "unknown"
+
+    @property
+    def floor_share(self) -> float | None:
+        """The share of a deep FER that is due to the code's weak patterns, if that is known."""
+        return self.deep_estimate.floor_share if self.method == "deep" else None
+
+    @property
+    def trials(self) -> int:
+        """The trials of the deep batches; 0 for a point that was only counted."""
+        return sum(batch.trials for batch in self.deep_estimate.batches)
+
+    @cached_property
+    def _rates(self) -> dict[str, methods.Rate]:
+        source = self.deep_estimate if self.method == "deep" else self.counts
+        rates = {}
+        for metric in ("ber", "fer"):
+            value, low, high = map(float, source.rate(metric))
+            rates[metric] = value, low, high
+        return rates
+
+    @property
+    def _all_runs(self) -> list[Run | DeepRun]:
+        return [*self.runs.values(), *self.deep_runs.values()]
 
     @property
     def seconds(self) -> float:
         """Wall-clock time, over all the runs that added to the point."""
-        return sum(run.seconds for run in self.runs.values())
+        return sum(run.seconds for run in self._all_runs)
 
     @property
     def ebn0_db(self) -> float:
@@ -91,32 +151,32 @@ class Point:
     @property
     def ber(self) -> float:
         """The bit error rate."""
-        return self.bit_errors / self.bits
+        return self._rates["ber"][0]
 
     @property
     def ber_low(self) -> float:
         """The lower end of the BER's 95% interval."""
-        return self._intervals[0][0]
+        return self._rates["ber"][1]
 
     @property
     def ber_high(self) -> float:
         """Its upper end, which is positive even without errors."""
-        return self._intervals[0][1]
+        return self._rates["ber"][2]
 
     @property
     def fer(self) -> float:
         """The codeword error rate."""
-        return self.codeword_errors / self.codewords
+        return self._rates["fer"][0]
 
     @property
     def fer_low(self) -> float:
         """The lower end of its 95% interval."""
-        return self._intervals[1][0]
+        return self._rates["fer"][1]
 
     @property
     def fer_high(self) -> float:
         """The upper end."""
-        return self._intervals[1][1]
+        return self._rates["fer"][2]
 
     @property
     def goodput(self) -> float:
@@ -172,13 +232,14 @@ class Point:
 
     def rate(self, metric: str) -> tuple[float, float, float]:
         """The "ber" or the "fer", and its interval."""
-        return self.counts.rate(metric)
+        return self._rates[_checks.choice("metric", metric, ("ber", "fer"))]
 
     def record(self) -> dict[str, Any]:
         """The point's figures as one flat row."""
-        runs, row = self.runs, {name: getattr(self, name) for name in ("label", *FIGURES)}
+        runs = self.runs
+        row = {name: getattr(self, name) for name in ("label", *FIGURES, *VERDICTS)}
         return row | {
             "seed": next(iter(runs)) if len(runs) == 1 else " ".join(map(str, runs)),
-            "version": " ".join(sorted({run.version for run in runs.values()})),
+            "version": " ".join(sorted({run.version for run in self._all_runs})),
             "link_id": self.link_id,
         }

@@ -14,7 +14,7 @@ import numpy as np
 
 from . import tables
 from .crossings import Estimate, crossing
-from .point import FIGURES, Point
+from .point import FIGURES, VERDICTS, Point
 from .traits import flat_parameters, traits, without_csir
 
 if TYPE_CHECKING:
@@ -141,12 +141,12 @@ class Results(Sequence[Point]):
         )
 
     def __getattr__(self, name: str) -> np.ndarray:
-        if name not in FIGURES:
+        if name not in (*FIGURES, *VERDICTS):
             raise AttributeError(f"'Results' object has no attribute {name!r}")
         return self.array(name)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *FIGURES]
+        return [*super().__dir__(), *FIGURES, *VERDICTS]
 
     def _part(self, points: Sequence[Point]) -> "Results":
         links = {point.link_id for point in points}
@@ -183,7 +183,7 @@ class Results(Sequence[Point]):
         """The proper form of a name, and each point's value; None where it does not apply."""
         key = re.sub(r"[-\s]", "_", str(name).strip().lstrip("-"))
         key = _SHORT.get(key.lower(), key)
-        if key.lower() in (*FIGURES, "label", "link_id"):
+        if key.lower() in (*FIGURES, *VERDICTS, "label", "link_id"):
             return key.lower(), [getattr(point, key.lower()) for point in self]
         links = [
             flat_parameters(curve[0]) | {n: t.value for n, t in traits(curve[0]).items()}
@@ -194,7 +194,7 @@ class Results(Sequence[Point]):
         }
         key = key if key in known else key.lower()
         if self and key not in known:
-            near = difflib.get_close_matches(key, [*FIGURES, *known], 3, 0.3)
+            near = difflib.get_close_matches(key, [*FIGURES, *VERDICTS, *known], 3, 0.3)
             raise ValueError(
                 f"these results have no {name!r}; name a figure, such as ber or goodput, or a flag "
                 f"of their links, such as nd{'. The nearest: ' * bool(near)}{', '.join(near)}"

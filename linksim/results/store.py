@@ -24,6 +24,7 @@ from .point import Point
 from .results import Bracket, Results
 
 CODES_FOLDER = "codes"
+FLOORS_FOLDER = "floors"
 _LOCK_SECONDS = 60
 
 
@@ -90,7 +91,7 @@ class Store:
             probe = self.points / f".probe-{uuid.uuid4().hex}"
             _files.write_whole(probe, b"\n")
             probe.unlink()
-            for folder in (self.folder, self.points):
+            for folder in (self.folder, self.points, self.folder / FLOORS_FOLDER):
                 _files.remove_leftovers(folder)
             found = self._repair()
             if found.unstored:  # or an edited label would override that of a later run

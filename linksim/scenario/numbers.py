@@ -28,15 +28,19 @@ def _prefixed(*symbols: str) -> dict[str, int]:
     return {prefix + symbol: size for prefix, size in prefixes.items() for symbol in ("", *symbols)}
 
 
-PLAIN = Unit({})
-COUNT = Unit(_prefixed("bit", "bits"), "100, 1e7 or 10M", shared=False)
-DECIBELS = Unit({"db": 1}, "10 or 10dB")
-HERTZ = Unit(_prefixed("hz", "baud", "bd"), "30e3, 30kHz or 5GHz")
-SECONDS = Unit({"s": 1, "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "ns": "1e-9"}, "1e-7 or 100ns")
-METRES = Unit({"km": 1000, "m": 1, "cm": "0.01", "mm": "0.001"}, "20, 20m or 72cm")
-DEGREES = Unit(dict.fromkeys(("°", "deg", "degrees"), 1), "90 or 90deg")
-SPEED = Unit({"km/h": 1, "kmh": 1, "kph": 1, "m/s": "3.6", "mph": "1.609344"}, "60km/h or 3m/s")
-SHARE = Unit({"%": "0.01"}, "1e-2 or 1%", shared=False)
+PLAIN: Unit = Unit({})
+COUNT: Unit = Unit(_prefixed("bit", "bits"), "100, 1e7 or 10M", shared=False)
+DECIBELS: Unit = Unit({"db": 1}, "10 or 10dB")
+HERTZ: Unit = Unit(_prefixed("hz", "baud", "bd"), "30e3, 30kHz or 5GHz")
+SECONDS: Unit = Unit(
+    {"s": 1, "ms": "1e-3", "us": "1e-6", "μs": "1e-6", "ns": "1e-9"}, "1e-7 or 100ns"
+)
+METRES: Unit = Unit({"km": 1000, "m": 1, "cm": "0.01", "mm": "0.001"}, "20, 20m or 72cm")
+DEGREES: Unit = Unit(dict.fromkeys(("°", "deg", "degrees"), 1), "90 or 90deg")
+SPEED: Unit = Unit(
+    {"km/h": 1, "kmh": 1, "kph": 1, "m/s": "3.6", "mph": "1.609344"}, "60km/h or 3m/s"
+)
+SHARE: Unit = Unit({"%": "0.01"}, "1e-2 or 1%", shared=False)
 
 
 def items(value: Any) -> list[Any]:

@@ -43,7 +43,12 @@ _OWN_OPTIONS = (
            "or Eb/N0 per receive antenna, in dB: 10 log10(Nr) below that over all of them",
            is_list=True),
     Option("min_errors", "curve", count, "a point ends sooner at this many bad codewords (100)"),
-    Option("max_bits", "curve", count, "the most information bits at a point (20M)"),
+    Option("max_bits", "curve", count, "the most information bits at a point (20M; 200M if deep)"),
+    Option("deep", "curve", switch, "reach error rates too low to count, down to 1e-12"),
+    Option("precision", "curve", _share,
+           "with deep, a point ends when its 95% interval is within this share of its rate (30%)"),
+    Option("lowest_rate", "curve", _share,
+           "with deep, skip the SNRs above a point whose rate is under this (1e-12)"),
     Option("stop_at_zero", "curve", switch, "skip the SNRs above a point without errors (yes)"),
     Option("label", "curve", readers.label, "the curve's name"),
 

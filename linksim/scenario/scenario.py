@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,9 +15,11 @@ from ..design import TransferChart, transfer_chart
 from ..link import Link
 from ..results import Results, Threshold
 from ..results.results import with_csir_costs
-from ..simulation.running_point import Budget, Sweep
+from ..simulation.budget import MAX_BITS, MIN_ERRORS, Budget
+from ..simulation.deep_budget import DEEP_MAX_BITS, PRECISION, DeepBudget
+from ..simulation.running_point import Sweep
 from ..simulation.session import Session
-from ..simulation.sweep import MAX_BITS, MIN_ERRORS, snr_grid
+from ..simulation.sweep import idle_settings, snr_grid, sweep_budget
 from ..simulation.threshold import Search, run_searches
 from . import defaults, notes
 from .build import Builder
@@ -29,6 +31,7 @@ from .values import named
 MAX_CHARTS = 100
 MAX_CURVES = 1000
 _UNSTORED = ("speed", "carrier", "symbol_rate", "design_seed", "lifting")  # by `Link.parameters`
+_BUDGET = ("deep", "min_errors", "max_bits", "precision", "lowest_rate")
 DEFAULT_SNR = OPTIONS["snr"].read("6:12:0.5")
 
 
@@ -125,6 +128,9 @@ class Scenario:
         for name in sorted(idle):
             needs = builder.lacking.get(name, OPTIONS[name].needs)
             warnings.warn(f"{name} has no effect without {needs}", stacklevel=1)
+        self._idle_settings = _idle_settings(tables)
+        for note in self._idle_settings.values():
+            warnings.warn(note, stacklevel=1)
         return list(curves.values())
 
     def _session(self, overrides: dict[str, Any]) -> Session:
@@ -132,15 +138,20 @@ class Scenario:
         ours = {names[name]: value for name, value in self.options.items() if name in names}
         return Session(**ours | overrides)
 
-    def run(self, **options: Any) -> Results:
+    def run(self, *, on_start: Callable[[], object] | None = None, **options: Any) -> Results:
         """Simulate every curve. `workers`, `executor`, `out`, `progress`, `tap` and
         `on_interrupt` are as in `simulate`. With `out`, the scenario is written there too.
+
+        `on_start` is called once, when the workers and the folder are ready.
         """
         curves, results = self.curves, Results()
         seeds = [check_seed(s) for s in items(options.get("seed", self.options.get("seed", 0)))]
         for seed in seeds:
             with self._session(options | {"seed": seed}) as session:
-                self._begin(session, {"snr": DEFAULT_SNR, "max_bits": MAX_BITS}, seeds)
+                self._begin(session, {"snr": DEFAULT_SNR}, {"max_bits": MAX_BITS}, seeds)
+                if on_start:
+                    on_start()
+                    on_start = None
                 session.sweep(map(_sweep, curves))
             results += session.results
             if results.interrupted:
@@ -151,7 +162,7 @@ class Scenario:
         """`find_threshold` for every curve, at each of its `ber` or `fer`. See `run`."""
         searches = [(curve.link, each) for curve in self.curves for each in _searches(curve)]
         with self._session(options) as session:
-            self._begin(session, {"ber": Search.target}, session.seed)
+            self._begin(session, {"ber": Search.target}, {}, session.seed)
             run_searches(session, searches)
         return with_csir_costs([search.conclude(session, link) for link, search in searches])
 
@@ -175,14 +186,37 @@ class Scenario:
         kept = (curve.options.keys() & _UNSTORED) - self._idle
         return {name: curve.options[name] for name in sorted(kept)}
 
-    def _begin(self, session: Session, implied: Options, seed: Any) -> None:
-        """Note what only the options know, and write them beside the results."""
+    def _begin(self, session: Session, implied: Options, if_counted: Options, seed: Any) -> None:
+        """Note what only the options know, and write them beside the results.
+
+        The file spells out the defaults `implied`, and those of a budget that all curves share.
+        It leaves out the settings that have no effect.
+        """
         for curve in self.curves:
             session.links.annotate(curve.link, self.unstored(curve))
         if session.store:
-            implied = self._implied | implied | {"min_errors": MIN_ERRORS}
-            spelled = _overlay(implied, self.options) | {"seed": seed}
-            Scenario(self.tables, **spelled).save(session.store.folder / "scenario.toml")
+            implied = self._implied | implied
+            deep = [curve.options.get("deep", False) for curve in self.curves]
+            if all(deep):
+                implied |= {"max_bits": DEEP_MAX_BITS, "precision": PRECISION}
+            elif not any(deep):
+                implied |= if_counted | {"min_errors": MIN_ERRORS}
+            top, *tables = (
+                {name: value for name, value in table.items() if name not in self._idle_settings}
+                for table in (_overlay(implied, self.options) | {"seed": seed}, *self.tables)
+            )
+            Scenario(tables, **top).save(session.store.folder / "scenario.toml")
+
+
+def _idle_settings(tables: Sequence[Options]) -> dict[str, str]:
+    """A note for each setting of the budget that has no effect in any table that has it."""
+    idle: dict[str, str] = {}
+    used: set[str] = set()
+    for table in tables:
+        own = idle_settings(table, table.get("deep", False), table.get("stop_at_zero", True))
+        idle |= own
+        used |= table.keys() - own.keys()
+    return {name: note for name, note in idle.items() if name not in used}
 
 
 def _lists(table: Options) -> Options:
@@ -217,8 +251,10 @@ def _searches(curve: Curve) -> list[Search]:
     get = curve.options.get
     metric = "ber" if get("fer") is None else "fer"
     rest = get("resolution", Search.resolution), get("min_errors", MIN_ERRORS), get("max_bits")
+    deep = get("deep", False), get("precision", PRECISION)
+    targets = items(get(metric, Search.target))
     with named({"target": metric}):
-        return [Search(target, metric, *rest) for target in items(get(metric, Search.target))]
+        return [Search(target, metric, *rest, *deep) for target in targets]
 
 
 def _sweep(curve: Curve) -> Sweep:
@@ -230,6 +266,6 @@ def _grid(curve: Curve) -> list[float]:
     return snr_grid(curve.link, curve.options.get("snr", None if ebn0 else DEFAULT_SNR), ebn0)
 
 
-def _budget(curve: Curve) -> Budget:
-    options = curve.options
-    return Budget(options.get("min_errors", MIN_ERRORS), options.get("max_bits", MAX_BITS))
+def _budget(curve: Curve) -> Budget | DeepBudget:
+    given = {name: curve.options[name] for name in _BUDGET if name in curve.options}
+    return sweep_budget(curve.link, **given)

@@ -1,70 +1,20 @@
-"""A point under way: its budget, its tasks, and the counts of its batches so far."""
+"""A point under way: its tasks, and the counts of its batches so far."""
 
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .. import _checks
+from .._version import __version__
 from ..link import Link
-from ..results.counts import Counts
+from ..results.counts import FEW_FAILURES
+from ..results.deep import DeepRun
 from ..results.point import Run
 from .batches import Trace, batch_codewords
+from .budget import Budget
+from .deep_budget import DeepBudget
 from .tasks import Job
 from .workers import Task, Workers
-
-
-@dataclass(frozen=True)
-class Budget:
-    """A point ends after the first batch that reaches either limit.
-
-    With a `target`, it also ends once its `metric`, "ber" or "fer", is clearly below that.
-    """
-
-    min_errors: int
-    max_bits: int
-    target: float | None = None
-    metric: str = "ber"
-
-    def __post_init__(self) -> None:
-        _checks.settle(
-            self,
-            min_errors=_checks.integer("min_errors", self.min_errors, 1, 10**18),
-            max_bits=_checks.integer("max_bits", self.max_bits, 1, 10**18),
-        )
-
-    def spent(self, counts: Counts) -> bool:
-        """Whether the point is over."""
-        if counts.codeword_errors >= self.min_errors or counts.bits >= self.max_bits:
-            return True
-        if self.target is None or not counts.batches:
-            return False
-        high = counts.rate(self.metric)[2]
-        enough_errors = 4 * counts.codeword_errors >= self.min_errors
-        return high < (self.target if enough_errors else self.target / 2)
-
-    def outlasts(self, other: "Budget") -> bool:
-        """Whether this budget never ends a point sooner than `other` does."""
-        if self.target is not None and (self.target, self.metric) != (other.target, other.metric):
-            return False
-        return self.min_errors >= other.min_errors and self.max_bits >= other.max_bits
-
-    def surely_reaches(self, counts: Counts) -> bool:
-        """Whether these counts prove that the budget was not spent before their last batch."""
-        if self.target is not None or counts.codeword_errors >= self.min_errors:
-            return False
-        return counts.bits - counts.bits // counts.batches < self.max_bits
-
-    def horizon(self, counts: Counts, batch_bits: int, least: int, wary: bool) -> int:
-        """The index up to which batches are likely to be needed, or if `wary` almost sure to be.
-
-        The horizon limits wasted work, and never changes the counts.
-        """
-        errors = counts.codeword_errors + 1
-        likely = (self.min_errors + 1 - errors) * counts.batches / (errors + wary * errors**0.5)
-        likely = min(likely, 3 * counts.batches) if wary else likely
-        return min(counts.batches + max(math.ceil(likely), least), -(-self.max_bits // batch_bits))
 
 
 class Sweep(NamedTuple):
@@ -72,25 +22,61 @@ class Sweep(NamedTuple):
 
     link: Link
     snrs: Sequence[float]
-    budget: Budget
+    budget: Budget | DeepBudget
     stop_at_zero: bool
     #: Whether this is a step of a threshold search. A step ends where its budget does, even if
     #: the folder holds more batches.
     is_step: bool = False
 
 
-class RunningPoint:
-    """A point being measured. Batches are counted in index order, whenever they arrive."""
+class Arrival(NamedTuple):
+    """A piece of work that a point has taken in."""
 
-    def __init__(self, sweep: Sweep, snr_db: float, seed: int, start: Run, traced: bool) -> None:
+    bits: int  #: the information bits that it counted, or that it is worth
+    seconds: float  #: of one worker
+    trace: Trace | None = None
+
+
+def reachable_fer(link: Link, max_bits: int) -> float:
+    """The lowest FER at which counting `max_bits` can expect enough failures for an estimate."""
+    codewords = batch_codewords(link)
+    batches = -(-max_bits // (codewords * link.format.k))
+    return min(FEW_FAILURES / (batches * codewords), 1.0)
+
+
+class RunningPoint:
+    """A point being counted. Batches are counted in index order, whenever they arrive."""
+
+    def __init__(
+        self, sweep: Sweep, budget: Budget, snr_db: float, seed: int, start: Run, traced: bool
+    ) -> None:
         self.sweep, self.snr_db, self.seed, self.traced = sweep, snr_db, seed, traced
         self.start, self.counts, self.seconds = start, start.counts, start.seconds
         self.batch_bits = batch_codewords(sweep.link) * sweep.link.format.k
-        self.done = sweep.budget.spent(self.counts)
+        self.done = budget.spent(self.counts)
         self.pending: deque[Task] = deque()
         self.failure: Exception | None = None  #: raised once the point is first in the queue
-        self.batch_seconds = math.inf
+        #: Warnings for once it is first in the queue. A curve gives only the first with each key.
+        self.notes: dict[object, str] = {}
+        self._budget = budget
+        self._batch_seconds = math.inf
         self._submitted = self.counts.batches
+
+    @property
+    def run(self) -> Run:
+        """The counts so far."""
+        is_fresh = self.counts is not self.start.counts
+        return Run(self.counts, self.seconds, __version__) if is_fresh else self.start
+
+    @property
+    def leading_run(self) -> Run:
+        """The counts that came before its first new deep batch."""
+        return self.run
+
+    @property
+    def deep_run(self) -> DeepRun | None:
+        """The deep batches so far, if it has any."""
+        return None
 
     @property
     def may_end_curve(self) -> bool:
@@ -102,6 +88,39 @@ class RunningPoint:
         """The tasks that occupy the workers' queue. With traces, so do uncounted finished ones."""
         return sum(not task.finished() or self.traced for task in self.pending)
 
+    @property
+    def awaited(self) -> Task | None:
+        """The task that it needs next."""
+        return self.pending[0] if self.pending else None
+
+    @property
+    def status(self) -> str:
+        """How far it has come, for the progress bar."""
+        progress = f"{self.counts.codeword_errors}/{self._budget.min_errors} errors"
+        return f"FER to {reachable_fer(self.sweep.link, self._budget.max_bits):.0e}, {progress}"
+
+    @property
+    def bits_left(self) -> tuple[float, float]:
+        """The bits that it is likely still to need, and the most that it can."""
+        most = max(self._budget.max_bits - self.counts.bits, 0)
+        errors = self.counts.codeword_errors
+        if not errors:
+            return most, most
+        return min(max(self._budget.min_errors / errors - 1, 0) * self.counts.bits, most), most
+
+    @property
+    def bit_seconds(self) -> float:
+        """The seconds that one worker takes for a bit; infinite until that is known."""
+        return self._batch_seconds / self.batch_bits
+
+    def supersedes(self, other: "RunningPoint") -> bool:
+        """Whether this new start of a point should replace `other`, which began earlier."""
+        return self.counts.batches > other.counts.batches
+
+    def spend(self, seconds: float) -> None:
+        """Add the wall-clock time of the latest arrival."""
+        self.seconds += seconds
+
     def submit(
         self, workers: Workers, room: int, least: int, spread: float, wary: bool = False
     ) -> int:
@@ -110,11 +129,11 @@ class RunningPoint:
         The tasks cover the batches up to `Budget.horizon`, which takes `least` and `wary`.
         They are cut small enough to occupy `spread` workers.
         """
-        horizon = self.sweep.budget.horizon(self.counts, self.batch_bits, least, wary)
+        horizon = self._budget.horizon(self.counts, self.batch_bits, least, wary)
         started = 0
         while started < room and self._submitted < horizon:
             size = min(
-                workers.task_seconds / self.batch_seconds, (horizon - self._submitted) / spread
+                workers.task_seconds / self._batch_seconds, (horizon - self._submitted) / spread
             )
             indices = range(
                 self._submitted, self._submitted + (1 if self.traced else max(int(size), 1))
@@ -124,24 +143,35 @@ class RunningPoint:
             self._submitted, started = indices.stop, started + 1
         return started
 
-    def absorb(self) -> Iterator[Trace | None]:
-        """Count what has arrived, yielding after each batch."""
+    def absorb(self) -> Iterator[Arrival]:
+        """Take in what has arrived, yielding after each batch."""
         while self.pending and self.pending[0].finished():
             try:
-                batches, self.batch_seconds = self.pending.popleft().outcome()
+                values, seconds = self.pending.popleft().outcome()
             except Exception as error:
                 self.failure = error
                 self.cancel()
                 return
-            for more, trace in batches:
-                self.counts += more
-                self.done = self.sweep.budget.spent(self.counts)
-                yield trace
-                if self.done:
-                    self.cancel()
-                    return
+            yield from self._take(values, seconds)
+
+    def _take(self, values: list[Any], seconds: float) -> Iterator[Arrival]:
+        """Count the batches of one task, as far as they are needed."""
+        self._batch_seconds = seconds
+        for more, trace in values:
+            self.counts += more
+            goes_on = self._counts_on()
+            yield Arrival(self.batch_bits, seconds, trace)
+            if not goes_on:
+                self.cancel()
+                return
+
+    def _counts_on(self) -> bool:
+        """Decide after a batch whether another is to be counted."""
+        self.done = self._budget.spent(self.counts)
+        return not self.done
 
     def cancel(self) -> None:
         """Drop its tasks."""
         while self.pending:
             self.pending.pop().cancel()
+        self._submitted = self.counts.batches

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import time
 import warnings
 from collections import deque
@@ -12,15 +13,18 @@ from types import TracebackType
 from typing import Self
 
 from .. import _checks, _random
-from .._version import __version__
 from ..link import Link
 from ..results.counts import Counts
+from ..results.deep import DeepRun
 from ..results.formats import Unreadable
 from ..results.point import Point, Run
 from ..results.results import Bracket, Results
 from ..results.store import Store
 from .batches import Trace
-from .progress import Bar
+from .deep_budget import DeepBudget
+from .deep_point import NO_DEEP_RUN, DeepPoint, DeepStart, Plans
+from .floor_store import FloorStore
+from .progress import Bar, time_left
 from .running_point import RunningPoint, Sweep
 from .session_links import SessionLinks
 from .steps import Step, StepLog
@@ -62,9 +66,13 @@ class Session:
         self._kept_links: set[Link] = set()
         self._steps = StepLog(self.store, self.seed) if self.store else None
         self._saved_at = time.monotonic()
+        self._noted: set[tuple[str, object]] = set()
+        self._later_bits = 0  # the budgets of the sweep's points after the one that is awaited
         with ExitStack() as stack:
             self.workers = start_workers(stack, workers, executor)
             self.links = SessionLinks(self.store)
+            self._plans = Plans(FloorStore(self.workers, self.store))
+            stack.callback(self._plans.floors.cancel)
             self.bar = stack.enter_context(Bar(progress))
             self._stack = stack.pop_all()
 
@@ -142,6 +150,8 @@ class Session:
         The workers forget a link once its points are done. The link of a search's step is kept
         until a call comes without it, since the search may ask for another step.
         """
+        curves = list(curves)
+        self._later_bits = sum(len(curve.snrs) * curve.budget.max_bits for curve in curves)
         queue, ended = deque[RunningPoint](), list[Sweep]()
         searched: set[Link] = set()
         upcoming = (
@@ -158,10 +168,13 @@ class Session:
                     return
                 searched.update(point.sweep.link for point in queue if point.sweep.is_step)
                 self._keep_links({queue[0].sweep.link, *searched})
+                self._later_bits -= queue[0].sweep.budget.max_bits
                 head = self._finish(queue)
                 queue.popleft()
                 if head.may_end_curve:
                     ended.append(head.sweep)
+                    skipped = sum(snr_db > head.snr_db for snr_db in head.sweep.snrs)
+                    self._later_bits -= skipped * head.sweep.budget.max_bits
                     while queue and queue[0].sweep is head.sweep:
                         queue.popleft().cancel()
         finally:
@@ -188,45 +201,77 @@ class Session:
         )
         return own, stored
 
+    def _deep_runs(self, link: Link, snr_db: float) -> tuple[DeepRun, DeepRun]:
+        """As `_runs`, for deep batches."""
+        key = self.links.blank(link).link_id, snr_db
+        own, stored = (
+            point.deep_runs.get(self.seed, NO_DEEP_RUN) if point else NO_DEEP_RUN
+            for point in (self._points.get(key), self.links.stored(*key))
+        )
+        return own, stored
+
+    def _step(self, curve: Sweep, snr_db: float) -> Step:
+        """A measurement that starts from what this session has of a point."""
+        counted = self._runs(curve.link, snr_db)[0].counts.batches
+        if not isinstance(curve.budget, DeepBudget):
+            return Step(snr_db, counted, curve.budget)
+        deep_run = self._deep_runs(curve.link, snr_db)[0]
+        return Step(snr_db, counted, curve.budget, len(deep_run.batches))
+
     def _start_point(self, curve: Sweep, snr_db: float) -> RunningPoint:
-        """A running point, resumed from this session's counts or from the folder's."""
+        """A running point, resumed from this session's batches or from the folder's."""
+        budget, traced = curve.budget, self.tap is not None
         start, stored = self._runs(curve.link, snr_db)
         folder_has_more = stored.counts.batches > start.counts.batches
+        is_spent = not isinstance(budget, DeepBudget) and budget.spent(start.counts)
         if folder_has_more and not curve.is_step:
             start = stored
-        elif folder_has_more and self._steps and not curve.budget.spent(start.counts):
-            step = Step(snr_db, start.counts.batches, curve.budget)
+        elif folder_has_more and self._steps and not is_spent:
             link_id = self.links.blank(curve.link).link_id
-            start = self._steps.furthest(link_id, step, stored) or start
-        return RunningPoint(curve, snr_db, self.seed, start, traced=self.tap is not None)
+            start = self._steps.furthest(link_id, self._step(curve, snr_db), stored) or start
+        if not isinstance(budget, DeepBudget):
+            return RunningPoint(curve, budget, snr_db, self.seed, start, traced)
+        deep_run, stored_deep = self._deep_runs(curve.link, snr_db)
+        if len(stored_deep.batches) > len(deep_run.batches) and not curve.is_step:
+            deep_run = stored_deep
+        begun = DeepStart(start, deep_run, stored_deep)
+        return DeepPoint(curve, budget, snr_db, self.seed, begun, traced, self.workers, self._plans)
 
-    def _commit(self, point: RunningPoint, start: int) -> None:
-        """Record a point's counts. The session had `start` batches of it before this run."""
-        link = point.sweep.link
+    def _commit(self, point: RunningPoint, step: Step) -> None:
+        """Record a point's batches, and give its warnings."""
+        link, run = point.sweep.link, point.run
         blank, known = self.links.blank(link), self._known(link, point.snr_db)
         key = blank.link_id, point.snr_db
-        fresh = point.counts is not point.start.counts
-        run = Run(point.counts, point.seconds, __version__) if fresh else point.start
+        own_deep, stored_deep = self._deep_runs(link, point.snr_db)
+        deep_run = point.deep_run or own_deep
         if run.counts.batches:
-            self._points[key] = dataclasses.replace(blank, snr_db=key[1], runs={self.seed: run})
+            self._points[key] = dataclasses.replace(
+                blank,
+                snr_db=point.snr_db,
+                runs={self.seed: run},
+                deep_runs={self.seed: deep_run} if deep_run.batches else {},
+            )
+            fresh = run is not point.start or len(deep_run.batches) > len(stored_deep.batches)
             if fresh or known.label != blank.label or blank.options not in ({}, known.options):
                 self._unsaved.add(key)
         if self._steps and point.sweep.is_step:
-            self._steps.note(blank.link_id, Step(point.snr_db, start, point.sweep.budget), run)
+            self._steps.note(blank.link_id, step, point.leading_run)
+        for subject, note in point.notes.items():
+            if (blank.link_id, subject) not in self._noted:
+                self._noted.add((blank.link_id, subject))
+                warnings.warn(note, stacklevel=1)
 
     def _finish(self, queue: deque[RunningPoint]) -> RunningPoint:
         """Run the queued points until the first is done, and return that one."""
         head = queue[0]
         anew = self._start_point(queue[0].sweep, queue[0].snr_db)
-        if anew.counts.batches > head.counts.batches:  # an earlier curve had the same point
+        if anew.supersedes(head):  # an earlier curve had the same point
             head.cancel()
             head = queue[0] = anew
-        own, stored = self._runs(head.sweep.link, head.snr_db)
-        self._commit(head, own.counts.batches)
-        started = time.perf_counter() - head.seconds
-        label = head.sweep.link.name
-        label = label if len(label) <= 50 else "..." + label[-47:].lstrip(", ")
-        self.bar.set_description_str(f"{label} at {head.snr_db:g} dB", refresh=False)
+        stored = self._runs(head.sweep.link, head.snr_db)[1]
+        step = self._step(head.sweep, head.snr_db)
+        self._commit(head, step)
+        clock = time.perf_counter()  # the time up to which points have been charged
         while not head.done:
             if head.failure:
                 self.workers.explain()
@@ -235,17 +280,19 @@ class Session:
             self._await(queue)
             bits, width = 0, self.workers.count()
             for point in queue:
-                for trace in point.absorb():
-                    bits += point.batch_bits
-                    point.seconds += (share := point.batch_seconds / width)
+                for arrival in point.absorb():
+                    bits += arrival.bits
+                    seconds = arrival.seconds / width
                     if point is head:
-                        head.seconds = max(time.perf_counter() - started, head.seconds - share)
-                        self._commit(head, own.counts.batches)
-                    else:
-                        started += share
+                        seconds = max(time.perf_counter() - clock, 0)
+                    point.spend(seconds)
+                    clock += seconds
+                    if point is head:
+                        self._commit(head, step)
+                    trace = arrival.trace
                     if self.tap and trace and trace.batch >= stored.counts.batches:
                         self.tap(trace)
-            self.bar.show(bits, _status(head))
+            self._show(head, bits)
         return head
 
     def _launch(self, queue: deque[RunningPoint]) -> None:
@@ -258,6 +305,7 @@ class Session:
                 wanted.append(point)
             blocked = point.sweep if point.may_end_curve else blocked
         room = self.workers.depth * width - sum(point.running for point in queue)
+        room -= self._plans.floors.running
         if len(wanted) > 1:
             for point in wanted:
                 room -= point.submit(
@@ -277,12 +325,20 @@ class Session:
                 time.sleep(_GATHER_SECONDS * (len(queue) // 20))
                 self.workers.news.clear()
                 return
-            share = queue[0].pending[0].heartbeat.share
-            self.bar.show(
-                0, _status(queue[0]) + ("" if share is None else f", {share:.0%} of this step")
-            )
+            awaited = queue[0].awaited
+            self._show(queue[0], 0, awaited.heartbeat.share if awaited else None)
             self.workers.check()
 
-
-def _status(point: RunningPoint) -> str:
-    return f"{point.counts.codeword_errors}/{point.sweep.budget.min_errors} errors"
+    def _show(self, point: RunningPoint, bits: int, share: float | None = None) -> None:
+        """Update the progress bar. `share` is the progress of a step that is taking long."""
+        if self.bar.disable:
+            return
+        parts = [point.status]
+        bit_seconds = point.bit_seconds / self.workers.count()
+        if math.isfinite(bit_seconds):
+            likely, most = point.bits_left
+            in_all = None if point.sweep.is_step else (most + self._later_bits) * bit_seconds
+            parts.insert(0, time_left(likely * bit_seconds, in_all))
+        if share is not None:
+            parts.append(f"{share:.0%} of this step")
+        self.bar.show(bits, point.sweep.link.name, point.snr_db, ", ".join(parts))

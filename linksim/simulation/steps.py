@@ -3,6 +3,8 @@
 A search chooses its next SNR from the counts at which a step's budget ran out. A point's file has
 only the latest counts, to which a later step, another search or a sweep may have added. So each
 step's own counts are kept beside the points. Losing them costs time only: the step is run again.
+
+Deep batches are stored one by one, so a deep step needs only the counts that came before its own.
 """
 
 import dataclasses
@@ -15,7 +17,8 @@ from ..results.counts import Counts
 from ..results.formats import MAX_FILE_BYTES
 from ..results.point import Run
 from ..results.store import Store
-from .running_point import Budget
+from .budget import Budget
+from .deep_budget import DeepBudget
 
 
 class Step(NamedTuple):
@@ -23,7 +26,8 @@ class Step(NamedTuple):
 
     snr_db: float
     start: int  #: the batches that the search had already counted at this SNR
-    budget: Budget
+    budget: Budget | DeepBudget
+    deep_start: int = 0  #: the deep batches that it already had there
 
 
 class StepLog:
@@ -37,11 +41,15 @@ class StepLog:
 
     def furthest(self, link_id: str, step: Step, stored: Run) -> Run | None:
         """The longest part of a point's stored run that does not pass the end of a step."""
+        if isinstance(step.budget, DeepBudget):
+            same = self._of(link_id).get(step)
+            return same if same and same.counts.batches <= stored.counts.batches else None
         runs = [
             run
             for earlier, run in self._of(link_id).items()
             if earlier.snr_db == step.snr_db
             and earlier.start <= step.start < run.counts.batches <= stored.counts.batches
+            and isinstance(earlier.budget, Budget)
             and step.budget.outlasts(earlier.budget)
         ]
         if stored.counts.batches == step.start + 1 or step.budget.surely_reaches(stored.counts):
@@ -102,5 +110,7 @@ def _read(path: Path) -> dict[Step, Run]:
 
 
 def _decode(fields: dict[str, Any]) -> tuple[Step, Run]:
-    step = Step(fields["snr_db"], fields["start"], Budget(**fields["budget"]))
+    kind = DeepBudget if "precision" in fields["budget"] else Budget
+    budget = kind(**fields["budget"])
+    step = Step(fields["snr_db"], fields["start"], budget, fields.get("deep_start", 0))
     return step, Run(Counts.from_json(fields["counts"]), fields["seconds"], fields["version"])

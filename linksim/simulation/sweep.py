@@ -1,8 +1,10 @@
 """Error rates against SNR."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Collection, Iterable
 from os import PathLike
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +13,11 @@ from .. import _checks
 from ..link import Interferer, Link
 from ..results.results import Results
 from .batches import Trace
-from .running_point import Budget, Sweep
+from .budget import MAX_BITS, MIN_ERRORS, Budget
+from .deep_budget import DEEP_MAX_BITS, LOWEST_RATE, PRECISION, DeepBudget
+from .running_point import Sweep
 from .session import Session
 
-MIN_ERRORS = 100
-MAX_BITS = 20_000_000
 MAX_POINTS = 20_000
 
 
@@ -39,6 +41,42 @@ def _snr_at(link: Link, ebn0_db: float) -> float:
         raise ValueError(f"ebn0_db is {ebn0_db:g}, so on this link {error}") from None
 
 
+def sweep_budget(
+    link: Link,
+    deep: bool = False,
+    min_errors: Any = MIN_ERRORS,
+    max_bits: Any = None,
+    precision: float = PRECISION,
+    lowest_rate: float = LOWEST_RATE,
+) -> Budget | DeepBudget:
+    """The budget of each point of a link's curve. Every argument is checked, used or not."""
+    deep = _checks.choice("deep", deep, (False, True))
+    if max_bits is None:
+        max_bits = DEEP_MAX_BITS if deep else MAX_BITS
+    plain = Budget(min_errors, max_bits)
+    metric = "ber" if link.code is None else "fer"
+    deep_budget = DeepBudget(precision, max_bits, metric, lowest_rate)
+    return deep_budget if deep else plain
+
+
+def idle_settings(given: Collection[str], deep: bool, stop_at_zero: bool = True) -> dict[str, str]:
+    """A note for each of the settings `given` that has no effect on a curve."""
+    if not deep:
+        reasons = dict.fromkeys(("precision", "lowest_rate"), "without deep")
+    else:
+        reasons = {"min_errors": "with deep, where precision ends a point"}
+        reasons |= {} if stop_at_zero else {"lowest_rate": "without stop_at_zero"}
+    return {name: f"{name} has no effect {why}" for name, why in reasons.items() if name in given}
+
+
+def warn_of_idle(deep: bool, stop_at_zero: bool = True, **settings: float) -> None:
+    """Warn of the keyword arguments that differ from their defaults, and have no effect."""
+    defaults = {"min_errors": MIN_ERRORS, "precision": PRECISION, "lowest_rate": LOWEST_RATE}
+    given = [name for name, value in settings.items() if value != defaults[name]]
+    for note in idle_settings(given, deep, stop_at_zero).values():
+        warnings.warn(note, stacklevel=1)
+
+
 def _interfered(link: Link, sir_db: float, swept: bool) -> Link:
     interferer = dataclasses.replace(link.interferer or Interferer(0), sir_db=sir_db)
     label = f"{link.label}, SIR {sir_db:g} dB" if link.label and swept else link.label
@@ -53,8 +91,11 @@ def simulate(
     sir_db: ArrayLike | None = None,
     seed: int = 0,
     min_errors: float = MIN_ERRORS,
-    max_bits: float = MAX_BITS,
+    max_bits: float | None = None,
     stop_at_zero: bool = True,
+    deep: bool = False,
+    precision: float = PRECISION,
+    lowest_rate: float = LOWEST_RATE,
     workers: int | None = None,
     executor: object = None,
     out: str | PathLike[str] | None = None,
@@ -71,8 +112,13 @@ def simulate(
         sir_db: A curve for each of these signal-to-interference ratios, with the link's
             `Interferer` or else a default one.
         min_errors, max_bits: A point ends, after a whole batch, at this many erroneous codewords
-            (blocks, if uncoded) or information bits.
+            (blocks, if uncoded) or information bits. `max_bits` is 2e7 by default.
         stop_at_zero: Skip the SNRs above a point without errors.
+        deep: Reach rates that are too low to count; see docs/deep.md. `max_bits` is then 2e8 by
+            default, and limits the work of a point to that of counting so many bits.
+        precision: With `deep`, a point ends once its 95% interval is within this share of its FER,
+            or of its BER if uncoded. It takes the place of `min_errors`.
+        lowest_rate: With `deep` and `stop_at_zero`, also skip the SNRs above a rate under this.
         workers: Threads; by default the cores that this process may use.
         executor: A `concurrent.futures` executor, a Dask `Client` or a scheduler's address, to run
             on in place of threads.
@@ -93,8 +139,17 @@ def simulate(
     if sir_db is not None:
         ratios = _checks.numbers("sir_db", np.atleast_1d(sir_db), -np.inf, np.inf).tolist()
         links = [_interfered(each, ratio, len(ratios) > 1) for each in links for ratio in ratios]
-    curves = [(each, snr_grid(each, snr_db, ebn0_db)) for each in links]
-    budget = Budget(min_errors, max_bits)  # type: ignore[arg-type]
+    limits = {"min_errors": min_errors, "precision": precision, "lowest_rate": lowest_rate}
+    curves = [
+        Sweep(
+            each,
+            snr_grid(each, snr_db, ebn0_db),
+            sweep_budget(each, deep, max_bits=max_bits, **limits),
+            stop_at_zero,
+        )
+        for each in links
+    ]
+    warn_of_idle(deep, stop_at_zero, **limits)
     with Session(
         seed=seed,
         workers=workers,
@@ -105,5 +160,5 @@ def simulate(
         on_interrupt=on_interrupt,
     ) as session:
         session.links.enrol(links)
-        session.sweep(Sweep(each, snrs, budget, stop_at_zero) for each, snrs in curves)
+        session.sweep(curves)
     return session.results

@@ -1,4 +1,4 @@
-"""A task: some batches of one point, run by a thread or in another process."""
+"""A task: some work for one point, run by a thread or in another process."""
 
 import ctypes
 import dataclasses
@@ -6,12 +6,14 @@ import platform
 import threading
 import time
 from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._heartbeat import Heartbeat
 from .._version import __version__
+from ..deep import Plan
 from ..legacy.revisions import CHANGES
 from ..link import Link
 from ..results.counts import Counts
@@ -38,22 +40,57 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def run_here(link: Link, job: Job, heartbeat: Heartbeat | None = None) -> Outcome:
+@dataclasses.dataclass(frozen=True, eq=False)
+class PlannedLink:
+    """A link with the plan of one deep point. Workers keep it between tasks, as they do a link."""
+
+    link: Link
+    plan: Plan
+
+
+Subject = Link | PlannedLink  # what many tasks share, and is too large to send with each
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Calls:
+    """A job of a deep point: `function(subject, *each)` for each tuple of `arguments`."""
+
+    function: Callable[..., Any]
+    arguments: Sequence[tuple[Any, ...]]
+
+
+class Answers(NamedTuple):
+    """What each call returned, and the seconds that a call took."""
+
+    values: list[Any]
+    seconds: float
+
+
+def run_here(
+    subject: Subject, job: Job | Calls, heartbeat: Heartbeat | None = None
+) -> Outcome | Answers:
     """Run a job, until its heartbeat is stopped."""
-    start, done = time.perf_counter(), list[tuple[Counts, Trace | None]]()
+    start = time.perf_counter()
     with heartbeat.watch() if heartbeat else nullcontext():
+        if isinstance(job, Calls):
+            values = [job.function(subject, *each) for each in job.arguments]
+            return Answers(values, (time.perf_counter() - start) / len(values))
+        assert isinstance(subject, Link)
+        done = list[tuple[Counts, Trace | None]]()
         for index in job.indices:
-            counts, trace = run_batch(link, job.snr_db, job.seed, index, job.traced)
+            counts, trace = run_batch(subject, job.snr_db, job.seed, index, job.traced)
             done.append((counts, trace if job.traced else None))
             del trace  # or it would outlive the next batch
     return Outcome(done, (time.perf_counter() - start) / len(job.indices))
 
 
-_links: OrderedDict[str, Link] = OrderedDict()
+_links: OrderedDict[str, Subject] = OrderedDict()
 _links_guard = threading.Lock()
 
 
-def run_elsewhere(link: Link | None, token: str | None, job: Job, release: str) -> Outcome | None:
+def run_elsewhere(
+    link: Subject | None, token: str | None, job: Job | Calls, release: str
+) -> Outcome | Answers | None:
     """Run a job in another process.
 
     Links can be large, so a link that comes with a token is cached under it.
@@ -80,8 +117,10 @@ def run_elsewhere(link: Link | None, token: str | None, job: Job, release: str) 
         return with_link(run_here(link, job), None)
 
 
-def with_link(outcome: Outcome, link: Link | None) -> Outcome:
-    """An outcome whose traces have this link."""
+def with_link(outcome: Outcome | Answers, link: Subject | None) -> Outcome | Answers:
+    """An outcome whose traces, if it has any, have this link."""
+    if isinstance(outcome, Answers):
+        return outcome
     batches = [
         (counts, trace and dataclasses.replace(trace, link=link))  # type: ignore[arg-type]
         for counts, trace in outcome.batches

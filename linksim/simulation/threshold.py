@@ -10,15 +10,23 @@ from typing import Any, NamedTuple, TypeVar
 from .. import _checks
 from ..link import Link
 from ..results.crossings import Estimate, crossing
+from ..results.methods import Rate
+from ..results.point import Point
 from ..results.results import Bracket, Results, Threshold, with_csir_costs
-from .running_point import Budget, Sweep
+from . import strides
+from .budget import MIN_ERRORS, Budget
+from .deep_budget import DEEP_MAX_BITS, PRECISION, DeepBudget, Stage
+from .running_point import Sweep
 from .session import Session
-from .sweep import MIN_ERRORS
+from .sweep import warn_of_idle
 
 _LOWEST, _HIGHEST = -30.0, 100.0
+_COARSE_PRECISION = 1.0
+_FALLBACK_SHARE = 20  # a count that cannot reach the target gets 1/20 of a deep point's budget
 
 T = TypeVar("T")
 Steps = Generator[Sweep, None, T]  # resumed once the point that it yields has been measured
+AnyBudget = Budget | DeepBudget
 
 
 class CsirCost(NamedTuple):
@@ -38,6 +46,8 @@ class Search:
     resolution: float = 0.1
     min_errors: float = MIN_ERRORS
     max_bits: float | None = None
+    deep: bool = False
+    precision: float = PRECISION
 
     def __post_init__(self) -> None:
         metric = _checks.choice("metric", self.metric, ("ber", "fer"))
@@ -46,33 +56,60 @@ class Search:
             metric=metric,
             target=_checks.number("target", self.target, 1e-12, 0.4 if metric == "ber" else 0.99),
             resolution=_checks.number("resolution", self.resolution, 0.001, 5),
+            deep=_checks.choice("deep", self.deep, (False, True)),
+            precision=DeepBudget(self.precision).precision,
         )
         Budget(self.min_errors, 1 if self.max_bits is None else self.max_bits)  # type: ignore[arg-type]
 
-    def _budgets(self, link: Link) -> tuple[Budget, Budget]:
+    def _budgets(self, link: Link) -> tuple[AnyBudget, AnyBudget]:
         """A small budget, enough to bisect with, and the budget of a full measurement."""
         # Roughly the bits that go by for each failure at the target.
         burst = max(link.format.k / 50, 3) if self.metric == "ber" else link.format.k
         spacing = burst / self.target
+        if self.deep:
+            return self._deep_budgets(spacing)
         errors = int(self.min_errors)
         most = int(min(self.max_bits or 2 * errors * spacing + 1, 1e18))
         coarse = Budget(min(errors, 20), min(most, int(4 * spacing) + 1))
         return coarse, Budget(errors, most, self.target, self.metric)
 
+    def _deep_budgets(self, spacing: float) -> tuple[DeepBudget, DeepBudget]:
+        most = int(self.max_bits or DEEP_MAX_BITS)
+        can_count = 4 * spacing <= most
+        full = DeepBudget(
+            self.precision,
+            most,
+            self.metric,
+            target=self.target,
+            fallback_bits=None if can_count else most // _FALLBACK_SHARE + 1,
+        )
+        return dataclasses.replace(full, precision=_COARSE_PRECISION, is_coarse=True), full
+
+    def _rate(self, point: Point) -> Rate:
+        """The rate that steers the search. No SNR closes an unknown floor's bound, so not that."""
+        if self.deep and point.method == "deep":
+            return point.deep_estimate.tilted_rate(self.metric)
+        return point.counts.rate(self.metric)
+
     def steps(self, session: Session, link: Link) -> Steps[None]:
         """Ask for the points that fix a link's threshold, one after another."""
         coarse, full = self._budgets(link)
         lowest, highest = math.ceil(_LOWEST / self.resolution), int(_HIGHEST / self.resolution)
+        rates: dict[int, float] = {}
 
-        def rate(step: int, budget: Budget) -> Steps[tuple[float, float, float]]:
+        def rate(step: int, budget: AnyBudget) -> Steps[Rate]:
             snr_db = _checks.snr(step * self.resolution)
             yield Sweep(link, [snr_db], budget, stop_at_zero=False, is_step=True)
-            return session.point(link, snr_db).rate(self.metric)
+            found = self._rate(session.point(link, snr_db))
+            rates[step] = found[0]
+            return found
 
-        def reaches(step: int, budget: Budget) -> Steps[bool]:
+        def reaches(step: int, budget: AnyBudget) -> Steps[bool]:
             return (yield from rate(step, budget))[0] >= self.target
 
-        def walk(step: int, stride: float, budget: Budget, column: int, above: bool) -> Steps[int]:
+        def walk(
+            step: int, stride: float, budget: AnyBudget, column: int, above: bool
+        ) -> Steps[int]:
             """Move by growing strides until the rate is on the wanted side of the target.
 
             `column` picks the rate (0), or the lower (1) or upper (2) end of its interval.
@@ -84,6 +121,8 @@ class Search:
                     return step
                 if column == 2 and not found[0]:  # no higher SNR can tell more on this budget
                     return step
+                if self.deep and stride > 0:
+                    stride = strides.shortened(stride, step, rates, self.target)
                 step, stride = step + int(stride), stride * 1.5
 
         # Points with many errors are cheap, so come up from below.
@@ -100,6 +139,8 @@ class Search:
                 above = yield from walk(above, 1, full, 0, above=False)
             while above - below > 1:
                 middle = (above + below) // 2
+                if self.deep:
+                    middle = strides.between(below, above, rates, self.target)
                 if (yield from reaches(middle, budget)):
                     below = middle
                 else:
@@ -111,7 +152,7 @@ class Search:
         """The points that spent the full budget; or all, if those do not cross the target."""
         link_id, full = session.links.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
-        thorough = [point for point in curve if full.spent(point.counts)]
+        thorough = [point for point in curve if _has_spent(link, point, full)]
         if not math.isnan(crossing(thorough, self.target, self.metric).value):
             curve = thorough
         return Bracket(link_id, self.metric, self.target, tuple(point.snr_db for point in curve))
@@ -124,6 +165,12 @@ class Search:
         curve = [point for point in session.results if point.link_id == link_id]
         results = Results(curve, interrupted=session.interrupted, brackets=[kept] if kept else [])
         return dataclasses.replace(bracket.threshold(results), label=link.name)
+
+
+def _has_spent(link: Link, point: Point, budget: AnyBudget) -> bool:
+    if isinstance(budget, Budget):
+        return budget.spent(point.counts)
+    return budget.stage(link, point.counts, point.deep_estimate, is_refused=False) is Stage.DONE
 
 
 def run_searches(session: Session, searches: Sequence[tuple[Link, Search]]) -> None:
@@ -157,10 +204,11 @@ def _search(
 ) -> list[Threshold]:
     ours = {
         name: options.pop(name)
-        for name in ("resolution", "min_errors", "max_bits")
+        for name in ("resolution", "min_errors", "max_bits", "deep", "precision")
         if name in options
     }
     search = Search(target, metric, **ours)
+    warn_of_idle(search.deep, min_errors=search.min_errors, precision=search.precision)
     with Session(**options) as session:
         session.links.enrol(links)
         run_searches(session, [(link, search) for link in links])
@@ -178,6 +226,8 @@ def find_threshold(
     Args:
         resolution: The grid's step, 0.1 dB by default.
         min_errors, max_bits: The budget of those points. By default `max_bits` suits the target.
+        deep, precision: As in `simulate`, for targets down to 1e-12. `max_bits` is then 2e8 for
+            each point. Where the code's floor is unknown, the interval's upper end may be infinite.
         seed, workers, executor, out, progress, tap, on_interrupt: As in `simulate`.
 
     >>> from linksim import AWGN, MMSE, VBLAST

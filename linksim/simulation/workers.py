@@ -18,9 +18,8 @@ import numpy as np
 from .. import _checks
 from .._heartbeat import Heartbeat
 from .._version import __version__
-from ..link import Link
 from .host import available_cores, single_blas_thread
-from .tasks import RELEASE, Job, Outcome, run_elsewhere, run_here, with_link
+from .tasks import RELEASE, Calls, Job, Subject, run_elsewhere, run_here, with_link
 
 _CONNECT_SECONDS = 5
 
@@ -33,7 +32,7 @@ class Task:
 
     def __init__(
         self,
-        link: Link,
+        link: Subject,
         future: Future[Any],
         news: threading.Event,
         heartbeat: Heartbeat | None = None,
@@ -66,8 +65,8 @@ class Task:
                 self._follow(resend())
         return self.ended and not self.resend
 
-    def outcome(self) -> Outcome:
-        """That of a finished task."""
+    def outcome(self) -> Any:
+        """That of a finished task: an `Outcome` for a `Job`, and `Answers` for `Calls`."""
         try:
             outcome = self.future.result()
         except CancelledError:
@@ -94,14 +93,14 @@ class Workers:
         """How many tasks can run at once."""
         return self._count
 
-    def submit(self, link: Link, job: Job) -> Task:
+    def submit(self, link: Subject, job: Job | Calls) -> Task:
         """Start a task."""
         heartbeat = Heartbeat()
         return Task(
             link, self.executor.submit(run_here, link, job, heartbeat), self.news, heartbeat
         )
 
-    def forget(self, link: Link) -> None:
+    def forget(self, link: Subject) -> None:
         """Called when no more tasks of a link are foreseen."""
 
     def check(self) -> None:
@@ -118,17 +117,17 @@ class _Processes(Workers):
 
     def __init__(self, executor: Executor, count: int) -> None:
         super().__init__(executor, count)
-        self.tokens: dict[Link, tuple[str, Iterator[int]]] = {}
+        self.tokens: dict[Subject, tuple[str, Iterator[int]]] = {}
 
-    def forget(self, link: Link) -> None:
+    def forget(self, link: Subject) -> None:
         self.tokens.pop(link, None)
 
-    def submit(self, link: Link, job: Job) -> Task:
+    def submit(self, link: Subject, job: Job | Calls) -> Task:
         if link not in self.tokens:
             self.tokens[link] = uuid.uuid4().hex, itertools.count()
         token, sent = self.tokens[link]
 
-        def send(payload: Link | None = link) -> Future[Any]:
+        def send(payload: Subject | None = link) -> Future[Any]:
             return self.executor.submit(run_elsewhere, payload, token, job, RELEASE)
 
         return Task(link, send(link if next(sent) < self.count() else None), self.news, resend=send)
@@ -140,7 +139,7 @@ class _Cluster(Workers):
     def __init__(self, client: Any) -> None:
         super().__init__(client.get_executor(pure=False), 0)
         self.client, self.address = client, client.scheduler.address
-        self.shared: dict[Link, Any] = {}
+        self.shared: dict[Subject, Any] = {}
         self.vetted: set[str] | None = None
         self.counted = -float("inf")
         self.started = time.monotonic()
@@ -181,7 +180,7 @@ class _Cluster(Workers):
                     stacklevel=1,
                 )
 
-    def submit(self, link: Link, job: Job) -> Task:
+    def submit(self, link: Subject, job: Job | Calls) -> Task:
         # As the result of a task, unlike scattered data, the link outlives any worker.
         if link not in self.shared:
             import cloudpickle
@@ -192,7 +191,7 @@ class _Cluster(Workers):
         future = self.executor.submit(run_elsewhere, self.shared[link], None, job, RELEASE)
         return Task(link, future, self.news)
 
-    def forget(self, link: Link) -> None:
+    def forget(self, link: Subject) -> None:
         self.shared.pop(link, None)
 
     def _alive(self) -> None:

@@ -13,7 +13,7 @@ from distributed import Client
 
 import linksim as ls
 
-from helpers import command, counts, small_link
+from helpers import command, counts, deep_values, small_link
 
 pytestmark = pytest.mark.long
 
@@ -58,6 +58,14 @@ def test_dask_gives_the_local_counts_even_if_a_worker_dies(cluster, tmp_path):
     survived = ls.simulate(LINK, **STUDY, executor=cluster.client, tap=killer(cluster.workers[0]))
     assert cluster.workers[0].poll() is not None
     assert counts(survived) == counts(expected)
+
+
+def test_dask_gives_the_local_deep_values(cluster):
+    study = ls.Scenario(scheme="vblast", nt=2, detector="mmse", k=256, snr=[18, 20], deep=True)
+    study = study.override(precision=1)
+    results = study.run(executor=cluster.client)
+    assert "deep" in results.method
+    assert deep_values(results) == deep_values(study.run(workers=1))
 
 
 def test_losing_the_scheduler_keeps_the_counts(cluster, tmp_path):
