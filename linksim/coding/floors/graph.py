@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ... import _heartbeat, _native
+from ... import _heartbeat, _native, _random
 from ..ldpc import layers
 from ..ldpc.base import LDPC
 from . import sets
 from .sets import Sets
 
+_USUAL_ITERATIONS = 8  # of a trial that ends in a codeword
+
 
 class Graph:
-    """The checks and the columns that can take part in a failure. Sets here are sets of columns.
+    """An LDPC code as a `Structure`. Sets here are sets of columns.
 
     Attributes:
         checks: (checks, columns), the columns of each check.
@@ -19,10 +21,14 @@ class Graph:
         copies: How often each column is sent.
         message: (columns, k), the message bit that each column holds, if any.
         lifting: The matrix stays the same when every run of this many columns turns by one.
+        is_even: Whether all columns of each run are sent alike.
+        usable: Whether each column can be wrong and matter. Filler bits, for one, cannot.
     """
 
+    unsteadiness = 0.0
+
     def __init__(self, code: LDPC) -> None:
-        self._tables = tables = code._tables
+        self._code, tables = code, code._tables
         matrix = tables.matrix.astype(np.int32)
         self.width = width = matrix.shape[1]
         sent = code._interleave(tables.sent[None])[0]
@@ -40,14 +46,14 @@ class Graph:
         live.data *= self.usable[live.indices]
         self.checks = sets.modulo_2(live)
         self.columns = self.checks.T.tocsr()
-        self.degrees = sets.sizes(self.columns)
+        runs = (2 * self.copies + self.usable).reshape(-1, self.lifting)
+        self.is_even = bool((runs == runs[:, :1]).all())
         self._runs = layers.runs(tables.layers.home)
 
-    def decode(self, llr: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray]:
-        """LLRs (rows, columns) to decisions on all columns, and whether all checks hold."""
-        tables = self._tables
+    def decode(self, llr: np.ndarray) -> tuple[np.ndarray, float]:
+        """LLRs (rows, columns) to decisions on all columns, and roughly the nanoseconds taken."""
+        code, tables = self._code, self._code._tables
         bits, settled = np.empty(llr.shape, np.uint8), np.empty(len(llr), np.uint8)
-        llr[:, tables.zeros] = 0
         _native.kernels.ldpc_decode(
             llr,
             *tables.layers[:6],
@@ -56,13 +62,36 @@ class Graph:
             tables.known,
             self._runs,
             self._runs,
-            iterations,
+            code.iterations,
             True,
             _heartbeat.beat,
             bits,
             settled,
         )
-        return bits & self.usable, settled.view(bool)
+        share = np.where(settled, min(_USUAL_ITERATIONS / code.iterations, 1), 1).sum()
+        return bits & self.usable, share * code.decoding_operations + 4.0 * llr.size
+
+    def describe(self, wrong: Sets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each set's key, its sent bits and its broken checks."""
+        keys = self.shapes(wrong) if self.is_even else self.shapes(wrong) + self.profiles(wrong)
+        return keys, wrong @ self.copies, sets.sizes(self.broken(wrong))
+
+    def profiles(self, wrong: Sets) -> np.ndarray:
+        """A hash of what can differ between a set's turns, where a run is only partly sent."""
+        counts = (wrong @ self.copies.astype(int) << 32) + sets.sizes(self.broken(wrong))
+        return sets.scrambled(counts + (wrong @ (~self.usable).astype(int) << 20))
+
+    def inputs(self, wrong: Sets) -> Sets:
+        """The decoder has an input for each column."""
+        return wrong
+
+    def twins(self, rng: np.random.Generator, wrong: Sets) -> Sets:
+        """A random turn of each set. A set stays in place if that turn is sent otherwise."""
+        shifts = (_random.uniform(rng, wrong.shape[0]) * self.lifting).astype(int)
+        if self.is_even:
+            return self.turned(wrong, shifts)
+        alike = self.profiles(self.turned(wrong, shifts)) == self.profiles(wrong)
+        return self.turned(wrong, shifts * alike)
 
     def broken(self, wrong: Sets) -> Sets:
         """The checks that each set breaks."""
@@ -76,6 +105,10 @@ class Graph:
         order = np.argsort(meetings, kind="stable")
         shared = np.flatnonzero(np.diff(meetings[order]) == 0)
         return sets.clusters(wrong, entries[order[shared]], entries[order[shared + 1]])
+
+    def suspects(self, parts: Sets) -> Sets:
+        """The columns that the decoder was left wrong on are candidates as they stand."""
+        return parts
 
     def turned(self, wrong: Sets, shifts: np.ndarray) -> Sets:
         """Each set, turned by its shift within every run of `lifting` columns."""

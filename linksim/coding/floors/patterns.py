@@ -11,6 +11,7 @@ from scipy import sparse
 from . import sets
 
 MOST_ONES = 400_000  # in the coded bits of all patterns, and again in their message bits
+MARGIN = 12  # patterns are kept up to this far beyond 1.25 times the least distance
 _MAGIC = b"weak\x01"
 _HEADER = struct.Struct("<5s5I")  # magic, k, n, patterns, coded ones, message ones
 _CHECKSUM_BYTES = 4
@@ -26,7 +27,8 @@ class WeakPatterns:
         coded: Ones (patterns, n), at each pattern's places in the codeword that `encode` returns.
         message: Ones (patterns, k), at the message bits that the decoder then gets wrong.
         push: (patterns,). A pattern fails once the mean of its LLRs falls from μ to (1 − push)·μ.
-            It is 1 for a codeword.
+            It is 1 for a codeword. About half of the decodings fail there, or fewer for a turbo
+            code's trapping sets.
     """
 
     coded: sparse.csr_array
@@ -41,9 +43,14 @@ class WeakPatterns:
         """Sort patterns, drop repeats and harmless ones, and keep as many as `MOST_ONES` allows."""
         push = push.astype(np.float32)
         weights, errors = sets.sizes(coded), sets.sizes(message)
-        order = np.argsort(push.astype(float) ** 2 * weights, kind="stable")
+        distances = push.astype(float) ** 2 * weights
+        order = np.argsort(distances, kind="stable")
         order = order[(weights[order] > 0) & (errors[order] > 0)]
-        order = order[sets.firsts(sets.hashes(coded)[order])]
+        order = order[distances[order] <= 1.25 * distances[order[:1]].sum() + MARGIN]
+        keys = sets.hashes(coded)
+        # A codeword wins over a trapping set that has the same coded bits.
+        order = order[(push[order] == 1) | ~sets.among(keys[order], keys[push == 1])]
+        order = order[sets.firsts(keys[order])]
         order = order[np.maximum(weights[order].cumsum(), errors[order].cumsum()) <= MOST_ONES]
         coded, message = (
             _ones(part.indices, sets.sizes(part), part.shape[1])
@@ -75,10 +82,10 @@ class WeakPatterns:
         count, coded_ones, message_ones = counts
         planes = _inflate(body[_HEADER.size :], 4 * (3 * count + coded_ones + message_ones))
         words = planes.reshape(4, -1).T.copy().view("<i4").ravel().astype(np.int32)
-        push, weights, errors, coded, message = np.split(
+        push_bits, weights, errors, coded, message = np.split(
             words, np.cumsum([count, count, count, coded_ones])
         )
-        push = push.view(np.float32).copy()
+        push = push_bits.view(np.float32).copy()
         _require(np.isfinite(push).all() and (push > 0).all())
         return cls(_checked(coded, weights, n), _checked(message, errors, k), push)
 

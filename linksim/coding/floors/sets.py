@@ -1,12 +1,13 @@
 """Many small sets of bits at once: each is a row of ones in a sparse matrix, in rising order."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-Sets = sparse.csr_array
+Sets: TypeAlias = sparse.csr_array
 
 
 def from_pairs(rows: np.ndarray, bits: np.ndarray, count: int, width: int) -> Sets:
@@ -19,6 +20,13 @@ def from_dense(flags: np.ndarray) -> Sets:
     """The places of the ones in each row of a uint8 array."""
     count, width = flags.shape
     return from_pairs(*np.divmod(np.flatnonzero(flags.view(bool)), width), count, width)
+
+
+def from_table(bits: np.ndarray, width: int) -> Sets:
+    """A set for each row of a table of distinct bits."""
+    starts = np.arange(len(bits) + 1, dtype=np.int32) * bits.shape[1]
+    indices = np.sort(bits).astype(np.int32).ravel()
+    return Sets((np.ones(bits.size, np.int32), indices, starts), (len(bits), width))
 
 
 def empty(width: int) -> Sets:
@@ -78,15 +86,25 @@ def hashes(sets: Sets) -> np.ndarray:
 
 def firsts(keys: np.ndarray) -> np.ndarray:
     """The index at which each key first occurs, in rising order."""
-    return np.sort(np.unique(keys, return_index=True)[1])
+    order = np.argsort(keys)
+    starts = np.flatnonzero(np.diff(keys[order], prepend=~keys[order[:1]]))
+    return np.sort(np.minimum.reduceat(order, starts))
+
+
+def among(keys: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Whether each key is a known one. This is several times faster than `np.isin`."""
+    known = np.sort(known)
+    return np.searchsorted(known, keys, "right") > np.searchsorted(known, keys)
 
 
 def least(scores: np.ndarray, count: int) -> np.ndarray:
-    """The indices of the `count` least scores, least first. Ties keep their order."""
+    """The indices of the `count` least scores, in rising order. The first of equal scores win."""
     if count >= len(scores):
-        return np.argsort(scores, kind="stable")
-    near = np.flatnonzero(scores <= np.partition(scores, count)[count])
-    return near[np.argsort(scores[near], kind="stable")[:count]]
+        return np.arange(len(scores))
+    limit = np.partition(scores, count)[count]
+    chosen = scores < limit
+    chosen[np.flatnonzero(scores == limit)[: count - np.count_nonzero(chosen)]] = True
+    return np.flatnonzero(chosen)
 
 
 def clusters(sets: Sets, first: np.ndarray, second: np.ndarray) -> tuple[Sets, np.ndarray]:
@@ -99,3 +117,23 @@ def clusters(sets: Sets, first: np.ndarray, second: np.ndarray) -> tuple[Sets, n
     origins = np.zeros(count, int)
     origins[labels] = owners(sets)
     return from_pairs(labels, sets.indices, count, sets.shape[1]), origins
+
+
+def overlaps(these: Sets, these_rows: np.ndarray, those: Sets, those_rows: np.ndarray) -> Sets:
+    """For each of these sets, those that lie in the same row and share a bit with it."""
+    width = these.shape[1]
+    places = [
+        rows[owners(part)].astype(np.int64) * width + part.indices
+        for part, rows in ((these, these_rows), (those, those_rows))
+    ]
+    used, numbers = np.unique(np.concatenate(places), return_inverse=True)
+    left, right = (
+        Sets((part.data, own, part.indptr), (part.shape[0], len(used)))
+        for part, own in ((these, numbers[: these.nnz]), (those, numbers[these.nnz :]))
+    )
+    return left @ right.T.tocsr()
+
+
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The runs of whole numbers with these starts and lengths, one after another."""
+    return (starts - lengths.cumsum() + lengths).repeat(lengths) + np.arange(lengths.sum())

@@ -1,8 +1,4 @@
-"""Sets of columns that break few checks, found from an LDPC code's graph alone.
-
-A set that traps the decoder holds short cycles through columns of low degree.
-So the search starts from such cycles, and grows them a column at a time.
-"""
+"""The short cycles of an LDPC code through columns of low degree. Every trapping set holds some."""
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +9,6 @@ from . import sets
 from .graph import Graph
 from .sets import Sets
 
-_CHECK_COST = 1.0  # of a broken check, against 1 for a sent bit
 _TREE_ENTRIES = 1 << 18  # nodes and edges of the trees that are held at once
 
 
@@ -21,6 +16,7 @@ def cycles(graph: Graph, rng: np.random.Generator, work: float, count: int) -> S
     """About `count` of the cheapest cycles, from trees with `work` edges in all.
 
     A tree of cheapest paths grows from a check. Each edge outside the tree closes a cycle.
+    The costs are jittered, so that trees from the same check differ.
     """
     checks, width = graph.checks.shape
     if not graph.checks.nnz:
@@ -28,17 +24,18 @@ def cycles(graph: Graph, rng: np.random.Generator, work: float, count: int) -> S
     edge_columns, edge_checks = graph.checks.indices, width + sets.owners(graph.checks)
     trees = int(min(max(work / graph.checks.nnz, 8), 4 * checks / graph.lifting + 8))
     step = min(max(_TREE_ENTRIES // graph.checks.nnz, 1), -(-trees // 4))
-    # Checks that differ only by a turn come last.
+    # Of the checks that are turns of each other, one is enough.
     roots = _random.random_order(rng, checks)
     shapes = np.zeros(checks, np.uint64)
     used = np.flatnonzero(sets.sizes(graph.checks))
     shapes[used] = graph.shapes(graph.checks[used])
     roots = np.resize(roots[sets.firsts(shapes[roots])], trees)
+    # A column on a cycle costs its sent bits, and the checks that it leaves broken.
+    column_costs = graph.copies + abs(sets.sizes(graph.columns) - 2) + 0.1
     found = []
     for start in range(0, trees, step):
         _heartbeat.beat()
-        costs = graph.copies + _CHECK_COST * abs(graph.degrees - 2) + 0.1
-        costs = (costs * (1 + 0.2 * _random.uniform(rng, width)))[edge_columns] / 2
+        costs = (column_costs * (1 + 0.2 * _random.uniform(rng, width)))[edge_columns] / 2
         ends = np.append(edge_columns, edge_checks), np.append(edge_checks, edge_columns)
         links = sparse.csr_array((np.tile(costs, 2), ends), (width + checks,) * 2)
         own = width + roots[start : start + step]
@@ -66,30 +63,3 @@ def _closed(
     rows, nodes = np.concatenate(all_rows), np.concatenate(all_nodes)
     found = sets.from_pairs(rows[nodes < width], nodes[nodes < width], len(tree), width)
     return found[np.flatnonzero(sets.sizes(found))]
-
-
-def grown(graph: Graph, rng: np.random.Generator, seeds: Sets, work: float, largest: int) -> Sets:
-    """Grow sets up to `largest` columns, and return those of each size that break fewest checks.
-
-    `work` is the number of columns to consider in all.
-    """
-    found, beam, seed_sizes = [], sets.empty(graph.width), sets.sizes(seeds)
-    reach = graph.checks.nnz / max(graph.checks.shape[0], 1)
-    for size in range(1, largest + 1):
-        _heartbeat.beat()
-        beam = sets.stack([beam, seeds[np.flatnonzero(seed_sizes == size)]])
-        beam = beam[sets.firsts(graph.shapes(beam))]
-        broken = graph.broken(beam)
-        order = np.argsort(sets.sizes(broken), kind="stable")
-        effort = (reach * sets.sizes(broken)[order] + 8 * size).cumsum()
-        order = order[effort <= work / largest]
-        beam, broken = beam[order], broken[order]
-        found.append(beam)
-        mended = broken @ graph.checks  # how many broken checks each column would mend
-        mended = mended - mended.multiply(beam)
-        parents = sets.owners(mended)
-        left = sets.sizes(broken)[parents] + graph.degrees[mended.indices] - 2 * mended.data
-        best = sets.least(left + _random.uniform(rng, len(left)), 2 * len(order) + 200)
-        added = sets.from_pairs(np.arange(len(best)), mended.indices[best], len(best), graph.width)
-        beam = beam[parents[best]] + added
-    return sets.stack(found)
