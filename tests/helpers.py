@@ -93,6 +93,12 @@ def with_deep(point, fer, batches=10, seed=0, **batch):
     return dataclasses.replace(point, runs=runs, deep_runs=deep_runs)
 
 
+def deep_study():
+    """A deep point that takes a few seconds."""
+    link = {"scheme": "vblast", "nt": 2, "detector": "mmse", "code": "ldpc", "rate": "1/2"}
+    return ls.Scenario(**link, k=256, snr=9, deep=True, precision=0.6, max_bits=3e7)
+
+
 def deep_values(results):
     """All that a run found, without its times."""
     return [(each.snr_db, each.counts, each.deep_estimate.batches, each.method) for each in results]

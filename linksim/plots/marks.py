@@ -15,10 +15,10 @@ if TYPE_CHECKING:
 
 DASHES = (0, (3.5, 1.6))
 _MOST_MARKERS = 40
-# By its floor: the frame around a deep point's marker, and the legend's words for it.
+# By its floor: the frame around a deep point's marker, and the legend's symbol and words for it.
 _DEEP_FRAMES = {
-    "searched": ("o", "deep estimate"),
-    "unknown": ("s", "deep, floor unknown (cap: 95% bound)"),
+    "searched": ("o", r"$\odot$", "deep estimate"),
+    "unknown": ("s", r"$\boxdot$", "deep, floor unknown (cap: 95% bound)"),
 }
 
 
@@ -83,7 +83,7 @@ def _frame_deep(
     """Put a ring around each deep point. An unknown floor gets a square, and a cap on its bound."""
     axes = canvas.axes
     thin = {"ls": "", "mfc": "none", "mew": 0.7 * look["mew"], "ms": 2.1 * canvas.style.marker}
-    for floor, (marker, name) in _DEEP_FRAMES.items():
+    for floor, (marker, symbol, name) in _DEEP_FRAMES.items():
         rows = [(at, s.y, s.high) for at, s in zip(x, samples, strict=True) if s.floor == floor]
         if not rows:
             continue
@@ -91,7 +91,7 @@ def _frame_deep(
         axes.plot(at, y, marker=marker, color=look["color"], **thin)
         if floor == "unknown":
             axes.plot(at, high, marker="_", color=look["color"], **thin | {"mew": look["lw"]})
-        [key] = axes.plot([], [], marker=marker, color="0.25", **thin)
+        [key] = axes.plot([], [], marker=symbol, color="0.25", ls="", mew=0, ms=thin["ms"])
         canvas.name(key, name, key=True)
 
 

@@ -235,7 +235,8 @@ class DeepPoint(RunningPoint):
         if isinstance(plan, Refusal):
             self._refusal = plan
             outcome = "ends here" if plan.hopeless else "is counted"
-            self._note(plan.reason, f"{plan.reason}, so this point {outcome}")
+            if not (plan.hopeless and self._goal.is_coarse):  # a search has only overshot
+                self._note(plan.reason, f"{plan.reason}, so this point {outcome}")
         elif not self._goal.affords(plan.batch_cost_bits):
             needed = _rounded_up(LEAST_BATCHES * plan.batch_cost_bits / 2)
             reason = f"deep batches need a max_bits of {needed:.2g} or more"

@@ -86,8 +86,13 @@ class Search:
         return dataclasses.replace(full, precision=_COARSE_PRECISION, is_coarse=True), full
 
     def _rate(self, point: Point) -> Rate:
-        """The rate that steers the search. No SNR closes an unknown floor's bound, so not that."""
-        if self.deep and point.method == "deep":
+        """The rate that steers the search.
+
+        It leaves out the bound on an unknown floor, which no higher SNR would lower.
+        Deep batches that are not trusted still steer better than a count without errors.
+        """
+        is_only_guide = point.trials and not point.bit_errors
+        if self.deep and (point.method == "deep" or is_only_guide):
             return point.deep_estimate.tilted_rate(self.metric)
         return point.counts.rate(self.metric)
 
@@ -153,6 +158,8 @@ class Search:
         link_id, full = session.links.blank(link).link_id, self._budgets(link)[1]
         curve = [point for point in session.results if point.link_id == link_id]
         thorough = [point for point in curve if _has_spent(link, point, full)]
+        if self.deep:  # a count without errors says nothing of a rate far under its bound
+            thorough = [p for p in thorough if p.ber or p.rate(self.metric)[2] < self.target]
         if not math.isnan(crossing(thorough, self.target, self.metric).value):
             curve = thorough
         return Bracket(link_id, self.metric, self.target, tuple(point.snr_db for point in curve))

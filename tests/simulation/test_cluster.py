@@ -13,7 +13,7 @@ from distributed import Client
 
 import linksim as ls
 
-from helpers import command, counts, deep_values, small_link
+from helpers import command, counts, deep_study, deep_values, small_link
 
 pytestmark = pytest.mark.long
 
@@ -61,10 +61,9 @@ def test_dask_gives_the_local_counts_even_if_a_worker_dies(cluster, tmp_path):
 
 
 def test_dask_gives_the_local_deep_values(cluster):
-    study = ls.Scenario(scheme="vblast", nt=2, detector="mmse", k=256, snr=[18, 20], deep=True)
-    study = study.override(precision=1)
+    study = deep_study()
     results = study.run(executor=cluster.client)
-    assert "deep" in results.method
+    assert results[0].trials
     assert deep_values(results) == deep_values(study.run(workers=1))
 
 

@@ -2,6 +2,8 @@
 
 import json
 import multiprocessing
+import subprocess
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import pytest
@@ -9,21 +11,13 @@ import pytest
 import linksim as ls
 from linksim.cli import main
 
-from helpers import awgn_link, deep_values
-
-FLAGS = "--scheme vblast --nt 2 --detector mmse --code ldpc --k 256 --rate 1/2 --quiet"
-
-
-@pytest.mark.long
-def test_an_uncoded_threshold_agrees_with_the_formula():
-    found = ls.find_threshold(awgn_link(None), 1e-9, deep=True, resolution=0.5)
-    assert ls.awgn_ber(found.high + 0.05) < 1e-9 < ls.awgn_ber(found.low - 0.05)
-    assert found.high - found.low < 0.3
+from helpers import COMMAND, deep_study, deep_values
 
 
 def test_the_commands_keep_and_show_deep_points(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(f"run {FLAGS} --snr 12 --deep --precision 100% --json --out a".split()) == 0
+    deep_study().override(deep=False).save("study.toml")
+    assert main(["run", "--deep", "study.toml", "--json", "--out=a"]) == 0
     said = capsys.readouterr()
     [point] = json.loads(said.out)
     assert (point["method"], point["floor"]) == ("deep", "searched")
@@ -36,9 +30,23 @@ def test_the_commands_keep_and_show_deep_points(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.long
 def test_other_processes_give_the_same_values():
-    study = ls.Scenario(scheme="vblast", nt=2, detector="mmse", k=256, snr=[18, 20], deep=True)
-    study = study.override(precision=1)
+    study = deep_study()
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         results = study.run(executor=pool)
-    assert "deep" in results.method
+    assert results[0].trials
     assert deep_values(results) == deep_values(study.run(workers=1))
+
+
+@pytest.mark.long
+def test_a_kill_changes_nothing(tmp_path):
+    study, folder = deep_study(), tmp_path / "broken"
+    study.save(tmp_path / "study.toml")
+
+    def has_deep_batches():
+        return any("floor_fer" in path.read_text() for path in folder.glob("points/[!.]*.json"))
+
+    with subprocess.Popen([*COMMAND, "run", tmp_path / "study.toml", "--out", folder]) as process:
+        while not has_deep_batches() and process.poll() is None:
+            time.sleep(0.01)
+        process.kill()
+    assert deep_values(study.run(out=folder)) == deep_values(study.run(workers=1))

@@ -221,6 +221,17 @@ def test_a_threshold_takes_one_path_whatever_its_folder_holds(estimator, tmp_pat
     assert not estimator.calls
 
 
+def test_a_point_with_thin_weights_does_not_mislead_a_threshold(estimator, monkeypatch):
+    def run_deep_batch(link, plan, seed, index):
+        weight = 1e-6 if 5 < plan.snr_db < 10 and index else 1
+        return made_batch(weight * 10.0**-plan.snr_db, 1 if weight < 1 else 5, cost_bits=COST)
+
+    monkeypatch.setattr(deep, "run_deep_batch", run_deep_batch)
+    with pytest.warns(UserWarning, match="too thin"):
+        found = ls.find_threshold(LINK, 1e-12, "fer", deep=True, max_bits=2e6, resolution=0.5)
+    assert found.snr_db == pytest.approx(12, abs=0.1) and found.high < 12.5
+
+
 def test_a_threshold_that_must_be_counted_gives_up_soon(estimator):
     estimator.refusal = deep.Refusal("it is odd")
     with pytest.warns(UserWarning):
