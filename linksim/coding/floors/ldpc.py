@@ -37,7 +37,9 @@ def ldpc_patterns(code: LDPC, effort: float = 1.0) -> WeakPatterns:
     count, trial_work = int(_CANDIDATES * effort), _TRIAL_NANOSECONDS * effort
 
     short = cycles(graph, rng, _TREE_EDGES * effort, int(_CYCLES * effort))
-    singles = sets.from_table(np.flatnonzero(graph.usable)[:, None], graph.width)
+    # A codeword without a cycle ends in columns that have one check, or none.
+    ends = np.flatnonzero(graph.usable & (sets.sizes(graph.columns) < 2))
+    singles = sets.from_table(ends[:, None], graph.width)
     pool.add(short)
     pool.add(growth.grown(sets.stack([short, singles]), _GROWTH_WORK * effort, _LARGEST, count))
     pool.measure(trial_work, (0.3, 0.55))

@@ -11,7 +11,9 @@ from scipy import sparse
 from . import sets
 
 MOST_ONES = 400_000  # in the coded bits of all patterns, and again in their message bits
-MARGIN = 12  # patterns are kept up to this far beyond 1.25 times the least distance
+# Patterns are kept up to this far beyond 1.25 times the least distance.
+# Codewords are also kept up to this far beyond the least weight.
+MARGIN = 12
 _MAGIC = b"weak\x01"
 _HEADER = struct.Struct("<5s5I")  # magic, k, n, patterns, coded ones, message ones
 _CHECKSUM_BYTES = 4
@@ -46,7 +48,10 @@ class WeakPatterns:
         distances = push.astype(float) ** 2 * weights
         order = np.argsort(distances, kind="stable")
         order = order[(weights[order] > 0) & (errors[order] > 0)]
-        order = order[distances[order] <= 1.25 * distances[order[:1]].sum() + MARGIN]
+        limit = 1.25 * distances[order[:1]].sum() + MARGIN
+        lightest = distances[order[push[order] == 1][:1]].sum()
+        limits = np.where(push[order] == 1, max(limit, lightest + MARGIN), limit)
+        order = order[distances[order] <= limits]
         keys = sets.hashes(coded)
         # A codeword wins over a trapping set that has the same coded bits.
         order = order[(push[order] == 1) | ~sets.among(keys[order], keys[push == 1])]

@@ -17,13 +17,14 @@ from .waterfall import normal
 
 _LARGEST = 96  # decisions in a candidate
 _ROUNDS = 16  # of trials in one measurement; each round chooses its candidates afresh
-_MOST_TRIALS = 8  # of one candidate
+_ENOUGH_TRIALS = 8  # of one candidate, if they fail often enough
 _FIRST_DOUBT = 0.15
 _SPREAD = 0.12  # the standard deviation, over the noise, of the log of the push that just fails
 _HOPE = 1.5  # candidates are ranked by a push that is this many doubts lower
 _MANY_TRIALS, _FEW_FAILURES = 32, 0.03  # of one kind in a round: a count, and a share of it
 _LEAP = 1.15
-_LOAD = 0.4  # of the margin to the waterfall, which the sets in one codeword may use up
+_LOAD = 0.25  # of the margin to the waterfall, which the sets in one codeword may use up
+_CAUTION = 5  # a set that has failed takes this many times the room, so that it fails on its own
 _BATCH_BITS = 1 << 20
 _TRIAL_NANOSECONDS, _ROUND_NANOSECONDS = 15e3, 4e6  # of book-keeping
 _RECORD = np.dtype(
@@ -136,12 +137,16 @@ class Pool:
         return np.minimum(self.records["weight"], 255) * 32 + np.minimum(self.records["faults"], 31)
 
     def _promising(self, count: int) -> np.ndarray:
-        """The candidates that may be nearest, given how little is known of each, shuffled."""
-        waiting = np.flatnonzero(self.records["trials"] < _MOST_TRIALS)
+        """The candidates that may be nearest, given how little is known of each.
+
+        They are shuffled, but those that have failed come last, and so share codewords.
+        """
         records = self.records
+        waiting = np.flatnonzero((records["trials"] < _ENOUGH_TRIALS) | _is_too_low(records))
         hoped = self.pushes() * np.exp(-_HOPE * records["doubt"])
         chosen = waiting[sets.least((hoped**2 * records["weight"])[waiting], count)]
-        return chosen[_random.random_order(self._rng, len(chosen))]
+        chosen = chosen[_random.random_order(self._rng, len(chosen))]
+        return chosen[np.argsort(records["failures"][chosen] > 0, kind="stable")]
 
     def _try(self, chosen: np.ndarray) -> float:
         """One trial of each chosen candidate. Return the nanoseconds, roughly.
@@ -150,6 +155,7 @@ class Pool:
         """
         structure, records = self._structure, self.records[chosen]
         losses = records["weight"] * _loss((1 - records["push"]) * self._mean, self._mean)
+        losses *= np.where(records["failures"] > 0, _CAUTION, 1)
         shares = np.minimum(losses / max(self._room, 1e-9), 1)
         rows = np.unique((shares.cumsum() - shares).astype(int), return_inverse=True)[1]
         pushed = structure.twins(self._rng, self.candidates[chosen])
@@ -198,7 +204,9 @@ class Pool:
         parts, origins = parts[harmful], origins[harmful]
         touching = sets.overlaps(pushed, rows, parts, origins)
         blamed = np.bincount(touching.indices, minlength=len(harmful))
-        shared = (touching @ (blamed > 1) > 0) | (lost & (company > 1))[rows]
+        # Errors away from all sets show that the decoder had not finished with the codeword.
+        troubled = lost | (np.bincount(origins[blamed == 0], minlength=len(lost)) > 1)
+        shared = (touching @ (blamed > 1) > 0) | (troubled & (company > 1))[rows]
         return (sets.sizes(touching) > 0) | lost[rows], ~shared, parts
 
     def _record(self, chosen: np.ndarray, failed: np.ndarray) -> None:
@@ -210,7 +218,7 @@ class Pool:
         gain = variance / np.sqrt(variance + _SPREAD**2) * math.sqrt(2 / math.pi)
         steps = np.where(failed, -gain, gain) * (records["faults"][chosen] > 0)
         records["push"][chosen] *= np.exp(steps)
-        records["doubt"][chosen] = np.sqrt(variance - gain**2)
+        records["doubt"][chosen] = np.sqrt(variance - gain**2 * ~_is_too_low(records[chosen]))
 
     def _leap(self, chosen: np.ndarray, failed: np.ndarray) -> None:
         """If many trials of a kind hardly ever fail, raise the push of all its sets at once.
@@ -236,6 +244,15 @@ class Pool:
         sums, counts = np.bincount(kinds, records["push"] * tried), np.bincount(kinds, tried)
         guesses = (sums[kinds] + first_guess) / (counts[kinds] + 1)
         records["push"] = np.where(tried, records["push"], guesses)
+
+
+def _is_too_low(records: np.ndarray) -> np.ndarray:
+    """Whether a trapping set has failed so seldom that its push must still be climbing."""
+    return (
+        (3 * records["failures"] < records["trials"])
+        & (records["failures"] < 3)
+        & (records["faults"] > 0)
+    )
 
 
 def _loss(centre: np.ndarray | float, mean: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from .ldpc import ldpc_patterns
 from .patterns import WeakPatterns
 from .turbo import turbo_patterns
 
-REVISION = 2  # raise it with any change that alters the patterns found
+REVISION = 3  # raise it with any change that alters the patterns found
 _REMEMBERED = 4
 _found: dict[str, WeakPatterns] = {}
 
