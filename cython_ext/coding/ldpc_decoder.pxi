@@ -132,12 +132,23 @@ cdef void quantise(const float* llr, Py_ssize_t n, float steps, float limit,
                      round_int(fclip(load_some(llr + whole, n - whole) * fsplat(steps), limit)))
 
 
+cdef Value least_posterior(const Value* posterior, const int32_t[:, ::1] runs) noexcept nogil:
+    cdef Value least = posterior[runs[0, 1]]
+    cdef const Value* values
+    cdef Py_ssize_t run, i, length
+    for run in range(runs.shape[0]):
+        values, length = posterior + runs[run, 1], runs[run, 2]
+        for i in range(length):
+            least = min(least, values[i])
+    return least
+
+
 def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32_t[::1] places,
                 const int32_t[::1] probes, Py_ssize_t lifting, Py_ssize_t edges, int limit,
                 float steps, int input_limit, const Value[::1] known, const int32_t[:, ::1] sent,
                 const int32_t[:, ::1] message, int iterations, bint stop_early, beat,
                 uint8_t[:, ::1] bits, uint8_t[::1] settled, int16_t[:, ::1] state=None,
-                float[:, ::1] extrinsic=None):
+                float[:, ::1] extrinsic=None, float[:, ::1] margins=None):
     """LDPC-decode, by sum-product on int16 or by offset min-sum on int8.
 
     linksim/coding/ldpc/layers.py makes the tables. An edge here serves a whole group of checks.
@@ -156,6 +167,8 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
     settled: (codewords), gets whether all parity checks hold.
     state: (codewords, 16 * edges) or None, the check-to-bit messages to go on from. It is updated.
     extrinsic: (codewords, n) or None, gets each coded bit's extrinsic LLR.
+    margins: (codewords, iterations) or None. For each iteration that a codeword takes, it gets the
+        least posterior of its message bits, in quantiser steps.
     """
     cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Scratch scratch = Scratch()
@@ -169,6 +182,7 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
     cdef float* added
     cdef float step = 1 / steps
     cdef bint resumed = state is not None, soft_output = extrinsic is not None
+    cdef bint traced = margins is not None
     cdef int iteration, widest = 0
     cdef Graph g
     for i in range(degrees.shape[0]):
@@ -199,6 +213,8 @@ def ldpc_decode(const float[:, ::1] llr, const int32_t[::1] degrees, const int32
             for iteration in range(iterations):
                 heartbeat.add_work(32 * edges)
                 iterate(&g, &places[0], SUM_PRODUCT if g.words else MIN_SUM)
+                if traced:
+                    margins[row, iteration] = least_posterior(posterior, message)
                 if stop_early or iteration == iterations - 1:
                     settled[row] = is_codeword(&g, &probes[0])
                     if settled[row]:

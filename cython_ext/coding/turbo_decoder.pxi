@@ -96,6 +96,7 @@ cdef struct Decoder:
     vs* betas  # backward metrics within one window
     vs* inputs  # systematic + a priori, within one window
     uint32_t* signs  # the latest decisions: bit 2 i + 1 for lane i, as byte_signs gives them
+    int16_t* lowest  # each lane's least posterior in the latest half-iteration
 
 
 cdef inline Py_ssize_t slot(Py_ssize_t position, Py_ssize_t k) noexcept nogil:
@@ -163,7 +164,7 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
     cdef const vs* b  # backward metrics
     cdef vs a[8]  # forward metrics
     cdef vs m00, m01, m10, m11, bit, check, extrinsic, posterior
-    cdef vs scale = ssplat(d.scale), weakest = ssplat(32767)
+    cdef vs scale = ssplat(d.scale), weakest = ssplat(32767), lowest = weakest
     cdef uint32_t decided, changed = 0
     cdef int s
 
@@ -186,6 +187,7 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
 
             posterior = bit + extrinsic
             weakest = smin16(weakest, smax16(posterior, -posterior))
+            lowest = smin16(lowest, posterior)
             decided = byte_signs(posterior)
             changed |= decided ^ signs[at]
             signs[at] = decided
@@ -200,6 +202,7 @@ cdef uint32_t half_iteration(Rule* rule, const Decoder* d, int half, const int32
             step_forward(rule, a, bit, check)
             if i & 3 == 3:
                 normalise(a)
+    sstore(d.lowest, lowest)
     return (changed | byte_signs(weakest - ssplat(SETTLED + 1))) & <uint32_t>0xAAAAAAAA
 
 
@@ -262,7 +265,7 @@ cdef void write_decisions(const Decoder* d, uint32_t lanes, uint8_t* bits) noexc
 def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:, ::1] orders,
                  const int32_t[::1] kept, bint exact, int iterations, float scale, bint stop_early,
                  beat, uint8_t[:, ::1] bits, uint8_t[::1] settled, float[:, ::1] state=None,
-                 float[:, ::1] extrinsic=None):
+                 float[:, ::1] extrinsic=None, float[:, ::1] margins=None):
     """Turbo-decode, by log-MAP if `exact`, or else by max-log-MAP.
 
     llr: (codewords, n).
@@ -275,17 +278,22 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
     state: (codewords, k) or None, the second decoder's extrinsic LLRs from an earlier call.
         It needs a gain of LLR_UNIT. It is updated if there is an `extrinsic`.
     extrinsic: (codewords, n) or None, gets each coded bit's. It needs `state`, and no early stop.
+    margins: (codewords, 2 * iterations) or None. For each half-iteration that a codeword takes, it
+        gets the least posterior of its message bits, in quantiser steps.
     """
     cdef Heartbeat heartbeat = Heartbeat(beat)
     cdef Py_ssize_t k = bits.shape[1], n = llr.shape[1], group, first
     cdef Scratch scratch = Scratch()
     cdef Decoder d
     cdef float gains[CODEWORD_LANES]
+    cdef int16_t lowest[CODEWORD_LANES]
     cdef bint resumed = state is not None, soft_output = extrinsic is not None, now
+    cdef bint traced = margins is not None
     cdef const int32_t* order
     cdef uint32_t running, unsettled, done
     cdef int lane, lanes, step, last = 2 * iterations - 1
     d.k = k
+    d.lowest = lowest
     d.scale = <int16_t>(scale * 32768 - 1)  # just under, so that ties round toward zero
     d.values = <vs*>scratch.vectors(4 * k + TAIL)
     d.checkpoints = <vs*>scratch.vectors(8 * (k // WINDOW + 1))
@@ -318,6 +326,8 @@ def turbo_decode(const float[:, ::1] llr, const float[::1] gain, const int32_t[:
                     done = running
                 write_decisions(&d, done, &bits[first, 0])
                 for lane in range(lanes):
+                    if traced and (running >> (2 * lane + 1)) & 1:
+                        margins[first + lane, step] = lowest[lane]
                     if (done >> (2 * lane + 1)) & 1:
                         settled[first + lane] = not (unsettled >> (2 * lane + 1)) & 1
                 running &= ~done

@@ -29,6 +29,7 @@ def turbo_decode(
     settled: _A,
     state: _A | None = None,
     extrinsic: _A | None = None,
+    margins: _A | None = None,
 ) -> None: ...
 def xor_encode(
     bits: _A, message_at: _A, targets: _A, starts: _A, sources: _A, size: int, sent_at: _A, out: _A
@@ -53,6 +54,7 @@ def ldpc_decode(
     settled: _A,
     state: _A | None = None,
     extrinsic: _A | None = None,
+    margins: _A | None = None,
 ) -> None: ...
 def pam_map(labels: _A, bits: int, out: _A) -> None: ...
 def pam_slice(x: _A, bits: int, out: _A) -> None: ...

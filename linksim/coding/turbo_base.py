@@ -137,6 +137,19 @@ class Turbo(Block):
             extrinsic = (extrinsic + self._fold(own)).take(np.arange(self.n) % size, axis=-1) - own
         return SoftDecoding(bits, extrinsic, kept, settled)
 
+    def margins(self, llr: ArrayLike) -> np.ndarray:
+        """How `decode` gets on with LLRs (codewords, n) of the all-zero codeword.
+
+        Return (codewords, half-iterations): the least posterior of the message bits, in the scale
+        that the LLRs are decoded at. It is NaN once the decoder has stopped.
+        """
+        rows = self._fold(check_llrs(llr, self.n).reshape(-1, self.n))
+        out = np.full((len(rows), 2 * self.iterations), np.nan, np.float32)
+        if len(rows):
+            exponents = 0 if self.decoder == "log-map" else quantiser.scales(rows, self.k)[0]
+            self._decode(rows, exponents, self.iterations, self.early_stop, None, None, out)
+        return out / quantiser.gains(np.zeros(1, int))
+
     def _fold(self, llr: np.ndarray) -> np.ndarray:
         """Add up the LLRs of the bits that were sent more than once."""
         size = 3 * self.k + TAIL
@@ -154,7 +167,7 @@ class Turbo(Block):
         exponents: np.ndarray | int,
         iterations: int,
         stop_early: bool,
-        *soft: np.ndarray,
+        *soft: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         bits = np.empty((*llr.shape[:-1], self.k), np.uint8)
         settled = np.empty(llr.shape[:-1], bool)

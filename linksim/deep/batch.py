@@ -1,10 +1,13 @@
 """One deep batch: a new pool, and new trials from it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import _random
 from ..link import Link
 from ..results.deep import DeepBatch
+from .climb import climbed
 from .costs import Costs
 from .deal import Table
 from .decoding import Judge
@@ -27,37 +30,62 @@ def uncoded_shares(link: Link, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
     return chance * (errors > 0).mean(axis=1), chance * errors.sum(axis=1) / link.format.frame_bits
 
 
+class _Found(NamedTuple):
+    """What a batch's independent failures add to each rate, and the work that found them."""
+
+    fer: np.ndarray
+    ber: np.ndarray
+    floor_fer: float
+    trials: int
+    plain_trials: int
+    cost: float
+
+
+def _uncoded(link: Link, plan: Plan, pool: Pool) -> _Found:
+    plain_trials = plan.recipe.ordinary * link.format.frame_blocks
+    return _Found(*uncoded_shares(link, pool), 0.0, len(pool.frames), plain_trials, 0.0)
+
+
+def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> _Found:
+    link, costs = source.link, Costs.of(source.link, pool.frames.operations)
+    judge, table = Judge(link, rng), Table(pool, plan.scales, plan.rows)
+    hands = deals(table, source.layout, plan.deals, rng)
+    counts, failures, fer = run_trials(judge, hands, plan.components, rng)
+    trials, cost = int(counts.sum()), costs.trials(judge.rounds, len(fer))
+    # Few frames of a split pool are ordinary, and plain trials take them again and again.
+    plain_trials = int(counts[0] if pool.is_plain else min(counts[0], plan.recipe.ordinary))
+    if plan.climb:
+        fer = fer * ~plan.climb.answers_for(failures, plan.components)
+    ber, floor_fer = fer * failures.errors / link.format.k, float(fer[failures.on_floor].sum())
+    if plan.climb:
+        [(deal, _)] = deals(table, source.layout, 1, rng)
+        failures, each = climbed(judge, deal, plan.climb.run(judge, deal, rng), plan.components)
+        weights = each * plan.climb.answers_for(failures, plan.components)
+        # A climb's failures descend from a few trials, so together they count as one.
+        fer = np.append(fer, weights.sum())
+        ber = np.append(ber, (weights * failures.errors).sum() / link.format.k)
+        floor_fer += float(weights[failures.on_floor].sum())
+        cost, trials = cost + costs.climb(judge.rounds - trials), judge.rounds
+    return _Found(fer, ber, floor_fer, trials, plain_trials, cost)
+
+
 def run_deep_batch(link: Link, plan: Plan, seed: int, index: int) -> DeepBatch:
     """Batch `index` of a seed. It is independent of the others, and of the pilot."""
     rng = _random.stream(seed, _random.Stream.DEEP, index)
     source = source_of(link, plan.snr_db, plan.codewords)
     pool = plan.recipe.make(source, rng)
+    found = _uncoded(link, plan, pool) if link.code is None else _coded(source, plan, pool, rng)
     costs = Costs.of(link, pool.frames.operations)
-    cost, floor_fer = costs.pool(pool.cost), 0.0
-    if link.code is None:
-        fer, ber = uncoded_shares(link, pool)
-        trials, plain_trials = len(fer), plan.recipe.ordinary * link.format.frame_blocks
-    else:
-        judge, table = Judge(link, rng), Table(pool, plan.scales, plan.rows)
-        found = run_trials(
-            judge, deals(table, source.layout, plan.deals, rng), plan.components, rng
-        )
-        fer = found.weights(plan.components)
-        ber, floor_fer = fer * found.errors / link.format.k, float(fer[found.on_floor].sum())
-        trials, plain_trials = int(found.counts.sum()), int(found.counts[0])
-        if not pool.is_plain:  # few of its frames are ordinary, and they come again and again
-            plain_trials = min(plain_trials, plan.recipe.ordinary)
-        cost += costs.trials(judge.rounds, len(fer))
     return DeepBatch(
-        fer=float(fer.sum()),
-        ber=float(ber.sum()),
-        floor_fer=floor_fer,
-        worst_fer=float(fer.max(initial=0)),
-        worst_ber=float(ber.max(initial=0)),
-        fer_squares=float(np.square(fer).sum()),
-        trials=trials,
-        failures=int(np.count_nonzero(fer)),
-        plain_trials=plain_trials,
-        cost_bits=costs.bits(cost),
+        fer=float(found.fer.sum()),
+        ber=float(found.ber.sum()),
+        floor_fer=found.floor_fer,
+        worst_fer=float(found.fer.max(initial=0)),
+        worst_ber=float(found.ber.max(initial=0)),
+        fer_squares=float(np.square(found.fer).sum()),
+        trials=found.trials,
+        failures=int(np.count_nonzero(found.fer)),
+        plain_trials=found.plain_trials,
+        cost_bits=costs.bits(costs.pool(pool.cost) + found.cost),
         floor_searched=plan.floor_searched,
     )

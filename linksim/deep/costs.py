@@ -14,6 +14,7 @@ _VALUE = 2.5  # to draw and handle a complex value of a frame's samples and chan
 _OPERATION = 0.1  # of a detector
 _USERS_BIT = 300  # in a user's detector or decoder, which report no cost
 _EASY_DECODING = 0.2  # of a decoding that takes all its iterations
+_SLOW_DECODING = 0.7
 _TRIAL_BIT = 3  # to pick, lay and weigh a bit of a trial
 _LATER_ROUND = 0.6  # of a first round's detection
 _BITS_PER_FAILURE = 300_000  # beyond which deep batches are quicker than counting
@@ -55,6 +56,10 @@ class Costs(NamedTuple):
             return rounds * self._round
         easy = _TRIAL_BIT * self.link.format.n + _EASY_DECODING * self.decoding
         return rounds * easy + 2 * failures * self.decoding
+
+    def climb(self, trials: float) -> float:
+        """So many trials of a climb, on which the decoder is slow."""
+        return trials * (_TRIAL_BIT * self.link.format.n + _SLOW_DECODING * self.decoding)
 
     def bits(self, cost: float) -> int:
         """The information bits that counting gets through for a cost."""

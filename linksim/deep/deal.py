@@ -1,6 +1,7 @@
 """A pool's columns dealt to the slots of one placement."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Deal:
     def __init__(self, table: Table, placement: Placement, turn: int) -> None:
         self.table, self.placement = table, placement
         self.columns = (np.arange(placement.slots, dtype=np.int32) + turn) % table.pool.columns
+        self.plantings: dict[Any, Any] = {}  #: each planting's tables for this deal
         self.log_chance = table.pool.log_chance[self.columns]
         self._row, self._place = np.divmod(placement.where, np.int32(table.by_row(0).shape[1]))
 

@@ -54,6 +54,15 @@ class Judge:
         decoded = form.checked_bits("decode", form.code.decode(llr), len(llr), form.k)
         return decoded ^ self._messages[np.arange(len(llr)) % _MESSAGES]
 
+    def margins(self, deal: Deal, picks: np.ndarray) -> np.ndarray:
+        """(trials, steps) the code's `margins`."""
+        code, step, self.rounds = self.link.format.code, self.step(deal), self.rounds + len(picks)
+        parts = (picks[start : start + step] for start in range(0, len(picks), step))
+        _heartbeat.beat()
+        return np.concatenate(
+            [code.margins(deal.lay(deal.table.by_row(0), part, None)) for part in parts]
+        )
+
     def _after_rounds(self, deal: Deal, picks: np.ndarray) -> np.ndarray:
         """The whole receiver runs on each trial's samples, with ordinary neighbours beside it."""
         link, window, pool, rows = (

@@ -1,6 +1,6 @@
 """Trials with a high loss over the whole codeword, in levels from plain to mostly failing.
 
-Each level draws picks with their masses, and has a density: see `trials.Trials`.
+Each level draws picks with their masses, and has a density: see `trials.Component`.
 """
 
 import math

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..coding.floors import WeakPatterns
+from .climb import TrialSpace, climbed
 from .costs import Costs
 from .deal import Deal, Table
 from .decoding import Judge
@@ -17,21 +18,27 @@ from .layout import Layout
 from .levels import FEW_SLOTS, Level, Tilt, normalised
 from .planting import Planting, predicted_failures
 from .pool import Pool
-from .splitting import LEAST_CHANCE
-from .trials import Component, Trials, deals, run_trials
+from .splitting import FAILED, LEAST_CHANCE, Stage, scout
+from .trials import Component, Failures, Trials, deals, run_trials
 
 _SAMPLE_BITS = 1 << 17
 _LEAST_WRONG_BITS = 20  # to fit a scale to
 _MOST_LEVELS = 24
 _TOP_FAILURES = 0.35  # the share of the trials that fail at the top level, or under a pattern
 _LEAST_PLANTED_FAILURES = 0.03
-_STRENGTHS = (0.7, 0.85, 1.0, 1.15, 1.3)
+_STRENGTHS = (0.85, 1.0, 1.15, 1.3, 1.5, 1.8, 2.2)
+_THIN_PLANTING = -2.5  # ln of a mean mass, which is 0 if the pool can give all that is asked
 _KEPT_SHARE = 0.995  # of the predicted floor, that the planted patterns make up
 _LEAST_ONES = 40_000  # of the planted patterns, however quick the decoder is
 _MOST_CANDIDATE_ROWS = 8192
 _DEFENSIVE_SHARE = 0.4  # of the trials, spread evenly in case the pilot has missed something
 _PROBE_BITS, _TRIAL_BITS = 50_000, 800_000  # the work of a probe, and of the main trials
 _PILOT_DEALS = 4
+
+
+def DBG(*a):
+    import os
+    if os.environ.get('DBG'): print('     ',*a)
 
 
 def natural_scales(pool: Pool) -> tuple[float, ...]:
@@ -60,6 +67,7 @@ class Mixture(NamedTuple):
     usage: np.ndarray
     has_waterfall: bool  #: whether the levels rose until trials failed, or were too rare to matter
     has_floor: bool  #: whether the weak patterns could be planted, or are too rare to matter
+    loss_share: float = 1.0  #: of the failures, that the levels draw better than the plantings
 
 
 class Tuner:
@@ -81,14 +89,14 @@ class Tuner:
     def _run(self, components: list[Component], hands: list[tuple[Deal, float]]) -> Trials:
         before = self.judge.rounds
         found = run_trials(self.judge, hands, components, self.rng)
-        self.cost += self.costs.trials(self.judge.rounds - before, len(found.errors))
+        self.cost += self.costs.trials(self.judge.rounds - before, len(found.weights))
         return found
 
     def _probe(self, component: Component) -> tuple[float, float]:
         """From a few of its trials alone: the share that failed, and the FER."""
         alone = [component._replace(trials=self._probe_size)]
         found = self._run(alone, [(self.hands[0][0], 1.0)])
-        return len(found.errors) / max(found.counts[0], 1), float(found.weights(alone).sum())
+        return len(found.weights) / max(found.counts[0], 1), float(found.weights.sum())
 
     def _component(self, kind: Level | Planting) -> Component:
         """With its mean mass, over all hands."""
@@ -150,7 +158,11 @@ class Tuner:
                 if tried[-1][0] >= _TOP_FAILURES:
                     break
             failing, fer, component = max(tried, key=lambda each: each[0])
-            yield (component, fer) if failing >= _LEAST_PLANTED_FAILURES else (None, predicted)
+            DBG("planting", predicted, [(round(a,2), f"{b:.1e}", round(c.log_norm,1)) for a,b,c in tried])
+            if failing >= _LEAST_PLANTED_FAILURES:
+                yield component, fer
+            else:  # either the patterns are harmless, or the pool has no frames that are so bad
+                yield None, predicted * (tried[0][2].log_norm < _THIN_PLANTING)
 
     def _levels(self, floor: float) -> tuple[list[Level], list[Component], bool]:
         """Rising levels, and whether they reach failures or a chance that no longer matters."""
@@ -167,6 +179,19 @@ class Tuner:
             level = level.following(deal)
         return levels, components, False
 
+    def scout_climb(
+        self, mixture: Mixture, chains: int
+    ) -> tuple[list[Stage], Failures, float] | None:
+        """A climb's stages, its failures and the weight of each; None if it finds none that matter."""
+        deal, before = self.hands[0][0], self.judge.rounds
+        least = max(mixture.fer / 1e4, LEAST_CHANCE)
+        stages, strata = scout(TrialSpace(self.judge, deal), chains, 2 * chains, self.rng, least)
+        found = None
+        if stages[-1].threshold == FAILED:
+            found = stages, *climbed(self.judge, deal, strata[-1], mixture.components)
+        self.cost += self.costs.climb(self.judge.rounds - before)
+        return found
+
     def tune(self, patterns: WeakPatterns | None) -> Mixture:
         """The mixture for this pool. Its first component is that of plain trials."""
         planted = list(self._plantings(patterns)) if patterns else []
@@ -176,10 +201,10 @@ class Tuner:
         total = float(np.clip(_TRIAL_BITS / self._trial_bits, 96, 8000))
         shares = np.r_[np.full(len(levels), 1 / len(levels)), [0.7] * len(plantings)]
         shares /= shares.sum()
-        components = _with_trials([*rising, *plantings], shares * total)
+        components = with_trials([*rising, *plantings], shares * total)
         cost = self.cost
         found = self._run(components, self.hands)
-        cost, weights = (self.cost - cost) / total, found.weights(components)
+        cost, weights = (self.cost - cost) / total, found.weights
         fer, deal = float(weights.sum()), self.hands[0][0]
         unplanted = max((fer for component, fer in planted if component is None), default=0.0)
         has_floor = patterns is not None and unplanted <= 0.02 * fer
@@ -189,7 +214,7 @@ class Tuner:
             )
 
         densities = np.exp(
-            (found.log_density - [each.log_norm for each in components]).clip(-600, 600)
+            (found.failures.log_density - [each.log_norm for each in components]).clip(-600, 600)
         )
         # Each failure's share of the second moment is this over the mixture's density.
         moments = weights**2 * np.einsum("fk,k->f", densities, shares) * total / fer**2
@@ -203,11 +228,11 @@ class Tuner:
         if self.table.pool.columns <= FEW_SLOTS and by_loss.sum() < 0.5:
             # A frame that is too rare for the pool might fail a codeword more often than the floor.
             usage = np.maximum(usage, levels[-1].usage(deal) / 2)
-        components = _with_trials(components, tuned)
-        return Mixture(components, fer, variance, cost, usage, has_waterfall, has_floor)
+        components = with_trials(components, tuned)
+        return Mixture(components, fer, variance, cost, usage, has_waterfall, has_floor, by_loss.sum())
 
 
-def _with_trials(components: list[Component], trials: np.ndarray) -> list[Component]:
+def with_trials(components: list[Component], trials: np.ndarray) -> list[Component]:
     return [each._replace(trials=float(n)) for each, n in zip(components, trials, strict=True)]
 
 

@@ -13,16 +13,18 @@ from .. import _identity, _random
 from ..coding.floors import WeakPatterns
 from ..link import Link
 from ..link.overrides import overridden
+from . import climb
 from .batch import source_of, uncoded_shares
+from .climb import Climb, can_climb
 from .costs import Costs
 from .decoding import Judge
 from .frames import exchangeable_rows
 from .levels import FEW_SLOTS
-from .mixture import Mixture, Tuner
+from .mixture import Mixture, Tuner, with_trials
 from .plan import Plan, Refusal
 from .pool import PlainRecipe, Pool, SplitRecipe
-from .scores import FAILED, ChannelScore, Score
-from .splitting import CHAIN, LEAST_CHANCE, scout
+from .scores import ChannelScore, Score
+from .splitting import CHAIN, FAILED, LEAST_CHANCE, STAGE_VARIANCE, Stage, scorings, scout
 from .steering import Unsteerable
 from .symmetry import treats_bits_alike
 
@@ -36,7 +38,14 @@ _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 8_000_000
 _STRATUM_BITS = 30_000  # that a pilot detects of each stratum
 _SCOUT_BITS = 100_000  # that a pilot scores in each step of its chains
 _MOST_DEALS = 16
+_CLIMB_BITS = 60_000
+_HIDDEN = 20
+_LEAST_HIDDEN = 0.15
+_HEAVIEST = 0.3
+_LEAST_ENTRY_VARIANCE = 1
 _THIN = "the pool of frames is too thin for so rare a failure"
+
+_Tuned = tuple[PlainRecipe | SplitRecipe, Tuner, Mixture]
 
 
 def make_plan(
@@ -63,6 +72,7 @@ class _Pilot:
         self.link, self.rng = link, rng
         self.source = source_of(link, snr_db, codewords)
         self.slots, self.cost_bits, self.reason = self.source.layout.slots, 0, _THIN
+        self.least = LEAST_CHANCE  # of a frame that can matter
         # An LLR and a loss for each bit; and with rounds another view, the bit and the samples.
         size = 8 * link.format.frame_bits
         if link.receiver.rounds > 1:
@@ -95,10 +105,10 @@ class _Pilot:
                 most = max(_LATENT_BYTES // (4 * CHAIN * sum(score.widths)), 16)
                 chains = min(int(np.clip(_SCOUT_BITS / score.bits / score.cost, 32, 512)), most)
                 count = int(np.clip(_STRATUM_BITS / frame_bits, 12, 256))
-                stages, strata = scout(score, chains, count, self.rng)
+                stages, strata = scout(score, chains, count, self.rng, self.least)
                 counts = [count] * len(strata)
                 recipe = SplitRecipe(kind, score.draws, score.step, stages, chains, counts)
-                pool = recipe.assemble(self.source, [strata], self.rng)
+                pool = recipe.rehearse(self.source, strata, self.rng)
             except Unsteerable:
                 self.reason = f"{_THIN}, and the channel's draws cannot be steered"
                 continue
@@ -109,48 +119,83 @@ class _Pilot:
         if self.most_entries < _LEAST_ENTRIES:
             return Refusal(f"a pool of its frames would take over {_POOL_BYTES >> 20} MB")
         rows = exchangeable_rows(self.link, self.source.snr_db, self.rng)
-        judge, fallback, hopeless = Judge(self.link, self.rng), None, False
+        judge, hopeless = Judge(self.link, self.rng), False
+        plain: _Tuned | None = None  # the last plain pool
+        usable: _Tuned | None = None  # the last pool that lacks only the floor
         for pools in (self._plain_pools(), self._split_pools()):
             for recipe, pool in pools:
                 tuner = Tuner(judge, pool, rows, self.source.layout, self.rng)
-                mixture = tuner.tune(patterns)
+                found = tuner.tune(patterns)
                 self.cost_bits += tuner.costs.bits(tuner.costs.pool(pool.cost) + tuner.cost)
-                use = float(mixture.usage.max())
-                DEBUG(recipe, pool, mixture, use, self.cost_bits)
-                hopeless = mixture.has_waterfall and mixture.fer < LEAST_CHANCE
-                if mixture.has_waterfall and mixture.fer and use <= _MOST_USE:
-                    fallback = self._coded_plan(recipe, tuner, mixture)
-                    if mixture.has_floor or patterns is None:
-                        return fallback
-                del tuner, pool
-        if fallback:
-            return dataclasses.replace(fallback, cost_bits=self.cost_bits)
-        return Refusal(self.reason, self.cost_bits, hopeless)
+                DEBUG(recipe, pool, found, found.usage.max(), self.cost_bits)
+                hopeless = found.has_waterfall and found.fer < LEAST_CHANCE
+                if pool.is_plain:
+                    plain, self.least = (recipe, tuner, found), max(found.fer / 100, LEAST_CHANCE)
+                if not (found.has_waterfall and found.fer and found.usage.max() <= _MOST_USE):
+                    continue
+                usable = recipe, tuner, found
+                # The rare frames have shown that only the floor matters. A plain pool has that.
+                if plain and found.loss_share < 0.05 and found.fer < 2 * plain[2].fer:
+                    usable = plain if plain[2].has_floor else usable
+                if usable[2].has_floor or patterns is None:
+                    return self._coded_plan(*usable)
+        return self._coded_plan(*usable) if usable else Refusal(self.reason, self.cost_bits, hopeless)
+
+    def _scout_climb(self, tuner: Tuner, found: Mixture) -> tuple[list[Stage], float]:
+        """A climb's stages, and the FER of the failures that the mixture would seldom draw."""
+        if not can_climb(self.link, self.slots, tuner.table.rows):
+            return [], 0.0
+        costs, before = tuner.costs, tuner.cost
+        chains = int(np.clip(_CLIMB_BITS / costs.bits(costs.climb(16)), 4, 16)) * 16
+        scouted = tuner.scout_climb(found, chains)
+        self.cost_bits += costs.bits(tuner.cost - before)
+        if not scouted:
+            return [], 0.0
+        stages, failures, each = scouted
+        weights = np.exp(-failures.log_mixture(found.components).clip(-600, 600))
+        hidden = each * np.count_nonzero(weights > _HIDDEN * found.trial_variance * found.fer)
+        DEBUG2(len(stages), chains, each * len(weights), hidden)
+        return stages, hidden
 
     def _coded_plan(self, recipe: PlainRecipe | SplitRecipe, tuner: Tuner, found: Mixture) -> Plan:
-        """Share a batch's work between its pool and its trials, each by its variance and cost."""
+        """Share a batch's work between its pool, its trials and its climb, by variance and cost."""
         costs, pool, form = tuner.costs, tuner.table.pool, self.link.format
-        entry_variance = max(float(found.usage.var(axis=1).sum()) * pool.entries**2, 1)
-        entry_cost = costs.pool(self.slots)
-        variances = np.array([entry_variance, 1.5 * found.trial_variance])
-        prices = np.array([entry_cost, found.trial_cost])
+        stages, hidden = self._scout_climb(tuner, found)
+        fer, shares = found.fer + hidden, np.array([each.trials for each in found.components])
+        # One climb says little, so some failures are always taken to be hidden.
+        hidden = max(hidden / fer, _LEAST_HIDDEN) if stages else 0
+        variances = np.array(
+            [
+                max(float(found.usage.var(axis=1).sum()) * pool.entries**2, _LEAST_ENTRY_VARIANCE),
+                1.5 * found.trial_variance * max(1 - hidden, 0.3) ** 2,
+                climb.STAGE_VARIANCE * len(stages) * hidden**2,
+            ]
+        )
+        prices = np.array([costs.pool(self.slots), found.trial_cost, costs.climb(scorings(len(stages)))])
+        easy = costs.trials(1, 0)
+        if stages and pool.is_plain and hidden / fer * easy < variances[2] * prices[2]:
+            # Hidden failures are common enough for plain and nearly plain trials to find them sooner.
+            mild = math.sqrt(hidden / fer / easy) / math.sqrt(variances[1] / prices[1])
+            shares[:2] += mild * np.array([0.2, 0.8])
+            variances[1:] = (variances[1] + hidden / fer / mild) * (1 + mild), 0
+            prices[1], shares, stages = (prices[1] + mild * easy) / (1 + mild), shares / (1 + mild), []
         total = np.sqrt(variances * prices).sum()
         bits = costs.bits(total**2 / _BATCH_VARIANCE)
         scale = float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits
-        entries, trials = np.sqrt(variances / prices) * total * scale / _BATCH_VARIANCE
-        entries, trials = (
-            min(max(round(entries), pool.entries // 2), self.most_entries),
-            max(trials, 48),
-        )
+        entries, trials, chains = np.sqrt(variances / prices) * total * scale / _BATCH_VARIANCE
+        entries = min(max(round(entries), pool.entries // 2), self.most_entries)
+        trials, chains = max(trials, 48), math.ceil(chains / 16) * 16
+        heaviest = max(fer * _HEAVIEST, _HIDDEN * found.trial_variance * found.fer / trials / 4)
         if isinstance(recipe, PlainRecipe):
             recipe, frames = PlainRecipe(entries), float(entries * self.slots + self.source.spare)
         else:
             recipe = self._resized(recipe, found.usage.sum(axis=0) / found.usage.sum(), entries)
             frames = recipe.cost(self.source)
-        batch_bits = costs.bits(costs.pool(frames) + trials * found.trial_cost)
+        batch_bits = costs.bits(costs.pool(frames) + trials * prices[1] + chains * prices[2])
         return dataclasses.replace(
             self._plan(recipe, found.has_floor, batch_bits),
-            components=[each._replace(trials=each.trials * trials) for each in found.components],
+            components=with_trials(found.components, shares * trials),
+            climb=Climb(stages, chains, heaviest) if stages else None,
             scales=tuner.table.scales,
             rows=tuner.table.rows,
             deals=int(np.clip(min(form.frame_bits // 4, trials // 64), 2, _MOST_DEALS)),
@@ -172,10 +217,10 @@ class _Pilot:
         """Each stage adds about 2.5 over the chains to the relative variance of a chance."""
         score = recipe.score(self.source)
         most = max(_LATENT_BYTES // (4 * CHAIN * sum(score.widths)), 16)
-        states = CHAIN + (CHAIN - 1) * stages
+        states = scorings(stages)
         frame_bits = self.link.format.frame_bits * self.link.format.k / self.link.format.n
         chain_bits = self.slots * states * score.cost * frame_bits
-        chains = math.ceil(2.5 * stages / _BATCH_VARIANCE)
+        chains = math.ceil(STAGE_VARIANCE * stages / _BATCH_VARIANCE)
         chains = int(np.clip(chains, _LEAST_BATCH_BITS / chain_bits, _MOST_BATCH_BITS / chain_bits))
         chains = min(max(chains, 3 * stages, 16), most, 4096)
         return dataclasses.replace(
@@ -204,6 +249,11 @@ class _Pilot:
             searched = True
             return self._plan(recipe, searched, costs.bits(costs.pool(recipe.cost(self.source))))
         return Refusal(self.reason, self.cost_bits, hopeless)
+
+
+def DEBUG2(*a):
+    import os
+    if os.environ.get('DBG'): print('    climb',*a)
 
 
 def DEBUG(recipe, pool, m, use, cost):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .climb import Climb
 from .pool import PlainRecipe, SplitRecipe
 from .trials import Component
 
@@ -19,6 +20,7 @@ class Plan:
     batch_cost_bits: int
     # The rest is for coded links.
     components: Sequence[Component] = ()
+    climb: Climb | None = None
     scales: tuple[float, ...] = ()  #: see `Table`
     rows: int = 1
     deals: int = 1

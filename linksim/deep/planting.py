@@ -1,6 +1,8 @@
 """Trials in which one of the code's weak patterns has poor LLRs, and all else is ordinary."""
 
+import weakref
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +20,7 @@ def predicted_failures(distances: np.ndarray) -> np.ndarray:
     return -distances - 0.5 * np.log(4 + 4 * np.pi * distances)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Planting:
     """Picks in proportion to exp(−tilt·push·ΣL), over the bits of one pattern after another."""
 
@@ -34,14 +36,16 @@ class Planting:
 
     def on(self, deal: Deal) -> "DealtPlanting":
         """For one placement."""
-        return DealtPlanting(self, deal)
+        if self not in deal.plantings:
+            deal.plantings[self] = DealtPlanting(self, deal)
+        return deal.plantings[self]
 
 
 class DealtPlanting:
     """A planting on one deal. The placement decides which bits of a symbol a pattern has."""
 
     def __init__(self, planting: Planting, deal: Deal) -> None:
-        self.planting, self.deal = planting, deal
+        self.planting, self.deal = planting, cast(Deal, weakref.proxy(deal))
         patterns, weakness = planting.patterns, planting.weakness
         sums = patterns.coded @ weakness[deal.placement.where % len(weakness)]
         shares = _FLATTENING * predicted_failures(-sums * patterns.push**2)
@@ -52,7 +56,7 @@ class DealtPlanting:
         self.log_means = sums * self.push * (2 - self.push)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """About `count` picks, and `count` on average, with their masses: see `Trials`."""
+        """About `count` picks, and `count` on average, with their masses: see `Component`."""
         planting, deal, table = self.planting, self.deal, self.deal.table
         groups = int(count / planting.repeats + _random.uniform(rng, 1)[0])
         if not groups:

@@ -15,7 +15,7 @@ from ..link import Link
 from .frames import Frames, join, plain_frames
 from .layout import Layout
 from .scores import Score
-from .splitting import CHAIN, Stage, Stratum, split
+from .splitting import CHAIN, Stage, Stratum, scorings, split
 from .steering import Draw
 
 _NO_CHANCE = 1e-60
@@ -90,10 +90,6 @@ class SplitRecipe:
     chains: int
     counts: Sequence[int]  #: the frames of each stratum
 
-    def make(self, source: Source, rng: np.random.Generator) -> Pool:
-        """A new pool."""
-        return self.assemble(source, [], rng)
-
     @property
     def ordinary(self) -> int:
         """The frames of a column that are no worse than chance makes them."""
@@ -106,29 +102,39 @@ class SplitRecipe:
     def cost(self, source: Source) -> float:
         """Of a pool, in detected frames."""
         score = self.score(source)
-        scoring = score.cost * self.chains * (CHAIN + (CHAIN - 1) * len(self.stages))
+        scoring = score.cost * self.chains * scorings(len(self.stages))
         return source.layout.slots * (scoring + sum(self.counts) * score.ballast) + source.spare
 
-    def assemble(
-        self, source: Source, columns: list[list[Stratum]], rng: np.random.Generator
-    ) -> Pool:
-        """A pool whose first columns are given."""
-        score = self.score(source)
-        width, entries = source.layout.slots, sum(self.counts)
-        parts, chances = [], []
-        for index in range(width):
-            if index < len(columns):
-                strata = columns[index]
-            else:
-                strata = split(score, self.stages, self.chains, self.counts, rng)
-            # Mixed, so that no call of the receiver has deep fades alone.
-            order = _random.random_order(rng, entries)
-            latents = np.concatenate([stratum.latents for stratum in strata])
-            parts.append(score.frames(latents[order], rng).take(np.argsort(order)))
-            each = [stratum.chance / max(len(stratum.latents), 1) for stratum in strata]
-            chances.append(np.repeat(each, self.counts))
-        frames = join(parts).take(np.arange(width * entries).reshape(width, entries).T.ravel())
-        if source.spare:
-            frames = join([frames, source.plain(source.spare, rng)])
-        log_chance = np.log(np.maximum(chances, _NO_CHANCE)).astype(np.float32)
-        return Pool(frames, log_chance, False, self.cost(source))
+    def make(self, source: Source, rng: np.random.Generator) -> Pool:
+        """A new pool."""
+        score, columns = self.score(source), []
+        for _ in range(source.layout.slots):
+            columns.append(_column(score, split(score, self.stages, self.chains, self.counts, rng), rng))
+        return _side_by_side(source, columns, self.cost(source), rng)
+
+    def rehearse(self, source: Source, strata: list[Stratum], rng: np.random.Generator) -> Pool:
+        """A pilot's pool, which has one splitting's frames in all its columns."""
+        columns = [_column(self.score(source), strata, rng)] * source.layout.slots
+        return _side_by_side(source, columns, self.cost(source) / source.layout.slots, rng)
+
+
+def _column(
+    score: Score, strata: list[Stratum], rng: np.random.Generator
+) -> tuple[Frames, np.ndarray]:
+    """The strata's frames, and their chances."""
+    latents = np.concatenate([stratum.states for stratum in strata])
+    order = _random.random_order(rng, len(latents))  # so that no call has deep fades alone
+    frames = score.frames(latents[order], rng).take(np.argsort(order))
+    chances = [np.full(len(states), chance / max(len(states), 1)) for states, chance in strata]
+    return frames, np.concatenate(chances)
+
+
+def _side_by_side(
+    source: Source, columns: list[tuple[Frames, np.ndarray]], cost: float, rng: np.random.Generator
+) -> Pool:
+    chances = np.array([each for _, each in columns])
+    frames = join(each for each, _ in columns)
+    frames = frames.take(np.arange(chances.size).reshape(chances.shape).T.ravel())
+    if source.spare:
+        frames = join([frames, source.plain(source.spare, rng)])
+    return Pool(frames, np.log(np.maximum(chances, _NO_CHANCE)).astype(np.float32), False, cost)

@@ -17,9 +17,9 @@ from ..link.overrides import overridden, propagate_with
 from ..modulation import certain
 from ..receiver.csir import Csir
 from .frames import Frames, detect, join, losses, random_frame_bits, send, soft_llrs
+from .splitting import FAILED
 from .steering import Draw, Steering, Unsteerable, find_draws
 
-FAILED = 1e30  # the score of an uncoded frame that has an error
 _PRIMES = (8191, 2039, 509, 127, 31, 13, 5)
 _CALL_FOOTPRINT = 1 << 20
 _PROBE_BITS = 128
@@ -29,7 +29,7 @@ _LEAST_SAVING = 3  # of a probe over the whole frame
 
 
 class Score:
-    """The score of a whole frame, from the link's own receiver.
+    """A `splitting.Space` of latents, with the score of the whole frame in the link's receiver.
 
     With a code it is the logarithm of the mean loss, over the worst stretch that is as long as a
     group of codewords. Without one it is minus the least LLR, or `FAILED`.
@@ -72,6 +72,22 @@ class Score:
         return [self.bits, *(draw.width for draw in self.draws)]
 
     @property
+    def parts(self) -> int:
+        return len(self.widths)
+
+    def ordinary(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return _random.real_normal(rng, count, sum(self.widths))
+
+    def nudged(self, states: np.ndarray, moves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A Crank-Nicolson step, which keeps the latents N(0, 1)."""
+        nudged, start = self.ordinary(len(states), rng), 0
+        for width, size in zip(self.widths, moves.T[..., None].astype(np.float32), strict=True):
+            part = slice(start, start := start + width)
+            nudged[:, part] *= size
+            nudged[:, part] += np.sqrt(1 - size**2) * states[:, part]
+        return nudged
+
+    @property
     def ballast(self) -> int:
         """The frames in a call for each steered one. The others are ordinary.
 
@@ -88,15 +104,13 @@ class Score:
 
     @property
     def goal(self) -> float:
-        """The score past which a frame is as bad as it need ever be."""
         form = self.link.format
         if form.code is None:
             return FAILED
         spread = max(form.depth * form.n / form.frame_bits, 1)
         return math.log(math.log(2) * min((1.1 - form.k / form.n) * spread, 0.9))
 
-    def __call__(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """(frames,)."""
+    def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         scores = []
         for frames in self._detect(latents, rng, soft=True):
             if frames.errors is None:
@@ -175,7 +189,7 @@ class ChannelScore(Score):
         x = x.reshape(len(bits), *form.frame_shape, form.spreading.nt, form.spreading.uses)
         return _random.add_noise(rng, form.waveform.propagate(h, x), link.noise_var(self.snr_db)), h
 
-    def __call__(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         link, form, scores = self.link, self._format, []
         stretch = link.format.depth * link.format.n if link.code else self.bits
         if link.code and link.receiver.statistics.doppler:

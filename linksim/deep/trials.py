@@ -14,45 +14,52 @@ from .levels import Level
 from .planting import DealtPlanting, Planting, on_patterns
 
 _OVERSAMPLING = 2  # of a planting's trials, before those of little mass are thinned out
+_PICKS_AT_ONCE = 1 << 21
 
 
 class Component(NamedTuple):
-    """A part of the mixture."""
+    """A part of the mixture.
+
+    It has a *density* d(x), which says roughly how much likelier than by chance it draws the trial
+    x. A trial's *mass* is d(x)·p(x)/q(x), where p is its chance, and q is the exact chance that its
+    own component draws it.
+    """
 
     kind: Level | Planting
     log_norm: float  #: ln of its trials' mean mass, as the pilot found it
     trials: float  #: on average
 
 
-class Trials(NamedTuple):
-    """The failures among some trials.
+class Failures(NamedTuple):
+    """The trials that failed."""
 
-    Each component has a density d(x), which says roughly how much likelier than by chance it draws
-    the trial x. A trial's *mass* is d(x)·p(x)/q(x), where p is its chance and q is the exact chance
-    that its own component draws it.
-    """
+    index: np.ndarray  #: among those that were decoded
+    log_density: np.ndarray  #: (failures, components)
+    errors: np.ndarray  #: wrong message bits
+    on_floor: np.ndarray  #: whether those lie on a weak pattern
+
+    @classmethod
+    def joined(cls, parts: Sequence["Failures"], components: int) -> "Failures":
+        """One after another."""
+        none = cls(np.empty(0, int), np.empty((0, components)), np.empty(0, int), np.empty(0, bool))
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+    def log_mixture(self, components: Sequence[Component]) -> np.ndarray:
+        """ln of about how often the mixture draws each, over its chance."""
+        if not len(self.index):
+            return np.empty(0)
+        norms, trials = np.array([each[1:] for each in components]).T
+        return logsumexp(self.log_density - norms, b=trials, axis=1)
+
+
+class Trials(NamedTuple):
+    """What came of a mixture's trials."""
 
     counts: np.ndarray  #: (components,) the trials that were decoded
-    component: np.ndarray  #: (failures,) the one that drew each
-    log_mass: np.ndarray  #: (failures,)
-    log_density: np.ndarray  #: (failures, components)
-    errors: np.ndarray  #: (failures,) wrong message bits
-    on_floor: np.ndarray  #: (failures,) whether they lie on a weak pattern
-
-    def weights(self, components: Sequence[Component]) -> np.ndarray:
-        """What each failure adds to the FER.
-
-        A component answers for a trial in proportion to its trials times its density. Those shares
-        add up to 1, so the sum is unbiased, however rough the densities are.
-        """
-        norms = np.array([each.log_norm for each in components])
-        trials = np.array([each.trials for each in components])
-        if not len(self.component):
-            return np.empty(0)
-        mixture = logsumexp(self.log_density - norms, b=trials, axis=1)
-        # A tail also draws a few trials just under its threshold, for which it does not answer.
-        answers = np.isfinite(self.log_density[np.arange(len(mixture)), self.component])
-        return np.exp(np.where(answers, self.log_mass - norms[self.component] - mixture, -np.inf))
+    failures: Failures
+    #: What each failure adds to the FER. A component answers for a trial in proportion to its
+    #: trials times its density. Those shares add up to 1, however rough the densities are.
+    weights: np.ndarray
 
 
 def deals(
@@ -71,27 +78,42 @@ def deals(
 
 
 def _draw(
-    deal: Deal,
-    kind: Level | DealtPlanting,
-    log_norm: float,
-    count: float,
-    rng: np.random.Generator,
+    deal: Deal, component: Component, count: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Picks that stand for `count` trials on average, and ln of their masses.
+    """Picks that stand for `count` trials on average, and ln of their masses over the norm.
 
     A planting's masses vary, so Russian roulette spares the decoder most of the light ones.
     """
-    is_planting = isinstance(kind, DealtPlanting)
-    whole = int(count * (_OVERSAMPLING if is_planting else 1) + _random.uniform(rng, 1)[0])
+    kind, log_norm, _ = component
+    extra = _OVERSAMPLING if isinstance(kind, Planting) else 1
+    whole = int(count * extra + _random.uniform(rng, 1)[0])
     if not whole:
         return np.empty((0, deal.placement.slots * deal.table.rows), np.int32), np.empty(0)
-    if not isinstance(kind, DealtPlanting):
+    if not isinstance(kind, Planting):
         picks, shared = kind.draw(deal, whole, rng)
-        return picks, np.full(len(picks), shared)
-    picks, log_mass = kind.draw(whole, rng)
-    log_mass -= np.log(_OVERSAMPLING)
-    kept = _random.uniform(rng, len(picks)) < np.exp(np.minimum(log_mass - log_norm, 0))
-    return picks[kept], np.maximum(log_mass[kept], log_norm)
+        return picks, np.full(len(picks), shared - log_norm)
+    picks, log_mass = kind.on(deal).draw(whole, rng)
+    log_mass -= log_norm + np.log(extra)
+    kept = _random.uniform(rng, len(picks)) < np.exp(np.minimum(log_mass, 0))
+    return picks[kept], np.maximum(log_mass[kept], 0)
+
+
+def failures_among(
+    judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[Level | Planting]
+) -> Failures:
+    """Decode trials, and find the density of each kind for those that fail."""
+    dealt = [kind.on(deal) if isinstance(kind, Planting) else kind for kind in kinds]
+    patterns = next((kind.patterns for kind in kinds if isinstance(kind, Planting)), None)
+    found, step = [], judge.step(deal)
+    for start in range(0, len(picks), step):
+        wrong = judge.wrong_bits(deal, picks[start : start + step])
+        if len(index := np.flatnonzero(wrong.any(axis=1))):
+            wrong, failed = wrong[index], picks[start + index]
+            loss = deal.lay(deal.table.bit_loss, failed, None).sum(axis=1, dtype=float)
+            densities = [k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in dealt]
+            on_floor = on_patterns(patterns, wrong) if patterns else np.zeros(len(wrong), bool)
+            found.append(Failures(start + index, np.stack(densities, 1), wrong.sum(axis=1), on_floor))
+    return Failures.joined(found, len(kinds))
 
 
 def run_trials(
@@ -101,42 +123,21 @@ def run_trials(
     rng: np.random.Generator,
 ) -> Trials:
     """Draw each component's trials from the deals, and decode them."""
-    counts = np.zeros(len(components), int)
-    plantings = [each.kind for each in components if isinstance(each.kind, Planting)]
-    none = np.empty(0, int)
-    found = [(none, np.empty(0), np.empty((0, len(components))), none, np.empty(0, bool))]
+    counts, parts, log_masses = np.zeros(len(components), int), [], [np.empty(0)]
+    total = sum(each.trials for each in components)
     for deal, share in hands:
-        kinds = [k.on(deal) if isinstance(k, Planting) else k for k, _, _ in components]
-        total = sum(each.trials for each in components) * share
-        passes = int(total * deal.placement.slots * deal.table.rows) // (1 << 21) + 1
+        passes = int(total * share * deal.placement.slots * deal.table.rows) // _PICKS_AT_ONCE + 1
         for _ in range(passes):
-            drawn = [
-                _draw(deal, kind, each.log_norm, each.trials * share / passes, rng)
-                for kind, each in zip(kinds, components, strict=True)
-            ]
+            drawn = [_draw(deal, each, each.trials * share / passes, rng) for each in components]
             sizes = [len(log_mass) for _, log_mass in drawn]
-            picks, log_mass = map(np.concatenate, zip(*drawn, strict=True))
-            owner, step = np.arange(len(components)).repeat(sizes), judge.step(deal)
             counts += sizes
-            for start in range(0, len(picks), step):
-                wrong = judge.wrong_bits(deal, picks[start : start + step])
-                failed = np.flatnonzero(wrong.any(axis=1))
-                if not len(failed):
-                    continue
-                wrong, failed = wrong[failed], start + failed
-                on_floor = np.zeros(len(failed), bool)
-                if plantings:
-                    on_floor = on_patterns(plantings[0].patterns, wrong)
-                densities = _log_densities(deal, kinds, picks[failed])
-                found.append(
-                    (owner[failed], log_mass[failed], densities, wrong.sum(axis=1), on_floor)
-                )
-    return Trials(counts, *map(np.concatenate, zip(*found, strict=True)))
-
-
-def _log_densities(
-    deal: Deal, kinds: Sequence[Level | DealtPlanting], picks: np.ndarray
-) -> np.ndarray:
-    loss = deal.lay(deal.table.bit_loss, picks, None).sum(axis=1, dtype=float)
-    each = [k.log_density(picks if isinstance(k, DealtPlanting) else loss) for k in kinds]
-    return np.stack(each, axis=1)
+            picks, log_mass = map(np.concatenate, zip(*drawn, strict=True))
+            found = failures_among(judge, deal, picks, [each.kind for each in components])
+            # A tail also draws a few trials just under its threshold, and does not answer for them.
+            owners = np.arange(len(components)).repeat(sizes)[found.index]
+            answers = np.isfinite(found.log_density[np.arange(len(owners)), owners])
+            log_masses.append(np.where(answers, log_mass[found.index], -np.inf))
+            parts.append(found)
+    failures = Failures.joined(parts, len(components))
+    weights = np.exp(np.concatenate(log_masses) - failures.log_mixture(components))
+    return Trials(counts, failures, weights)

@@ -13,7 +13,7 @@ from .. import _checks
 from .counts import gamma_quantile
 
 LEAST_BATCHES = 10  # from which the spread between batches is believed
-_LEAST_FAILURES = 8  # of equal weight, that the weighted failures must amount to
+_LEAST_FAILURES = 4  # of equal weight, that the weighted failures must amount to
 _UNSEEN_FAILURES = -math.log(0.025)  # that trials without a failure cannot rule out
 
 

@@ -121,8 +121,19 @@ class LDPC(Block):
         bits, settled = self._decode(values, count, kept.reshape(-1, shape[-1]), extrinsic)
         return SoftDecoding(bits, self._interleave(extrinsic).reshape(values.shape), kept, settled)
 
+    def margins(self, llr: ArrayLike) -> np.ndarray:
+        """How `decode` gets on with LLRs (codewords, n) of the all-zero codeword.
+
+        Return (codewords, iterations): the least posterior of the message bits. It is NaN once the
+        decoder has stopped.
+        """
+        rows = check_llrs(llr, self.n).reshape(-1, self.n)
+        out = np.full((len(rows), self.iterations), np.nan, np.float32)
+        self._decode(rows, self.iterations, None, None, out)
+        return out / np.float32(self._tables.rule.steps)
+
     def _decode(
-        self, llr: np.ndarray, iterations: int, *soft: np.ndarray
+        self, llr: np.ndarray, iterations: int, *soft: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         bits = np.empty((*llr.shape[:-1], self.k), np.uint8)
         settled = np.empty(llr.shape[:-1], bool)
