@@ -14,7 +14,7 @@ from ... import _random
 from ..turbo_base import Turbo
 from . import codewords, sets
 from .growth import Growth
-from .patterns import WeakPatterns
+from .patterns import MOST_ONES, WeakPatterns
 from .pushing import Pool
 from .sets import Sets
 from .trellis import Trellis
@@ -118,6 +118,7 @@ def turbo_patterns(code: Turbo, effort: float = 1.0) -> WeakPatterns:
         pool.add(shifted[np.flatnonzero(decoders.describe(shifted)[1] <= limits)])
     pool.measure(work, (0.85, 1))
     nearest = pool.nearest()
+    nearest = nearest[pool.records["weight"][nearest].cumsum() <= 2 * MOST_ONES]  # some are repeats
     wrong = sets.stack([_joined(light, light), pool.candidates[nearest]])
     push = np.append(np.ones(light.shape[0]), pool.pushes()[nearest])
     return WeakPatterns.nearest(decoders.inputs(wrong), decoders.messages(wrong), push)
