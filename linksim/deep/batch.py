@@ -14,7 +14,7 @@ from .decoding import Judge
 from .layout import Layout
 from .plan import Plan
 from .pool import Pool, Source
-from .trials import deals, run_trials
+from .trials import deals, run_trials, weighing_cost
 
 
 def source_of(link: Link, snr_db: float, codewords: int) -> Source:
@@ -50,8 +50,9 @@ def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> 
     link, costs = source.link, Costs.of(source.link, pool.frames.operations)
     judge, table = Judge(link, rng), Table(pool, plan.scales, plan.rows)
     hands = deals(table, source.layout, plan.deals, rng)
-    counts, failures, fer = run_trials(judge, hands, plan.components, rng)
+    counts, failures, fer = found = run_trials(judge, hands, plan.components, rng)
     trials, cost = int(counts.sum()), costs.trials(judge.rounds, len(fer))
+    cost += weighing_cost(plan.components, found)
     # Few frames of a split pool are ordinary, and plain trials take them again and again.
     plain_trials = int(counts[0] if pool.is_plain else min(counts[0], plan.recipe.ordinary))
     if plan.climb:

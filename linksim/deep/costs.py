@@ -73,5 +73,6 @@ def counting_is_quicker(link: Link, counts: Counts, precision: float) -> bool:
 
     Deep batches have a least number and a pilot, so counting wins further down at a loose precision.
     """
-    spacing = max(_BITS_PER_FAILURE, 20 * link.format.k) * max(precision / 0.3, 1) ** 2
-    return counts.bits < (counts.failed_units + 2) * spacing
+    spacing = max(_BITS_PER_FAILURE, 20 * link.format.k)
+    spare = counts.failed_units * max(precision / 0.3, 1) ** 2
+    return counts.bits < (spare + 2) * spacing

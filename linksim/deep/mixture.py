@@ -19,26 +19,30 @@ from .levels import FEW_SLOTS, Level, Tilt, normalised
 from .planting import Planting, predicted_failures
 from .pool import Pool
 from .splitting import FAILED, LEAST_CHANCE, Stage, scout
-from .trials import Component, Failures, Trials, deals, run_trials
+from .trials import Component, Failures, Trials, deals, run_trials, weighing_cost
 
 _SAMPLE_BITS = 1 << 17
 _LEAST_WRONG_BITS = 20  # to fit a scale to
 _MOST_LEVELS = 24
 _TOP_FAILURES = 0.35  # the share of the trials that fail at the top level, or under a pattern
 _LEAST_PLANTED_FAILURES = 0.03
-_STRENGTHS = (0.85, 1.0, 1.15, 1.3, 1.5, 1.8, 2.2)
+_PLANTED_FAILURES = 0.25
+_SHALLOW_PUSH = 0.8
+_STRENGTHS = (1.0, 1.2, 1.45, 1.75)
 _THIN_PLANTING = -2.5  # ln of a mean mass, which is 0 if the pool can give all that is asked
-_KEPT_SHARE = 0.995  # of the predicted floor, that the planted patterns make up
-_LEAST_ONES = 40_000  # of the planted patterns, however quick the decoder is
+_KEPT_SHARE = 0.998  # of the predicted floor, that the planted patterns make up
 _MOST_CANDIDATE_ROWS = 8192
 _DEFENSIVE_SHARE = 0.4  # of the trials, spread evenly in case the pilot has missed something
+_MILDER_SHARE = 0.7  # the least trials of a level, over those of the next
 _PROBE_BITS, _TRIAL_BITS = 50_000, 800_000  # the work of a probe, and of the main trials
 _PILOT_DEALS = 4
 
 
 def DBG(*a):
     import os
-    if os.environ.get('DBG'): print('     ',*a)
+
+    if os.environ.get("DBG"):
+        print("     ", *a)
 
 
 def natural_scales(pool: Pool) -> tuple[float, ...]:
@@ -90,6 +94,7 @@ class Tuner:
         before = self.judge.rounds
         found = run_trials(self.judge, hands, components, self.rng)
         self.cost += self.costs.trials(self.judge.rounds - before, len(found.weights))
+        self.cost += weighing_cost(components, found)
         return found
 
     def _probe(self, component: Component) -> tuple[float, float]:
@@ -127,42 +132,72 @@ class Tuner:
         tilt = min(options, key=lambda each: options[each].sum())
         return tilt, -LLR_LIMIT / scale, options[tilt].clip(max=-0.01).astype(np.float32)
 
-    def _planting(self, patterns: WeakPatterns, view: int) -> tuple[Planting, float]:
-        """One of the patterns that matter most in a view, and the FER that they predict."""
-        tilt, least, weakness = self._weakness(view)
-        sizes = np.diff(patterns.coded.indptr)
-        predicted = predicted_failures(-float(weakness.mean()) * patterns.push**2 * sizes)
-        wanted = np.cumsum(normalised(0.8 * predicted.astype(float))) < _KEPT_SHARE
-        affordable = np.cumsum(sizes) < max(_LEAST_ONES, 4 * self.costs.decoding)
-        kept = slice(np.count_nonzero(wanted & affordable) + 1)
+    def _planting(
+        self,
+        patterns: WeakPatterns,
+        chosen: np.ndarray,
+        view: int,
+        weak: tuple[float, float, np.ndarray],
+    ) -> tuple[Planting, float]:
+        """One of the chosen patterns that matter most, and the FER that those predict."""
+        tilt, least, weakness = weak
+        sizes = np.diff(patterns.coded.indptr)[chosen]
+        predicted = predicted_failures(-float(weakness.mean()) * patterns.push[chosen] ** 2 * sizes)
+        count = np.count_nonzero(
+            np.cumsum(normalised(0.75 * predicted.astype(float))) < _KEPT_SHARE
+        )
+        kept, size = chosen[: count + 1], float(sizes[: count + 1].mean())
         nearest = WeakPatterns(patterns.coded[kept], patterns.message[kept], patterns.push[kept])
         # One bit's factor exp(−tilt·L) has a relative variance of 1/B², with B its mean.
         needed = 8 * math.exp(min(-2 * float(weakness.min()), 20))
-        most = _MOST_CANDIDATE_ROWS // min(self.table.rows, 16)
-        if self.table.pool.columns < 4 * sizes[0]:  # several of a pattern's bits share a frame
+        if self.table.pool.columns < 4 * size:  # several of a pattern's bits share a frame
             needed *= 8
-        candidates = int(np.clip(needed, 64, most))
-        work = 2 * candidates * min(self.table.rows, 16) * float(sizes[kept].mean())
-        repeats = int(np.clip(4 * work / self.costs.trials(2, 1), 1, 16))
-        planting = Planting(nearest, view, tilt, least, weakness, 1.0, candidates, repeats)
+        scanned = min(self.table.rows, 16)
+        candidates = int(np.clip(needed, 64, _MOST_CANDIDATE_ROWS // scanned))
+        repeats = int(np.clip(8 * candidates * scanned * size / self.costs.trials(1, 1), 1, 8))
+        planting = Planting(nearest, view, tilt, least, weakness, (1.0,), candidates, repeats)
         return planting, float(np.exp(logsumexp(predicted.astype(float))))
 
     def _plantings(self, patterns: WeakPatterns) -> Iterator[tuple[Component | None, float]]:
-        """For each view, the weakest push under which enough trials fail, and the FER from it."""
+        """A component for each view and kind of pattern, with the FER that it found.
+
+        A kind that never fails gives None, with the FER that the pool may have been too thin for.
+        """
+        kinds = np.where(patterns.push == 1, 0, 1 + (patterns.push < _SHALLOW_PUSH))
         for view in range(len(self.table.scales)):
-            planting, predicted = self._planting(patterns, view)
-            tried = []
-            for strength in _STRENGTHS:
-                component = self._component(dataclasses.replace(planting, strength=strength))
-                tried.append((*self._probe(component), component))
-                if tried[-1][0] >= _TOP_FAILURES:
-                    break
-            failing, fer, component = max(tried, key=lambda each: each[0])
-            DBG("planting", predicted, [(round(a,2), f"{b:.1e}", round(c.log_norm,1)) for a,b,c in tried])
-            if failing >= _LEAST_PLANTED_FAILURES:
-                yield component, fer
-            else:  # either the patterns are harmless, or the pool has no frames that are so bad
-                yield None, predicted * (tried[0][2].log_norm < _THIN_PLANTING)
+            weak = self._weakness(view)
+            for kind in np.unique(kinds):
+                planting, predicted = self._planting(
+                    patterns, np.flatnonzero(kinds == kind), view, weak
+                )
+                yield self._strengthened(planting, predicted)
+
+    def _strengthened(self, planting: Planting, predicted: float) -> tuple[Component | None, float]:
+        """Push until enough trials fail. Less of a push fails with weak surroundings, so mix it in."""
+        tried, is_thin = [], False
+        for strength in _STRENGTHS:
+            component = self._component(dataclasses.replace(planting, strengths=(strength,)))
+            is_thin = is_thin if tried else component.log_norm < _THIN_PLANTING
+            tried.append((*self._probe(component), strength))
+            if tried[-1][0] >= _PLANTED_FAILURES:
+                break
+        failing, _, strength = max(tried, key=lambda each: each[0])
+        DBG(
+            "planting",
+            len(planting.patterns),
+            f"{predicted:.1e}",
+            is_thin,
+            [(round(float(a), 2), f"{b:.1e}") for a, b, c in tried],
+        )
+        if failing < _LEAST_PLANTED_FAILURES:
+            return None, predicted * is_thin
+        strengths = (
+            (0.8 * strength, strength)
+            if strength < 1.3
+            else (0.65 * strength, 0.82 * strength, strength)
+        )
+        component = self._component(dataclasses.replace(planting, strengths=strengths))
+        return component, max(fer for _, fer, _ in tried)
 
     def _levels(self, floor: float) -> tuple[list[Level], list[Component], bool]:
         """Rising levels, and whether they reach failures or a chance that no longer matters."""
@@ -196,10 +231,12 @@ class Tuner:
         """The mixture for this pool. Its first component is that of plain trials."""
         planted = list(self._plantings(patterns)) if patterns else []
         plantings = [component for component, _ in planted if component]
-        floor = min((fer for component, fer in planted if component), default=0.0)
+        floor = sum(fer for component, fer in planted if component) / 2
         levels, rising, has_waterfall = self._levels(floor)
         total = float(np.clip(_TRIAL_BITS / self._trial_bits, 96, 8000))
-        shares = np.r_[np.full(len(levels), 1 / len(levels)), [0.7] * len(plantings)]
+        shares = np.r_[
+            np.full(len(levels), 1 / len(levels)), [1 / max(len(plantings), 1)] * len(plantings)
+        ]
         shares /= shares.sum()
         components = with_trials([*rising, *plantings], shares * total)
         cost = self.cost
@@ -219,6 +256,10 @@ class Tuner:
         # Each failure's share of the second moment is this over the mixture's density.
         moments = weights**2 * np.einsum("fk,k->f", densities, shares) * total / fer**2
         tuned = _best_shares(densities, moments, shares)
+        # Rare failures at the milder levels are heavy, and a pilot seldom sees them.
+        for index in range(len(levels) - 1, 0, -1):
+            tuned[index - 1] = max(tuned[index - 1], _MILDER_SHARE * tuned[index])
+        tuned /= tuned.sum()
         if patterns is None:  # only plain trials bound an unknown floor
             tuned = 0.7 * tuned + 0.3 * (np.arange(len(tuned)) == 0)
         variance = float((moments / np.einsum("fk,k->f", densities, tuned)).sum())
@@ -229,7 +270,9 @@ class Tuner:
             # A frame that is too rare for the pool might fail a codeword more often than the floor.
             usage = np.maximum(usage, levels[-1].usage(deal) / 2)
         components = with_trials(components, tuned)
-        return Mixture(components, fer, variance, cost, usage, has_waterfall, has_floor, by_loss.sum())
+        return Mixture(
+            components, fer, variance, cost, usage, has_waterfall, has_floor, by_loss.sum()
+        )
 
 
 def with_trials(components: list[Component], trials: np.ndarray) -> list[Component]:

@@ -40,7 +40,7 @@ _SCOUT_BITS = 100_000  # that a pilot scores in each step of its chains
 _MOST_DEALS = 16
 _CLIMB_BITS = 60_000
 _HIDDEN = 20
-_LEAST_HIDDEN = 0.15
+_LEAST_HIDDEN = 0.25
 _HEAVIEST = 0.3
 _LEAST_ENTRY_VARIANCE = 1
 _THIN = "the pool of frames is too thin for so rare a failure"
@@ -139,7 +139,9 @@ class _Pilot:
                     usable = plain if plain[2].has_floor else usable
                 if usable[2].has_floor or patterns is None:
                     return self._coded_plan(*usable)
-        return self._coded_plan(*usable) if usable else Refusal(self.reason, self.cost_bits, hopeless)
+        return (
+            self._coded_plan(*usable) if usable else Refusal(self.reason, self.cost_bits, hopeless)
+        )
 
     def _scout_climb(self, tuner: Tuner, found: Mixture) -> tuple[list[Stage], float]:
         """A climb's stages, and the FER of the failures that the mixture would seldom draw."""
@@ -171,17 +173,24 @@ class _Pilot:
                 climb.STAGE_VARIANCE * len(stages) * hidden**2,
             ]
         )
-        prices = np.array([costs.pool(self.slots), found.trial_cost, costs.climb(scorings(len(stages)))])
+        prices = np.array(
+            [costs.pool(self.slots), found.trial_cost, costs.climb(scorings(len(stages)))]
+        )
         easy = costs.trials(1, 0)
         if stages and pool.is_plain and hidden / fer * easy < variances[2] * prices[2]:
             # Hidden failures are common enough for plain and nearly plain trials to find them sooner.
             mild = math.sqrt(hidden / fer / easy) / math.sqrt(variances[1] / prices[1])
             shares[:2] += mild * np.array([0.2, 0.8])
             variances[1:] = (variances[1] + hidden / fer / mild) * (1 + mild), 0
-            prices[1], shares, stages = (prices[1] + mild * easy) / (1 + mild), shares / (1 + mild), []
+            prices[1], shares, stages = (
+                (prices[1] + mild * easy) / (1 + mild),
+                shares / (1 + mild),
+                [],
+            )
         total = np.sqrt(variances * prices).sum()
         bits = costs.bits(total**2 / _BATCH_VARIANCE)
-        scale = float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits
+        most = _MOST_BATCH_BITS * (0.5 if stages and hidden == _LEAST_HIDDEN else 1)
+        scale = float(np.clip(bits, _LEAST_BATCH_BITS, most)) / bits
         entries, trials, chains = np.sqrt(variances / prices) * total * scale / _BATCH_VARIANCE
         entries = min(max(round(entries), pool.entries // 2), self.most_entries)
         trials, chains = max(trials, 48), math.ceil(chains / 16) * 16
@@ -253,7 +262,9 @@ class _Pilot:
 
 def DEBUG2(*a):
     import os
-    if os.environ.get('DBG'): print('    climb',*a)
+
+    if os.environ.get("DBG"):
+        print("    climb", *a)
 
 
 def DEBUG(recipe, pool, m, use, cost):
@@ -265,7 +276,7 @@ def DEBUG(recipe, pool, m, use, cost):
                 f"fer={m.fer:.2g} var={m.trial_variance:.0f} wf={m.has_waterfall} fl={m.has_floor} "
                 + " ".join(
                     (
-                        f"P{len(c.kind.patterns)}x{c.kind.strength}/M{c.kind.candidates}r{c.kind.repeats}"
+                        f"P{len(c.kind.patterns)}x{c.kind.strengths[-1]}/M{c.kind.candidates}r{c.kind.repeats}"
                         if hasattr(c.kind, "patterns")
                         else f"{list(vars(c.kind).values())[0]:.2g}"
                     )

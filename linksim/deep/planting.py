@@ -2,6 +2,7 @@
 
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -11,8 +12,7 @@ from .. import _native, _random
 from ..coding.floors import WeakPatterns
 from .deal import Deal
 
-_FLATTENING = 0.9  # the power on the patterns' predicted shares, since those are rough
-_SUMS_AT_ONCE = 1 << 21
+_FLATTENING = 0.75  # the power on the patterns' predicted shares, since those are rough
 
 
 def predicted_failures(distances: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ class Planting:
     least: float  #: lower LLRs count as this
     #: For each bit of a symbol, ln of that least mean, which is the Bhattacharyya factor.
     weakness: np.ndarray
-    strength: float  #: a factor on the patterns' pushes
+    strengths: tuple[float, ...]  #: factors on the patterns' pushes, which share the trials
     candidates: int  #: the frames to choose from, for each slot under a pattern
     repeats: int  #: the trials that share one pattern and its candidates
 
@@ -51,8 +51,8 @@ class DealtPlanting:
         shares = _FLATTENING * predicted_failures(-sums * patterns.push**2)
         shares = np.exp(shares - shares.max(), dtype=float) + 1e-30
         self.shares = shares / shares.sum()
-        self.push = planting.strength * patterns.push
-        #: ln of the mean of exp(−tilt·push·ΣL), were the LLRs Gaussian and independent.
+        self.push = np.outer(planting.strengths, patterns.push).astype(np.float32)
+        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), were the LLRs Gaussian and independent.
         self.log_means = sums * self.push * (2 - self.push)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +63,8 @@ class DealtPlanting:
             return np.empty((0, deal.placement.slots * table.rows), np.int32), np.empty(0)
         steps = (np.arange(groups) + _random.uniform(rng, groups)) / groups
         chosen = np.searchsorted(np.cumsum(self.shares)[:-1], steps)
-        own = planting.patterns.coded[chosen]
+        which = _random.random_words(rng, groups) % len(self.push), chosen
+        own, push = planting.patterns.coded[chosen], self.push[which]
         shape = groups, deal.placement.slots * table.bit_loss.shape[2]
         own = sparse.csr_array((own.data, deal.placement.where[own.indices], own.indptr), shape)
         own.sort_indices()
@@ -77,7 +78,7 @@ class DealtPlanting:
             table.weakness(planting.view, planting.tilt, planting.least),
             own.indptr.astype(np.int32),
             own.indices.astype(np.int32),
-            np.stack([planting.tilt * self.push[chosen], self.push[chosen] ** 2], 1, dtype="f4"),
+            np.stack([planting.tilt * push, push**2], 1, dtype="f4"),
             candidates,
             log_chance,
             not table.pool.is_plain,
@@ -85,7 +86,7 @@ class DealtPlanting:
             picks,
             log_mass,
         )
-        return picks, log_mass - self.log_means[chosen].repeat(planting.repeats)
+        return picks, log_mass - self.log_means[which].repeat(planting.repeats)
 
     def _candidates(
         self, largest: int, count: int, rng: np.random.Generator
@@ -112,20 +113,27 @@ class DealtPlanting:
 
     def log_density(self, picks: np.ndarray) -> np.ndarray:
         """ln of how much likelier than by chance it draws these picks, but for a constant."""
-        planting, found = self.planting, []
-        tilts = (planting.tilt * self.push).astype(np.float32)[:, None]
-        offsets = (np.log(self.shares) - self.log_means).astype(np.float32)[:, None]
-        step = max(_SUMS_AT_ONCE // len(tilts), 1)
-        for start in range(0, len(picks), step):
-            source = self.deal.table.by_row(planting.view)
-            llr = self.deal.lay(source, picks[start : start + step], None)
-            terms = planting.patterns.coded @ np.maximum(llr.T, planting.least, order="C")
-            terms *= -tilts
-            terms += offsets
-            terms -= (largest := terms.max(axis=0))
-            np.exp(terms.clip(min=-60, out=terms), out=terms)
-            found.append(largest + np.log(terms.sum(axis=0)))
-        return np.concatenate(found)
+        planting, coded = self.planting, self.planting.patterns.coded
+        llr = self.deal.lay(self.deal.table.by_row(planting.view), picks, None)
+        out = np.empty(len(picks), np.float32)
+        _native.kernels.planted_density(
+            llr,
+            planting.least,
+            coded.indptr.astype(np.int32, copy=False),
+            coded.indices.astype(np.int32, copy=False),
+            *self._terms,
+            out,
+        )
+        return out
+
+    @cached_property
+    def _terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """(patterns, strengths) the tilt and the offset of each term of the density."""
+        offsets = np.log(self.shares / len(self.push)) - self.log_means
+        tilts = self.planting.tilt * self.push
+        return np.ascontiguousarray(tilts.T, np.float32), np.ascontiguousarray(
+            offsets.T, np.float32
+        )
 
 
 def on_patterns(patterns: WeakPatterns, wrong: np.ndarray) -> np.ndarray:

@@ -109,7 +109,9 @@ class SplitRecipe:
         """A new pool."""
         score, columns = self.score(source), []
         for _ in range(source.layout.slots):
-            columns.append(_column(score, split(score, self.stages, self.chains, self.counts, rng), rng))
+            columns.append(
+                _column(score, split(score, self.stages, self.chains, self.counts, rng), rng)
+            )
         return _side_by_side(source, columns, self.cost(source), rng)
 
     def rehearse(self, source: Source, strata: list[Stratum], rng: np.random.Generator) -> Pool:

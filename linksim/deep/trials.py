@@ -103,16 +103,22 @@ def failures_among(
 ) -> Failures:
     """Decode trials, and find the density of each kind for those that fail."""
     dealt = [kind.on(deal) if isinstance(kind, Planting) else kind for kind in kinds]
-    patterns = next((kind.patterns for kind in kinds if isinstance(kind, Planting)), None)
+    plantings = [kind for kind in kinds if isinstance(kind, Planting)]
     found, step = [], judge.step(deal)
     for start in range(0, len(picks), step):
         wrong = judge.wrong_bits(deal, picks[start : start + step])
         if len(index := np.flatnonzero(wrong.any(axis=1))):
             wrong, failed = wrong[index], picks[start + index]
             loss = deal.lay(deal.table.bit_loss, failed, None).sum(axis=1, dtype=float)
-            densities = [k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in dealt]
-            on_floor = on_patterns(patterns, wrong) if patterns else np.zeros(len(wrong), bool)
-            found.append(Failures(start + index, np.stack(densities, 1), wrong.sum(axis=1), on_floor))
+            densities = [
+                k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in dealt
+            ]
+            on_floor = np.zeros(len(wrong), bool)
+            for planting in plantings:
+                on_floor[~on_floor] = on_patterns(planting.patterns, wrong[~on_floor])
+            found.append(
+                Failures(start + index, np.stack(densities, 1), wrong.sum(axis=1), on_floor)
+            )
     return Failures.joined(found, len(kinds))
 
 
@@ -141,3 +147,14 @@ def run_trials(
     failures = Failures.joined(parts, len(components))
     weights = np.exp(np.concatenate(log_masses) - failures.log_mixture(components))
     return Trials(counts, failures, weights)
+
+
+def weighing_cost(components: Sequence[Component], found: Trials) -> float:
+    """In nanoseconds, as in `costs`: choosing the planted trials' frames, and all densities."""
+    cost = 0.0
+    for (kind, _, _), count in zip(components, found.counts, strict=True):
+        if isinstance(kind, Planting):
+            ones, patterns = kind.patterns.coded.nnz, len(kind.patterns)
+            cost += len(found.weights) * (0.1 * ones + 0.5 * patterns * len(kind.strengths))
+            cost += count * 6 * kind.candidates * ones / patterns / kind.repeats
+    return cost

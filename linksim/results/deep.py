@@ -89,7 +89,8 @@ class DeepEstimate:
         """The "ber" or the "fer" of the failures that the tilts aim at, and its 95% interval.
 
         The interval is from a gamma distribution with the mean and the variance of the batches.
-        Weights are heavy-tailed, so its upper end adds one more failure as heavy as the worst.
+        Weights are heavy-tailed, so its upper end adds one more failure. That is as heavy as the
+        worst so far, and at least as heavy as all those of an average batch.
         """
         values = self._columns[_checks.choice("metric", metric, ("ber", "fer"))]
         count, total = len(values), float(values.sum())
@@ -99,6 +100,7 @@ class DeepEstimate:
         widening = (float(stdtrit(count - 1, 0.975)) / float(ndtri(0.975))) ** 2
         variance = max(float(shares.var(ddof=1)) * count * widening, 1 / self.effective_failures)
         unseen = max(self._columns[f"worst_{metric}"].max() / total, shares.max() - 1 / count)
+        unseen = max(unseen, 1 / count)
         low = gamma_quantile(1, variance, 0.025)
         high = gamma_quantile(1 + unseen, variance + unseen**2, 0.975)
         mean = total / count
