@@ -106,8 +106,10 @@ class Deal:
 
     def tilted(self, tilt: float, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Picks in proportion to chance·exp(tilt·loss), and ln of the mean of exp(tilt·loss)."""
-        entries = np.empty((self.placement.slots, count), np.int32)
-        words = _random.random_words(rng, *entries.shape)
+        words, pool = _random.random_words(rng, self.placement.slots, count), self.table.pool
+        if pool.is_plain and not tilt:
+            return self.picks((words % np.uint32(pool.entries)).view(np.int32)), 0.0
+        entries = np.empty(words.shape, np.int32)
         log_mean = _native.kernels.tilted_picks(self.loss, self.log_chance, tilt, words, entries)
         return self.picks(entries), log_mean
 
