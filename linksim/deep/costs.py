@@ -71,7 +71,7 @@ class Costs(NamedTuple):
 def counting_is_quicker(link: Link, counts: Counts, precision: float) -> bool:
     """Whether failures may still come often enough for counting to win.
 
-    Deep batches have a least number and a pilot, so counting wins further down at a loose precision.
+    Deep points have a pilot and a least number of batches, so a loose precision favours counting.
     """
     spacing = max(_BITS_PER_FAILURE, 20 * link.format.k)
     spare = counts.failed_units * max(precision / 0.3, 1) ** 2

@@ -124,7 +124,7 @@ class _ScrambledFormat:
 
     def blocks_of(self, wanted: np.ndarray) -> np.ndarray:
         form, groups = self.format, self.window.groups
-        running = wanted.reshape(-1, groups, form.depth).any(axis=2)
+        running = np.asarray(wanted.reshape(-1, groups, form.depth).any(axis=2))
         blocks = np.zeros((self.shape[0], self.shape[1] // form.block_bits), bool)
         for group in range(groups):
             start = self.window.start + group * form.depth * form.n

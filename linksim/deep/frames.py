@@ -133,9 +133,8 @@ def detect(link: Link, samples: Samples, soft: bool = False) -> Frames:
     if soft and not (link.receiver.soft and form.code):
         views = [soft_llrs(link, csir.model)]
     if form.code is None:
-        errors = np.empty(len(bits), np.int64)
-        _native.kernels.count_differences(form.mapper.decide(symbols), bits, errors)
-        errors = errors.reshape(len(samples.bits), -1)
+        errors = np.empty((len(samples.bits), form.frame_blocks), np.int64)
+        _native.kernels.count_differences(form.mapper.decide(symbols), bits, errors.reshape(-1))
     signed = (np.stack(views) * certain(bits, 1)).reshape(len(views), *samples.bits.shape)
     return Frames(signed, operations / len(samples.bits), errors, samples if iterates else None)
 

@@ -103,7 +103,9 @@ class Tail:
         """The next level; None if the pool has nothing worse."""
         sums = deal.sums
         tail, first = sums.tails[0], sums.bin_of(self.threshold)
-        index = min(int(np.argmax(tail <= tail[first] / _TAIL_STEP)), np.count_nonzero(tail) - 1)
+        index = min(
+            int(np.argmax(tail <= tail[first] / _TAIL_STEP)), int(np.count_nonzero(tail)) - 1
+        )
         return Tail((index - 0.5) * sums.width) if index > first else None
 
 

@@ -16,8 +16,7 @@ class Plan:
     codewords: int  #: in a counted batch, whose layout the trials have
     recipe: PlainRecipe | SplitRecipe
     floor_searched: bool
-    cost_bits: int  #: of the pilot, in information bits that counting would get through
-    batch_cost_bits: int
+    batch_cost_bits: int  #: about as many information bits as counting would get through
     # The rest is for coded links.
     components: Sequence[Component] = ()
     climb: Climb | None = None
@@ -31,5 +30,4 @@ class Refusal:
     """Why a point cannot be trusted to deep batches."""
 
     reason: str
-    cost_bits: int = 0
     hopeless: bool = False  #: whether the rate is so low that counting is of no use either

@@ -12,7 +12,7 @@ from .. import _native, _random
 from ..coding.floors import WeakPatterns
 from .deal import Deal
 
-_FLATTENING = 0.75  # the power on the patterns' predicted shares, since those are rough
+FLATTENING = 0.75  # the power on the patterns' predicted shares, since those are rough
 
 
 def predicted_failures(distances: np.ndarray) -> np.ndarray:
@@ -48,11 +48,11 @@ class DealtPlanting:
         self.planting, self.deal = planting, cast(Deal, weakref.proxy(deal))
         patterns, weakness = planting.patterns, planting.weakness
         sums = patterns.coded @ weakness[deal.placement.where % len(weakness)]
-        shares = _FLATTENING * predicted_failures(-sums * patterns.push**2)
+        shares = FLATTENING * predicted_failures(-sums * patterns.push**2)
         shares = np.exp(shares - shares.max(), dtype=float) + 1e-30
         self.shares = shares / shares.sum()
         self.push = np.outer(planting.strengths, patterns.push).astype(np.float32)
-        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), were the LLRs Gaussian and independent.
+        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), for independent Gaussian LLRs.
         self.log_means = sums * self.push * (2 - self.push)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,7 @@ class Component(NamedTuple):
 class Failures(NamedTuple):
     """The trials that failed."""
 
-    index: np.ndarray  #: among those that were decoded
+    trial: np.ndarray  #: each one's index among those that were decoded
     log_density: np.ndarray  #: (failures, components)
     errors: np.ndarray  #: wrong message bits
     on_floor: np.ndarray  #: whether those lie on a weak pattern
@@ -46,7 +46,7 @@ class Failures(NamedTuple):
 
     def log_mixture(self, components: Sequence[Component]) -> np.ndarray:
         """ln of about how often the mixture draws each, over its chance."""
-        if not len(self.index):
+        if not len(self.trial):
             return np.empty(0)
         norms, trials = np.array([each[1:] for each in components]).T
         return logsumexp(self.log_density - norms, b=trials, axis=1)
@@ -140,9 +140,9 @@ def run_trials(
             picks, log_mass = map(np.concatenate, zip(*drawn, strict=True))
             found = failures_among(judge, deal, picks, [each.kind for each in components])
             # A tail also draws a few trials just under its threshold, and does not answer for them.
-            owners = np.arange(len(components)).repeat(sizes)[found.index]
+            owners = np.arange(len(components)).repeat(sizes)[found.trial]
             answers = np.isfinite(found.log_density[np.arange(len(owners)), owners])
-            log_masses.append(np.where(answers, log_mass[found.index], -np.inf))
+            log_masses.append(np.where(answers, log_mass[found.trial], -np.inf))
             parts.append(found)
     failures = Failures.joined(parts, len(components))
     weights = np.exp(np.concatenate(log_masses) - failures.log_mixture(components))

@@ -298,7 +298,7 @@ class DeepPoint(RunningPoint):
             )
         if self._is_deep and not self._estimate.floor_searched:
             self.notes["floor"] = (
-                f"for '{self.sweep.link.name}': the code's error floor could not be searched, so "
+                f"for '{self.sweep.link.name}': the error floor could not be searched, so "
                 "it is unknown. Deep points leave it out, and their upper bounds are only what "
                 "the untilted trials rule out"
             )
