@@ -145,7 +145,9 @@ def run_trials(
             log_masses.append(np.where(answers, log_mass[found.trial], -np.inf))
             parts.append(found)
     failures = Failures.joined(parts, len(components))
-    weights = np.exp(np.concatenate(log_masses) - failures.log_mixture(components))
+    log_mass = np.concatenate(log_masses)
+    log_mixture = np.where(np.isfinite(log_mass), failures.log_mixture(components), 0)
+    weights = np.exp(log_mass - log_mixture)
     return Trials(counts, failures, weights)
 
 
