@@ -67,8 +67,8 @@ class Steering(_random.Steered):
 
     # The methods of NumPy's generator that channels are usually made of.
 
-    def standard_normal(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
-        return self._gaussians(size).astype(dtype)
+    def standard_normal(self, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
+        return _delivered(self._gaussians(size, out).astype(dtype), out)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         return loc + scale * self._gaussians(size, loc, scale).astype(float)
@@ -76,8 +76,9 @@ class Steering(_random.Steered):
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         return np.exp(self.normal(mean, sigma, size))
 
-    def random(self, size: Any = None, dtype: Any = float) -> Any:  # type: ignore[override]
-        return self._uniforms(size).astype(dtype)
+    def random(self, size: Any = None, dtype: Any = float, out: Any = None) -> Any:
+        below_one = 1 - np.finfo(dtype).epsneg
+        return _delivered(np.minimum(self._uniforms(size, out).astype(dtype), below_one), out)
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Any = None) -> Any:
         return low + np.subtract(high, low) * self._uniforms(size, low, high)
@@ -86,7 +87,8 @@ class Steering(_random.Steered):
         self, low: Any, high: Any = None, size: Any = None, dtype: Any = int, endpoint: bool = False
     ) -> Any:
         low, high = (0, low) if high is None else (low, high)
-        return np.floor(self.uniform(low, np.add(high, endpoint), size)).astype(dtype)
+        span = np.subtract(high, low, dtype=float) + endpoint
+        return (low + np.floor(span * self._uniforms(size, span))).astype(dtype)
 
     def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
         return scale * special.gammaincinv(shape, self._uniforms(size, shape, scale))
@@ -96,6 +98,16 @@ class Steering(_random.Steered):
 
     def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
         return np.sqrt(self.exponential(2 * np.square(scale), size))
+
+    def spawn(self, n_children: int) -> Any:
+        raise Unsteerable
+
+
+def _delivered(values: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    if out is None:
+        return values
+    out[...] = values
+    return out
 
 
 def find_draws(
