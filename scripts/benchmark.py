@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, codes, estimation, grid, peers, studies, versions
+from bench import chain, codes, deep, estimation, grid, peers, studies, versions
 
 
 def processor() -> str:
@@ -33,6 +33,7 @@ def main() -> None:
         "estimation": estimation.costs,
         "grid": grid.receivers,
         "tracking": grid.tracking,
+        "deep": deep.points,
         "memory": studies.memory,
         "workers": studies.workers,
         "cluster": studies.cluster,
@@ -45,6 +46,7 @@ def main() -> None:
     )
     parser.add_argument("--sionna-python", metavar="PYTHON", help="that of a venv with Sionna 2")
     parser.add_argument("--release-python", metavar="PYTHON", help="that of another linksim")
+    parser.add_argument("--matrices", metavar="FOLDER", help="AFF3CT's .alist files, for deep")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
@@ -52,6 +54,7 @@ def main() -> None:
     aff3ct, python = arguments.aff3ct, arguments.sionna_python
     paths = {"peers": (aff3ct, python), "codes": (aff3ct,), "grid": (python,)}
     paths["release"] = (arguments.release_python,)
+    paths["deep"] = (arguments.matrices,)
     with threadpool_limits(1):
         for name in arguments.sections or sections:
             sections[name](*paths.get(name, ()))

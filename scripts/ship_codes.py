@@ -7,7 +7,9 @@ from typing import Any
 
 import linksim as ls
 from linksim.design import matched
+from linksim.design.floor import lower_floor
 
+LONG = 49152
 LINKS: list[dict[str, Any]] = [
     {"rounds": 24},
     {"rounds": 60},
@@ -19,14 +21,15 @@ LINKS: list[dict[str, Any]] = [
 
 def main() -> None:
     lines = []
-    for parts, k in itertools.product(LINKS, (6144, 49152)):
+    for parts, k in itertools.product(LINKS, (6144, LONG)):
         link = ls.Link(detector=ls.EP(), **parts)
         spec, about = (
             matched.DesignSpec.of(link, k, "3/4", 0),
             link.name.replace("turbo", f"k={k},"),
         )
         print(about, flush=True)
-        entry = {"about": about} | matched.design(spec)._asdict()
+        found = matched.design(spec)
+        entry = {"about": about} | (lower_floor(found) if k == LONG else found)._asdict()
         lines.append(f'"{spec.key}":{json.dumps(entry, separators=(",", ":"))}')
     Path(matched.__file__).with_name("shipped.json").write_text(
         "{\n" + ",\n".join(lines) + "\n}\n", "utf-8"

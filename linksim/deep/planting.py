@@ -52,7 +52,7 @@ class DealtPlanting:
         shares = np.exp(shares - shares.max(), dtype=float) + 1e-30
         self.shares = shares / shares.sum()
         self.push = np.outer(planting.strengths, patterns.push).astype(np.float32)
-        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), for independent Gaussian LLRs.
+        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), for independent Gaussian L.
         self.log_means = sums * self.push * (2 - self.push)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

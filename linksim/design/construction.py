@@ -27,6 +27,12 @@ class _Graph:
     def cut(self, row: int, column: int) -> None:
         del self.rows[row][column], self.columns[column][row]
 
+    def base(self) -> np.ndarray:
+        base = np.full((len(self.rows), len(self.columns)), -1)
+        for row, shifts in enumerate(self.rows):
+            base[row, list(shifts)] = list(shifts.values())
+        return base
+
     def farthest(self, column: int, wanted: dict[int, int]) -> tuple[int, dict[int, int]]:
         """Search from a column's first bit, and find which `wanted` checks are reached last.
 
@@ -113,7 +119,15 @@ def construct(profile: Profile, columns: int, rows: int, lifting: int, seed: int
             fewest = min(len(graph.rows[row]) for row in free)
             free = [row for row in free if len(graph.rows[row]) == fewest]
             graph.grow(column, free, _random.uniform(rng, _TRIES), edge > 0 and degree <= 3)
-    base = np.full((rows, columns + rows), -1)
-    for row, shifts in enumerate(graph.rows):
-        base[row, list(shifts)] = list(shifts.values())
-    return base
+    return graph.base()
+
+
+def regrow(base: np.ndarray, lifting: int, column: int, seed: int) -> np.ndarray:
+    """A copy in which the last circulant of a column is placed anew, in its own row."""
+    graph = _Graph(len(base), (base >= 0).sum(axis=0).tolist(), lifting)
+    for row, other in np.argwhere(base >= 0).tolist():
+        graph.join(row, other, int(base[row, other]))
+    graph.cut(row := max(graph.columns[column]), column)
+    rng = _random.stream(seed, _random.Stream.DESIGN, 1 << 33)
+    graph.grow(column, [row], _random.uniform(rng, _TRIES), careful=True)
+    return graph.base()

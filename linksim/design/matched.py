@@ -29,6 +29,22 @@ class Design(NamedTuple):
     columns: list[list[list[int]]]
     lifting: int
 
+    @classmethod
+    def of(cls, base: np.ndarray, lifting: int) -> "Design":
+        """From a base matrix, which has −1 for no circulant."""
+        listed = base.T.tolist()
+        return cls([[[row, s] for row, s in enumerate(each) if s >= 0] for each in listed], lifting)
+
+    @property
+    def base(self) -> np.ndarray:
+        """The inverse of `of`."""
+        rows = 1 + max(row for pairs in self.columns for row, _ in pairs)
+        base = np.full((rows, len(self.columns)), -1)
+        for column, pairs in enumerate(self.columns):
+            for row, shift in pairs:
+                base[row, column] = shift
+        return base
+
 
 class DesignSpec(NamedTuple):
     """All that a design depends on. The link's code is a placeholder of the same rate."""
@@ -73,14 +89,10 @@ class DesignSpec(NamedTuple):
     def code(self) -> LDPCCode:
         """The designed code, with the decoder of the stand-in."""
         key, known = self.key, known_designs()
-        columns, lifting = found = known.get(key) or design(self)
+        found = known.get(key) or design(self)
         if key is not None:
             known[key] = found
-        base = np.full((len(columns) - -(-self.k // lifting), len(columns)), -1)
-        for column, pairs in enumerate(columns):
-            for row, shift in pairs:
-                base[row, column] = shift
-        shortened = expand(base, lifting)[:, -self.k % lifting :]
+        shortened = expand(found.base, found.lifting)[:, -self.k % found.lifting :]
         decoding = {name: getattr(self.link.code, name) for name in declared(LDPCCode)}
         return LDPCCode(shortened, name="matched", **decoding)
 
@@ -125,9 +137,7 @@ def design(spec: DesignSpec) -> Design:
             f"no code of rate {k / n:.3g} fits this link: at any SNR its detector gives too little "
             "information. Lower the rate or the QAM order, or add receive antennas or rounds"
         )
-    base = construct(found, -(-k // lifting), rows, lifting, seed)
-    pairs = [[[row, shift] for row, shift in enumerate(c) if shift >= 0] for c in base.T.tolist()]
-    return Design(pairs, lifting)
+    return Design.of(construct(found, -(-k // lifting), rows, lifting, seed), lifting)
 
 
 def matched_code(
