@@ -1,0 +1,132 @@
+"""Whole deep points against closed forms, and against counts that took minutes."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import linksim as ls
+from linksim import deep
+from linksim.simulation.batches import batch_codewords
+
+from helpers import awgn_link
+
+
+def deep_point(link, snr_db, **options):
+    [point] = ls.simulate(link, snr_db, deep=True, workers=1, **options)
+    assert point.method == "deep"
+    return point
+
+
+def batches(link, snr_db, seed, count, patterns=None):
+    plan = deep.make_plan(link, snr_db, seed, batch_codewords(link), patterns)
+    return [deep.run_deep_batch(link, plan, seed, index) for index in range(count)]
+
+
+def assert_near(point, metric, truth):
+    value, low, high = point.deep_estimate.tilted_rate(metric)
+    assert truth / 1.5 < value < truth * 1.5
+    assert truth / 3 < low < high < truth * 3
+
+
+def combined_ber(branches, snr_db):
+    """Of 4-QAM after maximum-ratio combining of Rayleigh branches."""
+    ebn0 = 10 ** (snr_db / 10) / 2
+    q = (1 - (ebn0 / (1 + ebn0)) ** 0.5) / 2
+    return q**branches * sum(math.comb(branches - 1 + k, k) * (1 - q) ** k for k in range(branches))
+
+
+def one_stream(**changes):
+    return ls.Link(**{"scheme": ls.VBLAST(1), "detector": ls.MMSE(), "code": None} | changes)
+
+
+@pytest.mark.parametrize(
+    ("nr", "nd", "snr_db"), [(4, 1, 22), pytest.param(2, 256, 45, marks=pytest.mark.long)]
+)
+def test_uncoded_combining(nr, nd, snr_db):
+    assert_near(deep_point(one_stream(nr=nr, nd=nd), snr_db), "ber", combined_ber(nr, snr_db))
+
+
+def test_uncoded_awgn():
+    link = awgn_link(None)
+    ber = np.mean([batch.ber for batch in batches(link, 15.5, 0, 16)])
+    assert 1 / 1.5 < ber / stats.norm.sf(10 ** (15.5 / 20)) < 1.5
+
+
+class Repetition:
+    """Two bits, each sent three times. `lean` draws the decoder towards 0."""
+
+    k, n = 2, 6
+
+    def __init__(self, lean=0.0):
+        self.lean = lean
+
+    def encode(self, bits):
+        return np.tile(bits, 3)
+
+    def decode(self, llr):
+        return (llr.reshape(-1, 3, 2).sum(axis=1) + self.lean < 0).astype(np.uint8)
+
+
+@pytest.mark.long
+def test_a_user_s_code_meets_its_closed_form_and_has_an_unknown_floor():
+    with pytest.warns(UserWarning, match="floor could not be searched"):
+        point = deep_point(awgn_link(Repetition()), 9, max_bits=3e7)
+    ber = stats.norm.sf((3 * 10**0.9) ** 0.5)
+    assert_near(point, "ber", ber)
+    assert_near(point, "fer", 2 * ber)
+    assert (point.floor, point.floor_share) == ("unknown", None)
+    plain = point.deep_estimate.total("plain_trials") + point.codewords
+    assert 3 / plain < point.fer_high < 5 / plain + 6 * ber
+
+
+@pytest.mark.filterwarnings("ignore:.*the budget ended")
+def test_a_decoder_that_leans_is_refused_and_counted():
+    link = awgn_link(Repetition(lean=1))
+    assert "0 and 1" in deep.make_plan(link, 10, 0, 1000, None).reason
+    with pytest.warns(UserWarning, match="0 and 1"):
+        [point] = ls.simulate(link, 10, deep=True, workers=1, max_bits=2e7)
+    assert (point.method, point.trials) == ("plain", 0) and point.bits >= 2e7
+
+
+def test_a_subclass_s_own_receiver_is_refused():
+    class Own(ls.Link):
+        def receive(self, *arguments, **keywords):
+            return super().receive(*arguments, **keywords)
+
+    link = Own(scheme=ls.VBLAST(1), detector=ls.MMSE(), code=None)
+    assert "own receive" in deep.make_plan(link, 30, 0, 1000, None).reason
+
+
+def test_a_batch_depends_on_its_seed_and_index_alone():
+    link = one_stream(nr=2)
+    plan = deep.make_plan(link, 30, 0, 1000, None)
+    batches = [deep.run_deep_batch(link, plan, *each) for each in [(0, 0), (0, 1), (1, 0), (0, 0)]]
+    assert batches[0] == batches[3] and len({batch.ber for batch in batches}) == 3
+
+
+LDPC = {"nt": 2, "code": "ldpc", "k": 256, "rate": "1/2", "decoder": "min-sum", "nd": 16}
+TURBO_FLOOR = {"nt": 2, "nr": 4, "k": 512}
+SLOW_FADING = {"nt": 1, "nr": 4, "code": "ldpc", "k": 128, "rate": "1/2", "nd": 128}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("options", "snr_db", "fer"),
+    [
+        (LDPC, 9.5, 1.09e-4),  # counted
+        (LDPC, 14, 8.8e-9),  # recombined by a separate program
+        (TURBO_FLOOR, 6, 4.7e-5),  # counted
+        (TURBO_FLOOR, 8, 6.4e-7),  # recombined by a separate program
+        (SLOW_FADING, 12, 1.6e-6),  # the AWGN curve, averaged over the gain
+        (SLOW_FADING, 18, 6.8e-9),
+    ],
+)
+def test_coded_links_meet_known_rates(options, snr_db, fer):
+    [link] = ls.Scenario(scheme="vblast", detector="mmse", **options).links()
+    point = deep_point(link, snr_db)
+    assert_near(point, "fer", fer)
+    assert point.floor == "searched"
+    if options is TURBO_FLOOR:
+        assert point.floor_share > 0.7
