@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .. import _native, _random
 from .frames import losses
@@ -12,6 +13,7 @@ from .pool import Pool
 from .sums import LossSums
 
 _BINS = 2048
+JOINT_BITS = 2 ** np.arange(0, 10.5, 0.5)  # numbers of bits in one frame, to interpolate between
 
 
 class Table:
@@ -32,6 +34,7 @@ class Table:
         self.bit_loss = loss.reshape(pool.entries, pool.columns, -1)
         self.frame_loss = np.einsum("ecb->ce", self.bit_loss)
         self._weakness: dict[tuple[int, float], np.ndarray] = {}
+        self._joint_weakness: dict[tuple[int, float], np.ndarray] = {}
 
     def by_row(self, view: int) -> np.ndarray:
         """A view's LLRs, (rows of the pool, bits of a row)."""
@@ -44,6 +47,14 @@ class Table:
             mean = np.exp(terms.clip(min=-60, out=terms), out=terms).mean(axis=1)
             self._weakness[view, tilt] = np.log(mean).clip(max=0)
         return self._weakness[view, tilt]
+
+    def joint_weakness(self, view: int, tilt: float, least: float) -> np.ndarray:
+        """ln of the mean of exp(−tilt·ΣL) over each of `JOINT_BITS` bits of one frame."""
+        if (view, tilt) not in self._joint_weakness:
+            log_chance = self.pool.log_chance.T.ravel() - np.log(self.pool.columns)
+            terms = JOINT_BITS[:, None] * self.weakness(view, tilt, least)[: len(log_chance)]
+            self._joint_weakness[view, tilt] = logsumexp(log_chance + terms, axis=1)
+        return self._joint_weakness[view, tilt]
 
 
 class Deal:

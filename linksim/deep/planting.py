@@ -10,7 +10,8 @@ from scipy import sparse
 
 from .. import _native, _random
 from ..coding.floors import WeakPatterns
-from .deal import Deal
+from .deal import JOINT_BITS, Deal
+from .levels import FEW_SLOTS
 
 FLATTENING = 0.75  # the power on the patterns' predicted shares, since those are rough
 
@@ -52,8 +53,26 @@ class DealtPlanting:
         shares = np.exp(shares - shares.max(), dtype=float) + 1e-30
         self.shares = shares / shares.sum()
         self.push = np.outer(planting.strengths, patterns.push).astype(np.float32)
-        #: (strengths, patterns) ln of the mean of exp(−tilt·push·ΣL), for independent Gaussian L.
+        #: (strengths, patterns) roughly ln of the mean of exp(−tilt·push·ΣL), for Gaussian LLRs.
         self.log_means = sums * self.push * (2 - self.push)
+        if deal.table.pool.columns <= FEW_SLOTS:
+            self.log_means += self._shared_fading()
+
+    def _shared_fading(self) -> np.ndarray:
+        """What `log_means` gain because the bits of one frame are weak together.
+
+        Without it a large pattern, though seldom drawn, would have most of the density in a fade.
+        The planting would then answer for failures that it hardly ever finds.
+        """
+        planting, placement, table = self.planting, self.deal.placement, self.deal.table
+        curve = table.joint_weakness(planting.view, planting.tilt, planting.least)
+        gains = (curve - JOINT_BITS * curve[0]).clip(min=0)
+        # Each bit counts by its weakness, over that of an average bit.
+        sizes = planting.weakness[placement.where % len(planting.weakness)] / min(curve[0], -0.01)
+        in_slot = placement.where[:, None] // table.bit_loss.shape[2] == np.arange(placement.slots)
+        bits = planting.patterns.coded @ (sizes[:, None] * in_slot)
+        bits = (self.push * (2 - self.push))[:, :, None] * bits
+        return np.interp(bits, JOINT_BITS, gains).sum(axis=2)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """About `count` picks, and `count` on average, with their masses: see `Component`."""

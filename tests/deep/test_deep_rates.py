@@ -8,6 +8,7 @@ from scipy import stats
 
 import linksim as ls
 from linksim import deep
+from linksim.coding.floors import find_weak_patterns
 from linksim.simulation.batches import batch_codewords
 
 from helpers import awgn_link
@@ -104,6 +105,16 @@ def test_a_batch_depends_on_its_seed_and_index_alone():
     plan = deep.make_plan(link, 30, 0, 1000, None)
     batches = [deep.run_deep_batch(link, plan, *each) for each in [(0, 0), (0, 1), (1, 0), (0, 0)]]
     assert batches[0] == batches[3] and len({batch.ber for batch in batches}) == 3
+
+
+def test_plantings_leave_deep_fades_to_the_levels():
+    """With a codeword in one frame, typical batches are the same with and without the patterns."""
+    link = one_stream(nr=2, nd=128, code=ls.NRLDPCCode(128, 256, decoder="min-sum"))
+    planted, plain = (
+        np.median([batch.fer for batch in batches(link, 21, 9, 7, patterns)])
+        for patterns in (find_weak_patterns(link.code), None)
+    )
+    assert 1 / 1.7 < planted / plain < 1.7
 
 
 LDPC = {"nt": 2, "code": "ldpc", "k": 256, "rate": "1/2", "decoder": "min-sum", "nd": 16}
