@@ -75,6 +75,7 @@ def plantings(
             if table.pool.columns < 4 * size:  # several of a pattern's bits share a frame
                 needed *= 8
             candidates = int(np.clip(needed, 64, _MOST_CANDIDATE_ROWS // scanned))
+            candidates = candidates if table.pool.is_plain else table.pool.entries
             repeats = int(np.clip(8 * candidates * scanned * size / trial_cost, 1, 8))
             least = -LLR_LIMIT / scale
             planting = Planting(near, view, tilt, least, weakness, (1.0,), candidates, repeats)

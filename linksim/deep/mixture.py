@@ -25,6 +25,7 @@ _TOP_FAILURES = 0.35  # the share of the trials that fail at the top level
 _PLANTED_FAILURES = 0.25  # and under a planting's strongest push
 _LEAST_PLANTED_FAILURES = 0.03  # under which a planting is left out
 _STRENGTHS = (1.0, 1.2, 1.45, 1.75)
+_LEAST_STRENGTH = 0.8
 _THIN_PLANTING = -2.5  # ln of a mean mass, which is 0 if the pool can give all that is asked
 _NEGLIGIBLE = 0.02  # of the FER
 _DEFENSIVE_SHARE = 0.4  # of the trials, spread evenly in case the pilot has missed something
@@ -105,7 +106,7 @@ class Tuner:
             return None, predicted if log_norms[0] < _THIN_PLANTING else 0.0
         # In weak surroundings a pattern fails under less of a push, so those are mixed in.
         top = float(strengths[failing.argmax()])
-        mixed = (0.8 * top, top) if top < 1.3 else (0.65 * top, 0.82 * top, top)
+        mixed = (_LEAST_STRENGTH, *(each for each in _STRENGTHS if each <= top))
         return self._component(dataclasses.replace(planting, strengths=mixed)), float(fers.max())
 
     def _levels(self, floor: float) -> tuple[list[Level], list[Component], bool]:

@@ -119,6 +119,7 @@ class _Pilot:
                 continue
             # If rare frames add little, the plain pool only seemed thin. It is much cheaper.
             adds_little = plain and found.loss_share < 0.05 and found.fer < 2 * plain.found.fer
+            adds_little = adds_little and self.slots > 2
             usable = plain if plain and adds_little and plain.found.has_floor else tried
             if usable.found.has_floor or patterns is None:
                 break

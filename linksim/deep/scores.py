@@ -24,6 +24,7 @@ _PRIMES = (8191, 2039, 509, 127, 31, 13, 5)
 _CALL_FOOTPRINT = 1 << 20
 _PROBE_BITS = 128
 _PROBE_BITS_PER_GAIN = 16
+_SHORT_FRAME = 32  # channel uses, under which a gain control goes mostly by the other frames
 _MOVING_ROWS = 8  # that a probe has at least, if the channel moves
 _LEAST_SAVING = 3  # of a probe over the whole frame
 
@@ -95,7 +96,9 @@ class Score:
         all frames of a call. They must not be set for deep fades.
         """
         receiver = self.link.receiver
-        return 8 if self.link.front_end else 4 if receiver.checks_error or receiver.drift else 1
+        if self.link.front_end and self.link.propagation.times.size < _SHORT_FRAME:
+            return 32
+        return 4 if self.link.front_end or receiver.checks_error or receiver.drift else 1
 
     @property
     def cost(self) -> float:

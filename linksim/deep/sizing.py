@@ -22,6 +22,7 @@ POOL_BYTES = 80 << 20
 _LATENT_BYTES = 24 << 20  # of one stage of a splitting
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
 _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 8_000_000  # as counting would get through
+_MOST_SPLIT_ENTRIES = 4096  # a planting reads them all
 _LEAST_TRIALS = 48
 _MOST_DEALS = 16
 _SCOUT_BITS = 60_000  # the work of one step of the pilot's climb
@@ -71,6 +72,7 @@ def resized(source: Source, recipe: SplitRecipe, shares: np.ndarray, entries: in
     above = np.cumsum(by_stratum[::-1])[::-1]
     last = max(int(np.count_nonzero(above > 0.05)) - 1, 0)
     by_stratum = np.r_[by_stratum[:last], above[last]]
+    entries = min(entries, _MOST_SPLIT_ENTRIES)
     counts = np.ceil(entries * (0.6 * by_stratum + 0.4 / len(by_stratum))).astype(int)
     return dataclasses.replace(with_chains(source, recipe, last), counts=counts.tolist())
 
@@ -112,6 +114,8 @@ def coded_plan(
         trial = _Part(variance, (trial.cost + more * mild.cost) / (1 + more))
         stages, chain = [], _Part(0, chain.cost)
 
+    # The more trials the mixture has, the fewer failures are hidden from it.
+    trial = _Part(max(trial.variance, math.prod(chain) / trial.cost), trial.cost)
     variances, prices = np.array([entry, trial, chain]).T
     total = float(np.sqrt(variances * prices).sum())
     bits = costs.bits(total**2 / _BATCH_VARIANCE)

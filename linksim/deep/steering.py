@@ -22,8 +22,11 @@ class Draw(NamedTuple):
     width: int  #: the numbers for each frame
 
 
-class Unsteerable(Exception):
+class Unsteerable(ValueError):
     """A link's draws do not follow from latents, frame by frame."""
+
+    def __str__(self) -> str:
+        return "deep needs a channel that makes the same draws for every frame; run without deep"
 
 
 class Steering(_random.Steered):
