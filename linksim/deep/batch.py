@@ -14,7 +14,7 @@ from .decoding import Judge
 from .layout import Layout
 from .plan import Plan
 from .pool import Pool, Source
-from .trials import deals, run_trials, weighing_cost
+from .trials import Failures, Trials, deals, run_trials, weighing_cost
 
 
 def source_of(link: Link, snr_db: float, codewords: int) -> Source:
@@ -50,9 +50,18 @@ def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> 
     link, costs = source.link, Costs.of(source.link, pool.frames.operations)
     judge, table = Judge(link, rng), Table(pool, plan.scales, plan.rows)
     hands = deals(table, source.layout, plan.deals, rng)
-    counts, failures, fer = found = run_trials(judge, hands, plan.components, rng)
-    trials, cost = int(counts.sum()), costs.trials(judge.rounds, len(fer))
-    cost += weighing_cost(plan.components, found)
+    counts, failures, fer = run_trials(judge, hands, plan.components, rng, plan.rare_components)
+    cost = 0.0
+    if plan.rare:
+        rare = plan.rare.make(source, rng)
+        hands = deals(Table(rare, plan.scales, plan.rows), source.layout, plan.deals, rng)
+        others = set(range(len(counts))).difference(plan.rare_components)
+        more = run_trials(judge, hands, plan.components, rng, others)
+        failures = Failures.joined([failures, more.failures], len(counts))
+        counts, fer, cost = counts + more.counts, np.r_[fer, more.weights], costs.pool(rare.cost)
+    cost += costs.trials(judge.rounds, len(fer))
+    cost += weighing_cost(plan.components, Trials(counts, failures, fer))
+    trials = int(counts.sum())
     # Few frames of a split pool are ordinary, and plain trials take them again and again.
     plain_trials = int(counts[0] if pool.is_plain else min(counts[0], plan.recipe.ordinary))
     if plan.climb:

@@ -31,7 +31,7 @@ class Costs(NamedTuple):
     def of(cls, link: Link, operations: float) -> "Costs":
         """From the detector's operations for each frame."""
         form, receiver = link.format, link.receiver
-        passes = 1 + (link.estimator is not None) * (1 + 2 * receiver.estimator_iterations)
+        passes = 1 + (link.estimator is not None) * (0.5 + receiver.estimator_iterations)
         frame = passes * (_BIT * form.frame_bits + _VALUE * link.frame_footprint)
         frame += _OPERATION * operations if operations else _USERS_BIT * form.frame_bits
         decoding = getattr(form.code, "decoding_operations", _USERS_BIT * form.n)

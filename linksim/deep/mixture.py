@@ -48,6 +48,7 @@ class Mixture(NamedTuple):
     has_waterfall: bool  #: whether the levels rose until trials failed, or were too rare to matter
     has_floor: bool  #: whether the weak patterns could be planted, or are too rare to matter
     loss_share: float = 1.0  #: of the failures, that the levels draw better than the plantings
+    entry_variance: float = 0.0  #: the relative variance of an estimate from one entry of the pool
 
 
 class Tuner:
@@ -136,8 +137,11 @@ class Tuner:
             return None
         return stages, *climbed(self.judge, deal, strata[-1], mixture.components)
 
-    def tune(self, patterns: WeakPatterns | None) -> Mixture:
-        """The mixture for this pool. Its first component is that of plain trials."""
+    def tune(self, patterns: WeakPatterns | None, floor: float = 0.0) -> Mixture:
+        """The mixture for this pool. Its first component is that of plain trials.
+
+        `floor` is a FER that is known from elsewhere. Levels far rarer than that are left out.
+        """
         planted, deal = [], self.hands[0][0]
         if patterns:
             sizes = self.judge.link.format.mapper.bits_per_symbol, self.costs.trials(1, 1)
@@ -145,7 +149,7 @@ class Tuner:
                 self._strengthened(*each) for each in plantings(self.table, patterns, *sizes)
             ]
         kept = [component for component, _ in planted if component]
-        floor = sum(fer for component, fer in planted if component) / 2  # the kinds overlap
+        floor += sum(fer for component, fer in planted if component) / 2  # the kinds overlap
         levels, rising, has_waterfall = self._levels(floor)
 
         # The levels share half of the trials, and the plantings the other half.
@@ -172,12 +176,14 @@ class Tuner:
 
         by_loss = np.bincount(densities.argmax(axis=1), weights / fer, len(shares))[: len(levels)]
         usage = np.einsum("k,kse->se", by_loss, [level.usage(deal) for level in levels])
-        if self.table.pool.columns <= FEW_SLOTS and by_loss.sum() < 0.5:
+        pool = self.table.pool
+        spread = float(usage.var(axis=1).sum()) * pool.entries**2
+        if pool.is_plain and pool.columns <= FEW_SLOTS and by_loss.sum() < 0.5:
             # A frame that is too rare for the pool might fail a codeword more often than the floor.
             usage = np.maximum(usage, levels[-1].usage(deal) / 2)
         components = with_trials(components, shares)
         return Mixture(
-            components, fer, variance, cost, usage, has_waterfall, has_floor, float(by_loss.sum())
+            components, fer, variance, cost, usage, has_waterfall, has_floor, by_loss.sum(), spread
         )
 
 

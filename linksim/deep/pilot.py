@@ -6,7 +6,6 @@ It tries the cheapest pool first, and goes on to the next kind while the pool is
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,12 +24,13 @@ from .mixture import Mixture, Tuner
 from .plan import Plan, Refusal
 from .pool import PlainRecipe, Pool, SplitRecipe
 from .scores import ChannelScore, Score
+from .sizing import Tried
 from .splitting import FAILED, LEAST_CHANCE, scout
 from .steering import Unsteerable
 from .symmetry import treats_bits_alike
 
 _POOL_BITS = 400_000  # information bits, in the first pool
-_LEAST_ENTRIES, _USUAL_ENTRIES = 8, 96
+_LEAST_ENTRIES, _USUAL_ENTRIES = 8, 192
 _MOST_USE = 0.2  # the share of the trials that one frame of the pool may be in
 _STRATUM_BITS = 30_000  # that are detected of each stratum
 _SCOUT_BITS = 100_000  # that are scored in each step of the chains
@@ -57,12 +57,6 @@ def make_plan(
     return pilot.uncoded() if link.code is None else pilot.coded(patterns)
 
 
-class _Tried(NamedTuple):
-    recipe: PlainRecipe | SplitRecipe
-    tuner: Tuner
-    found: Mixture
-
-
 class _Pilot:
     def __init__(self, link: Link, snr_db: float, codewords: int, rng: np.random.Generator) -> None:
         self.link, self.rng = link, rng
@@ -75,8 +69,8 @@ class _Pilot:
         form, most = self.link.format, sizing.most_entries(self.source)
         bits = self.slots * form.frame_bits * form.k / form.n
         entries = min(max(round(_POOL_BITS / bits), _USUAL_ENTRIES), most)
-        # The fewer frames a codeword has, the less it gains from a larger pool.
-        for _ in range(1 if self.slots <= 2 else 2 if self.slots <= FEW_SLOTS else 4):
+        # A codeword of few frames gains more from splitting than from a larger pool.
+        for _ in range(1 if self.slots <= FEW_SLOTS else 4):
             yield (recipe := PlainRecipe(entries)), recipe.make(self.source, self.rng)
             if 2 * entries > most:
                 return
@@ -93,7 +87,7 @@ class _Pilot:
                 stages, strata = scout(score, chains, count, self.rng, self.least)
                 counts = [count] * len(strata)
                 recipe = SplitRecipe(kind, score.draws, score.step, stages, chains, counts)
-                pool = recipe.rehearse(self.source, strata, self.rng)
+                pool = recipe.rehearse(self.source, score, strata, self.rng)
             except Unsteerable:
                 self.reason = f"{_THIN}, and the channel's draws cannot be steered"
                 continue
@@ -105,27 +99,36 @@ class _Pilot:
             return Refusal(f"a pool of its frames would take over {sizing.POOL_BYTES >> 20} MB")
         rows = exchangeable_rows(self.link, self.source.snr_db, self.rng)
         judge, hopeless = Judge(self.link, self.rng), False
-        plain: _Tried | None = None  # the last plain pool
-        usable: _Tried | None = None  # the last pool that lacks at most the floor
+        plain: Tried | None = None  # the last plain pool
+        usable: Tried | None = None  # the last pool that lacks at most the floor
         pools: Iterator[tuple[PlainRecipe | SplitRecipe, Pool]]
         pools = itertools.chain(self._plain_pools(), self._split_pools())
         for recipe, pool in pools:
             tuner = Tuner(judge, pool, rows, self.source.layout, self.rng)
-            tried = _Tried(recipe, tuner, found := tuner.tune(patterns))
+            if isinstance(recipe, SplitRecipe) and plain and self._keeps_floor(plain.found):
+                floor = plain.found.fer * (1 - plain.found.loss_share)
+                found = tuner.tune(None, floor)
+                if found.has_waterfall and (not found.fer or found.usage.max() <= _MOST_USE):
+                    return sizing.plan_with_rare_frames(
+                        self.source, plain, Tried(recipe, tuner, found)
+                    )
+                continue
+            tried = Tried(recipe, tuner, found := tuner.tune(patterns))
             hopeless = found.has_waterfall and found.fer < LEAST_CHANCE
             if pool.is_plain:
-                plain, self.least = tried, max(found.fer / 100, LEAST_CHANCE)
-            if not (found.has_waterfall and found.fer and found.usage.max() <= _MOST_USE):
-                continue
-            # If rare frames add little, the plain pool only seemed thin. It is much cheaper.
-            adds_little = plain and found.loss_share < 0.05 and found.fer < 2 * plain.found.fer
-            adds_little = adds_little and self.slots > 2
-            usable = plain if plain and adds_little and plain.found.has_floor else tried
-            if usable.found.has_floor or patterns is None:
-                break
-        if usable is None:
-            return Refusal(self.reason, hopeless)
-        return sizing.coded_plan(self.source, *usable)
+                plain, self.least = tried, max(found.fer / 30, LEAST_CHANCE)
+            if found.has_waterfall and found.fer and found.usage.max() <= _MOST_USE:
+                usable = tried
+                if found.has_floor or patterns is None:
+                    break
+        return sizing.coded_plan(self.source, usable) if usable else Refusal(self.reason, hopeless)
+
+    def _keeps_floor(self, plain: Mixture) -> bool:
+        """Whether patterns and the climb stay on a plain pool, which has more ordinary frames.
+
+        In one or two frames they need a fade, and so go with the rare frames.
+        """
+        return self.slots > 2 and plain.has_floor and plain.fer > LEAST_CHANCE
 
     def uncoded(self) -> Plan | Refusal:
         """A pool of rare frames is all that it takes: their errors times their chances."""

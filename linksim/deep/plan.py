@@ -19,6 +19,8 @@ class Plan:
     batch_cost_bits: int  #: about as many information bits as counting would get through
     # The rest is for coded links.
     components: Sequence[Component] = ()
+    rare: SplitRecipe | None = None  #: a second pool, beside a plain one
+    rare_components: range = range(0)  #: those that draw from it
     climb: Climb | None = None
     scales: tuple[float, ...] = ()  #: see `Table`
     rows: int = 1

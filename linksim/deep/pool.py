@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _random
 from ..link import Link
 from .frames import Frames, join, plain_frames
 from .layout import Layout
@@ -103,7 +102,8 @@ class SplitRecipe:
         """Of a pool, in detected frames."""
         score = self.score(source)
         scoring = score.cost * self.chains * scorings(len(self.stages))
-        return source.layout.slots * (scoring + sum(self.counts) * score.ballast) + source.spare
+        detecting = 0 if score.keeps_frames else sum(self.counts) * score.ballast
+        return source.layout.slots * (scoring + detecting) + source.spare
 
     def make(self, source: Source, rng: np.random.Generator) -> Pool:
         """A new pool."""
@@ -114,9 +114,11 @@ class SplitRecipe:
             )
         return _side_by_side(source, columns, self.cost(source), rng)
 
-    def rehearse(self, source: Source, strata: list[Stratum], rng: np.random.Generator) -> Pool:
+    def rehearse(
+        self, source: Source, score: Score, strata: list[Stratum], rng: np.random.Generator
+    ) -> Pool:
         """A pilot's pool, which has one splitting's frames in all its columns."""
-        columns = [_column(self.score(source), strata, rng)] * source.layout.slots
+        columns = [_column(score, strata, rng)] * source.layout.slots
         return _side_by_side(source, columns, self.cost(source) / source.layout.slots, rng)
 
 
@@ -125,10 +127,8 @@ def _column(
 ) -> tuple[Frames, np.ndarray]:
     """The strata's frames, and their chances."""
     latents = np.concatenate([stratum.states for stratum in strata])
-    order = _random.random_order(rng, len(latents))  # so that no call has deep fades alone
-    frames = score.frames(latents[order], rng).take(np.argsort(order))
     chances = [np.full(len(states), chance / max(len(states), 1)) for states, chance in strata]
-    return frames, np.concatenate(chances)
+    return score.frames(latents, rng), np.concatenate(chances)
 
 
 def _side_by_side(

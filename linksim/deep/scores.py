@@ -41,6 +41,7 @@ class Score:
     def __init__(self, link: Link, snr_db: float, draws: list[Draw], step: int) -> None:
         self.link, self.snr_db, self.draws = link, snr_db, draws
         self.step = step  #: the most frames in one call
+        self._scored: list[tuple[np.ndarray, Frames]] = []  # with their latents' fingerprints
 
     @classmethod
     def of(cls, link: Link, snr_db: float, rng: np.random.Generator) -> "Score":
@@ -106,6 +107,11 @@ class Score:
         return self.ballast * (1 if self.link.receiver.soft and self.link.code else 2)
 
     @property
+    def keeps_frames(self) -> bool:
+        """Whether the frames that it scores are the link's own, so that `frames` costs nothing."""
+        return self.link.code is not None and self.link.receiver.soft
+
+    @property
     def goal(self) -> float:
         form = self.link.format
         if form.code is None:
@@ -114,8 +120,10 @@ class Score:
         return math.log(math.log(2) * min((1.1 - form.k / form.n) * spread, 0.9))
 
     def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        scores = []
-        for frames in self._detect(latents, rng, soft=True):
+        scores, parts = [], list(self._detect(latents, rng, soft=True))
+        if self.keeps_frames:
+            self._scored.append((_fingerprints(latents), join(parts)))
+        for frames in parts:
             if frames.errors is None:
                 stretch = self.link.format.depth * self.link.format.n
                 scores.append(_worst_stretch(losses(frames.llr).mean(axis=0), stretch))
@@ -125,8 +133,13 @@ class Score:
         return np.concatenate(scores)
 
     def frames(self, latents: np.ndarray, rng: np.random.Generator) -> Frames:
-        """The link's frames that these latents stand for."""
-        return join(self._detect(latents, rng, soft=False))
+        """The link's frames for some of the latents that were scored since the last call."""
+        if not self.keeps_frames:
+            order = _random.random_order(rng, len(latents))  # so that no call has deep fades alone
+            return join(self._detect(latents[order], rng, soft=False)).take(np.argsort(order))
+        (prints, parts), self._scored = zip(*self._scored, strict=True), []
+        order = np.argsort(known := np.concatenate(prints), kind="stable")
+        return join(parts).take(order[np.searchsorted(known[order], _fingerprints(latents))])
 
     def _detect(
         self, latents: np.ndarray, rng: np.random.Generator, soft: bool
@@ -174,6 +187,10 @@ class ChannelScore(Score):
         return self._format.nd / self.link.format.nd
 
     @property
+    def keeps_frames(self) -> bool:
+        return False
+
+    @property
     def goal(self) -> float:
         return math.log(0.2) if self.link.code is None else super().goal
 
@@ -218,6 +235,12 @@ def _probe_rows(link: Link) -> int:
     bits = max(_PROBE_BITS, _PROBE_BITS_PER_GAIN * receiver.nr * form.spreading.nt)
     rows = -(-bits * form.nd // form.frame_bits)
     return max(rows, _MOVING_ROWS) if receiver.statistics.doppler else rows
+
+
+def _fingerprints(latents: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of each row."""
+    factors = _random.stream(0, _random.Stream.DEEP).bit_generator.random_raw(latents.shape[1])
+    return np.einsum("fl,l->f", latents.view(np.uint32), factors | np.uint64(1))
 
 
 def _worst_stretch(loss: np.ndarray, length: int) -> np.ndarray:

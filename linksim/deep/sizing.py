@@ -14,15 +14,21 @@ from . import climb
 from .climb import Climb, can_climb
 from .mixture import Mixture, Tuner, with_trials
 from .plan import Plan
-from .pool import PlainRecipe, Source, SplitRecipe
+from .planting import Planting
+from .pool import PlainRecipe, Pool, Source, SplitRecipe
 from .scores import Score
 from .splitting import CHAIN, STAGE_VARIANCE, Stage, scorings
 
 POOL_BYTES = 80 << 20
 _LATENT_BYTES = 24 << 20  # of one stage of a splitting
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
-_LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 8_000_000  # as counting would get through
-_MOST_SPLIT_ENTRIES = 4096  # a planting reads them all
+_LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would get through
+_MOST_SPLIT_ENTRIES = 2048  # a planting reads them all
+_LEAST_ENTRY_VARIANCE = 5
+_NEGLIGIBLE = 0.05
+_MOST_ENTRY_VARIANCE = 150  # of a plain pool, past which rare frames are the quicker way
+_PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
+_ENTRY_MARGIN = 3  # a pilot's pool lacks the rare frames that add most to that variance
 _LEAST_TRIALS = 48
 _MOST_DEALS = 16
 _SCOUT_BITS = 60_000  # the work of one step of the pilot's climb
@@ -30,8 +36,16 @@ _HIDDEN_WEIGHT = 20  # over the mixture's typical one, from which a failure coun
 _LEAST_HIDDEN = (
     0.25  # the share of the failures that are taken to be hidden, whatever the pilot saw
 )
-_HEAVIEST = 0.3  # the share of the FER that one failure of the mixture may weigh
+_HEAVIEST = 1.0  # the most that one failure of the mixture may add to a batch, over the FER
 _LANES = 16  # of the turbo decoder
+
+
+class Tried(NamedTuple):
+    """A pilot's pool, and what its trials showed."""
+
+    recipe: PlainRecipe | SplitRecipe
+    tuner: Tuner
+    found: Mixture
 
 
 class _Part(NamedTuple):
@@ -53,17 +67,21 @@ def most_chains(score: Score) -> int:
     return int(np.clip(_LATENT_BYTES // (4 * CHAIN * sum(score.widths)), 16, 4096))
 
 
-def with_chains(source: Source, recipe: SplitRecipe, stages: int) -> SplitRecipe:
-    """With only its first stages, and with as many chains as those need."""
+def with_chains(
+    source: Source, recipe: SplitRecipe, stages: int, share: float = 1.0
+) -> SplitRecipe:
+    """With only its first stages, and with as many chains as those need for a share of the FER."""
     score, form = recipe.score(source), source.link.format
     bits = source.layout.slots * scorings(stages) * score.cost * form.frame_bits * form.k / form.n
-    chains = STAGE_VARIANCE * stages / _BATCH_VARIANCE
+    chains = STAGE_VARIANCE * stages * share**2 / _BATCH_VARIANCE
     chains = int(np.clip(chains, _LEAST_BATCH_BITS / bits, _MOST_BATCH_BITS / bits))
     chains = min(max(chains, 2 * stages, 16), most_chains(score))
     return dataclasses.replace(recipe, stages=recipe.stages[:stages], chains=chains)
 
 
-def resized(source: Source, recipe: SplitRecipe, shares: np.ndarray, entries: int) -> SplitRecipe:
+def resized(
+    source: Source, recipe: SplitRecipe, shares: np.ndarray, entries: int, share: float = 1.0
+) -> SplitRecipe:
     """With only the stages that matter, and with most frames in the strata that matter most.
 
     `shares` says how much each entry of the pilot's pool mattered.
@@ -72,9 +90,22 @@ def resized(source: Source, recipe: SplitRecipe, shares: np.ndarray, entries: in
     above = np.cumsum(by_stratum[::-1])[::-1]
     last = max(int(np.count_nonzero(above > 0.05)) - 1, 0)
     by_stratum = np.r_[by_stratum[:last], above[last]]
-    entries = min(entries, _MOST_SPLIT_ENTRIES)
-    counts = np.ceil(entries * (0.6 * by_stratum + 0.4 / len(by_stratum))).astype(int)
-    return dataclasses.replace(with_chains(source, recipe, last), counts=counts.tolist())
+    recipe = with_chains(source, recipe, last, share)
+    counts = entries * (0.6 * by_stratum + 0.4 / len(by_stratum))
+    if recipe.score(source).keeps_frames:
+        counts = np.maximum(counts, recipe.chains)
+    counts *= min(min(_MOST_SPLIT_ENTRIES, most_entries(source)) / counts.sum(), 1)
+    return dataclasses.replace(recipe, counts=np.ceil(counts).astype(int).tolist())
+
+
+def _plain_entry_variance(usage: np.ndarray, split: Pool) -> float:
+    """The relative variance from one entry of a plain pool, as a pool of rare frames foretells it.
+
+    The rarest frames are left out, as far as they are in `_NEGLIGIBLE` of the failures.
+    """
+    each, chances = usage.mean(axis=0), np.exp(split.log_chance[0], dtype=float)
+    kept = len(usage) * np.cumsum(each[::-1])[::-1] > _NEGLIGIBLE
+    return len(usage) * max(float((each[kept] ** 2 / chances[kept]).sum() - each.sum() ** 2), 0)
 
 
 def _scout_climb(source: Source, tuner: Tuner, found: Mixture) -> tuple[list[Stage], float]:
@@ -90,16 +121,15 @@ def _scout_climb(source: Source, tuner: Tuner, found: Mixture) -> tuple[list[Sta
     return stages, each * np.count_nonzero(is_hidden)
 
 
-def coded_plan(
-    source: Source, recipe: PlainRecipe | SplitRecipe, tuner: Tuner, found: Mixture
-) -> Plan:
-    """From what a pilot found on a pool that is not too thin."""
+def coded_plan(source: Source, tried: Tried) -> Plan:
+    """For a pool that is not too thin."""
+    recipe, tuner, found = tried
     costs, table, slots = tuner.costs, tuner.table, source.layout.slots
     stages, hidden_fer = _scout_climb(source, tuner, found)
     fer, shares = found.fer + hidden_fer, np.array([each.trials for each in found.components])
     hidden = max(hidden_fer / fer, _LEAST_HIDDEN) if stages else 0.0
-    entry_variance = float(found.usage.var(axis=1).sum()) * table.pool.entries**2
-    entry = _Part(max(entry_variance, 1), costs.pool(slots))
+    # Patterns and a climb ask more of single frames than the levels show.
+    entry = _Part(max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE), costs.pool(slots))
     trial = _Part(1.5 * found.trial_variance * max(1 - hidden, 0.3) ** 2, found.trial_cost)
     chain = _Part(
         climb.STAGE_VARIANCE * len(stages) * hidden**2, costs.climb(scorings(len(stages)))
@@ -119,9 +149,9 @@ def coded_plan(
     variances, prices = np.array([entry, trial, chain]).T
     total = float(np.sqrt(variances * prices).sum())
     bits = costs.bits(total**2 / _BATCH_VARIANCE)
-    # A climb that is only a precaution must not make the shortest run a long one.
-    most = _MOST_BATCH_BITS / (2 if stages and hidden == _LEAST_HIDDEN else 1)
-    scale = float(np.clip(bits, _LEAST_BATCH_BITS, most)) / bits * total / _BATCH_VARIANCE
+    scale = (
+        float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits * total / _BATCH_VARIANCE
+    )
     entries, trials, chains = (np.sqrt(variances / prices) * scale).tolist()
     entries = min(max(round(entries), table.pool.entries // 2), most_entries(source))
     trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / _LANES) * _LANES
@@ -129,7 +159,9 @@ def coded_plan(
     if isinstance(recipe, PlainRecipe):
         recipe, frames = PlainRecipe(entries), float(entries * slots + source.spare)
     else:
-        recipe = resized(source, recipe, found.usage.sum(axis=0) / found.usage.sum(), entries)
+        usage = found.usage.sum(axis=0) / slots
+        rest = max(1 - usage.sum(), 0) * np.exp(table.pool.log_chance[0])  # the floor's frames
+        recipe = resized(source, recipe, usage + rest, entries)
         frames = recipe.cost(source)
     # In a small batch, ordinary failures of the mixture are heavy too. They stay with it.
     heaviest = max(_HEAVIEST * fer, 5 * found.trial_variance * found.fer / trials)
@@ -144,4 +176,45 @@ def coded_plan(
         scales=table.scales,
         rows=table.rows,
         deals=int(np.clip(min(source.link.format.frame_bits // 4, trials // 64), 2, _MOST_DEALS)),
+    )
+
+
+def plan_with_rare_frames(source: Source, plain: Tried, split: Tried) -> Plan:
+    """For a plain pool that is too thin for the higher levels alone.
+
+    `split` has levels and no plantings. It may show that the plain pool is enough after all.
+    """
+    floor = plain.found.fer * (1 - plain.found.loss_share)
+    fer = max(plain.found.fer, floor / 2 + split.found.fer)
+    share, pool = split.found.fer / fer, split.tuner.table.pool
+    variance = _plain_entry_variance(split.found.usage * share, pool)
+    if variance <= _MOST_ENTRY_VARIANCE or len(split.found.components) <= _PLAIN_LEVELS:
+        found = plain.found._replace(entry_variance=variance)
+        return coded_plan(source, plain._replace(found=found))
+
+    # Levels and plantings share the trials by the deviation that each adds.
+    plantings = [each for each in plain.found.components if isinstance(each.kind, Planting)]
+    levels = np.array([each.trials for each in split.found.components])
+    levels[0] = levels[1]
+    planted = np.array([each.trials for each in plantings])
+    deviations = (
+        share * split.found.trial_variance**0.5,
+        (1 - share) * plain.found.trial_variance**0.5,
+    )
+    part = float(np.clip(deviations[0] / sum(deviations), 0.25, 0.75)) if plantings else 1.0
+    shares = np.r_[part * levels / levels.sum(), (1 - part) * planted / max(planted.sum(), 1e-9)]
+    components = with_trials([*split.found.components, *plantings], shares)
+    found = plain.found._replace(
+        components=components, fer=fer, trial_variance=sum(deviations) ** 2, entry_variance=0
+    )
+    plan = coded_plan(source, plain._replace(found=found))
+    assert isinstance(split.recipe, SplitRecipe)
+    usage = split.found.usage.sum(axis=0) / split.found.usage.sum()
+    rare = resized(source, split.recipe, usage, pool.entries, share)
+    costs = split.tuner.costs
+    return dataclasses.replace(
+        plan,
+        rare=rare,
+        rare_components=range(_PLAIN_LEVELS, len(levels)),
+        batch_cost_bits=plan.batch_cost_bits + costs.bits(costs.pool(rare.cost(source))),
     )

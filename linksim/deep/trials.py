@@ -1,6 +1,6 @@
 """Trials from a mixture of tilts, and the weights of those that fail."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -127,14 +127,21 @@ def run_trials(
     hands: Sequence[tuple[Deal, float]],
     components: Sequence[Component],
     rng: np.random.Generator,
+    skipped: Container[int] = (),
 ) -> Trials:
-    """Draw each component's trials from the deals, and decode them."""
+    """Draw each component's trials from the deals, and decode them.
+
+    The `skipped` components draw from another pool. They still answer for their share of failures.
+    """
     counts, parts, log_masses = np.zeros(len(components), int), [], [np.empty(0)]
     total = sum(each.trials for each in components)
     for deal, share in hands:
         passes = int(total * share * deal.placement.slots * deal.table.rows) // _PICKS_AT_ONCE + 1
         for _ in range(passes):
-            drawn = [_draw(deal, each, each.trials * share / passes, rng) for each in components]
+            drawn = [
+                _draw(deal, each, (index not in skipped) * each.trials * share / passes, rng)
+                for index, each in enumerate(components)
+            ]
             sizes = [len(log_mass) for _, log_mass in drawn]
             counts += sizes
             picks, log_mass = map(np.concatenate, zip(*drawn, strict=True))

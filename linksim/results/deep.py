@@ -12,7 +12,7 @@ from scipy.special import ndtri, stdtrit
 from .. import _checks
 from .counts import gamma_quantile
 
-LEAST_BATCHES = 10  # from which the spread between batches is believed
+LEAST_BATCHES = 6  # from which the spread between batches is believed
 _LEAST_FAILURES = 4  # of equal weight, that the weighted failures must amount to
 _UNSEEN_FAILURES = -math.log(0.025)  # that trials without a failure cannot rule out
 
