@@ -16,6 +16,7 @@ import linksim as ls
 
 FOLDER = Path(__file__).with_name("trust")
 COUNTED = ("codewords", "codeword_errors", "bits", "bit_errors")
+VBLAST = "--scheme vblast "  # which the table leaves out
 COUNTING_SEED = 1000
 
 
@@ -34,9 +35,13 @@ def recount(rows: list[dict[str, str]], errors: int) -> None:
         csv.writer(sys.stdout, lineterminator="\n").writerow(row.values())
 
 
+def _short(flags: str) -> str:
+    return flags.replace("--scheme vblast --nt 1 --detector mmse", "ONE").removeprefix(VBLAST)
+
+
 def compare(rows: list[dict[str, str]], runs: int) -> bool:
     """Print a table, and return whether the deep points can be trusted."""
-    print("| Link | dB | Kind | Counted (failures) | Deep over counted | Covered | Least upper bound |")
+    print("| Link | dB | Kind | Counted (failures) | Deep/counted | Covered | Least bound |")
     print("|---|---|---|---|---|---|---|")
     covered, bounds, deep = [], [], 0
     for row in rows:
@@ -49,12 +54,13 @@ def compare(rows: list[dict[str, str]], runs: int) -> bool:
         bounds.append(min(highs) / truth)
         deep += sum(point.method == "deep" for point in points)
         ratio = f"{statistics.mean(values) / truth:.2f}"
-        ratio += "".join({", counted" for point in points if point.method == "plain"})
-        ratio += "".join({", floor unknown" for point in points if point.floor == "unknown"})
-        cells = [f"`{row['flags']}`", row["snr_db"], row["kind"], f"{truth:.1e} ({failures})", ratio]
+        ratio += ", counted" * any(point.method == "plain" for point in points)
+        ratio += ", floor unknown" * any(point.floor == "unknown" for point in points)
+        cells = [f"`{_short(row['flags'])}`", row["snr_db"], row["kind"]]
+        cells += [f"{truth:.1e} ({failures})", ratio]
         cells += [f"{sum(covered[-runs:])} of {runs}", f"{bounds[-1]:.2f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
-    print(f"\n{deep} of {len(covered)} runs went deep, and {sum(covered)} covered the counted rate.")
+    print(f"\n{deep} of {len(covered)} runs went deep, and {sum(covered)} covered the rate.")
     print(f"The least upper bound was {min(bounds):.2f} times that rate.")
     return statistics.mean(covered) >= 0.9 and min(bounds) >= 0.5
 

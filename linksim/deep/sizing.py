@@ -12,6 +12,7 @@ import numpy as np
 
 from . import climb
 from .climb import Climb, can_climb
+from .levels import FEW_SLOTS
 from .mixture import Mixture, Tuner, with_trials
 from .plan import Plan
 from .planting import Planting
@@ -26,7 +27,7 @@ _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would ge
 _MOST_SPLIT_ENTRIES = 2048  # a planting reads them all
 _LEAST_ENTRY_VARIANCE = 5
 _NEGLIGIBLE = 0.05
-_MOST_ENTRY_VARIANCE = 150  # of a plain pool, past which rare frames are the quicker way
+_MOST_ENTRY_VARIANCE = 60  # of a plain pool, past which rare frames are the quicker way
 _PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
 _ENTRY_MARGIN = 3  # a pilot's pool lacks the rare frames that add most to that variance
 _LEAST_TRIALS = 48
@@ -127,9 +128,13 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
     costs, table, slots = tuner.costs, tuner.table, source.layout.slots
     stages, hidden_fer = _scout_climb(source, tuner, found)
     fer, shares = found.fer + hidden_fer, np.array([each.trials for each in found.components])
-    hidden = max(hidden_fer / fer, _LEAST_HIDDEN) if stages else 0.0
+    # Where fades cause the failures, the levels foretell most of them.
+    by_fades = found.loss_share if slots <= FEW_SLOTS else 0
+    hidden = max(hidden_fer / fer, _LEAST_HIDDEN * (1 - 0.6 * by_fades)) if stages else 0.0
     # Patterns and a climb ask more of single frames than the levels show.
-    entry = _Part(max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE), costs.pool(slots))
+    entry = _Part(
+        max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE), costs.pool(slots)
+    )
     trial = _Part(1.5 * found.trial_variance * max(1 - hidden, 0.3) ** 2, found.trial_cost)
     chain = _Part(
         climb.STAGE_VARIANCE * len(stages) * hidden**2, costs.climb(scorings(len(stages)))
@@ -205,7 +210,11 @@ def plan_with_rare_frames(source: Source, plain: Tried, split: Tried) -> Plan:
     shares = np.r_[part * levels / levels.sum(), (1 - part) * planted / max(planted.sum(), 1e-9)]
     components = with_trials([*split.found.components, *plantings], shares)
     found = plain.found._replace(
-        components=components, fer=fer, trial_variance=sum(deviations) ** 2, entry_variance=0
+        components=components,
+        fer=fer,
+        loss_share=share,
+        trial_variance=sum(deviations) ** 2,
+        entry_variance=0,
     )
     plan = coded_plan(source, plain._replace(found=found))
     assert isinstance(split.recipe, SplitRecipe)
