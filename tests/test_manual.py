@@ -69,6 +69,13 @@ def test_the_multiuser_script_s_table_predicts_the_real_chain(run_script, tmp_pa
 
 
 @pytest.mark.long
+def test_the_trust_script_on_a_floor_a_fade_and_no_code():
+    words = [sys.executable, ROOT / "scripts" / "deep_trust.py", "--runs=1", "3", "44", "36"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0 and "3 of 3 runs went deep" in done.stdout, done.stdout
+
+
+@pytest.mark.long
 def test_the_tutorial_in_a_real_kernel(tmp_path):
     import nbformat
     from nbclient import NotebookClient

@@ -87,7 +87,7 @@ class Point:
 
     @property
     def floor(self) -> str:
-        """Whether the rates include the code's error floor: "searched", or else "unknown".
+        """Whether the rates include the error floor: "searched", or else "unknown".
 
         Counting meets every kind of failure, so a counted point with any failure is "searched".
         """

@@ -11,6 +11,8 @@ from ..results.store import FLOORS_FOLDER, Store
 from .tasks import Calls
 from .workers import Task, Workers
 
+_MOST_BYTES = 1 << 25  # far above any whole file; a longer one is damaged
+
 
 def _search(link: Link) -> WeakPatterns:
     return floors.find_weak_patterns(link.code)
@@ -53,7 +55,8 @@ class FloorStore:
         """Read the stored patterns. If they are missing or damaged, start a search."""
         if path := self._path(key):
             with suppress(OSError, ValueError):
-                data = path.read_bytes()
+                with path.open("rb") as file:
+                    data = file.read(_MOST_BYTES)
                 self._patterns[key] = WeakPatterns.from_bytes(data, link.format.k, link.format.n)
                 return
         self._searches[key] = self._workers.submit(link, Calls(_search, [()]))

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import linksim as ls
+from linksim.coding.floors import find_weak_patterns
 from linksim.design import matched
+from linksim.design.floor import lower_floor
 from linksim.design.construction import construct
 from linksim.design.degrees import DEGREES, Profile
 
@@ -109,6 +111,25 @@ def test_the_smallest_designs(k, rate, n):
 def test_a_shipped_design_is_made_again_on_either_path(kernels):
     spec = matched.DesignSpec.of(BEST, 6144, "3/4", 0)
     assert matched.design(spec) == matched.known_designs()[spec.key]
+
+
+def least_weight(code):
+    patterns = find_weak_patterns(code)
+    return np.diff(patterns.coded.indptr)[patterns.push == 1].min()
+
+
+@pytest.mark.long
+def test_the_long_code_has_no_light_codeword():
+    assert least_weight(with_code(BEST, LONG).code) == 13
+
+
+@pytest.mark.long
+def test_a_light_codeword_is_broken_up():
+    before = matched.known_designs()[matched.DesignSpec.of(BEST, 6144, "3/4", 0).key]
+    after = lower_floor(before)
+    weights = [least_weight(ls.LDPCCode.from_base(d.base, d.lifting)) for d in (before, after)]
+    assert weights[0] == 6 < weights[1]
+    assert ((before.base >= 0) == (after.base >= 0)).all()
 
 
 @pytest.mark.long
