@@ -22,7 +22,7 @@ COUNTING_SEED = 1000
 
 def measure(row: dict[str, str], **options: Any) -> ls.Point:
     words = row["flags"].split()
-    flags = dict(zip(words[::2], words[1::2], strict=True))
+    flags: dict[str, Any] = dict(zip(words[::2], words[1::2], strict=True))
     scenario = ls.Scenario(**flags, snr=row["snr_db"], **options)
     return scenario.run(progress=False, on_interrupt="raise")[0]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from . import climb
 from .climb import Climb, can_climb
+from .costs import Costs
 from .levels import FEW_SLOTS
 from .mixture import Mixture, Tuner, with_trials
 from .plan import Plan
@@ -24,19 +25,21 @@ POOL_BYTES = 80 << 20
 _LATENT_BYTES = 24 << 20  # of one stage of a splitting
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
 _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would get through
-_MOST_SPLIT_ENTRIES = 2048  # a planting reads them all
-_LEAST_ENTRY_VARIANCE = 5
-_NEGLIGIBLE = 0.05
-_MOST_ENTRY_VARIANCE = 60  # of a plain pool, past which rare frames are the quicker way
-_PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
-_ENTRY_MARGIN = 3  # a pilot's pool lacks the rare frames that add most to that variance
 _LEAST_TRIALS = 48
 _MOST_DEALS = 16
-_SCOUT_BITS = 60_000  # the work of one step of the pilot's climb
+_NEGLIGIBLE = 0.05  # of the failures
+
+# The relative variance from one entry of a pool.
+_LEAST_ENTRY_VARIANCE = 5  # patterns and a climb ask more of single frames than the levels show
+_MOST_ENTRY_VARIANCE = 60  # past it, rare frames are the quicker way
+_ENTRY_MARGIN = 3  # a pilot's pool lacks the rare frames that add most to it
+_MOST_SPLIT_ENTRIES = 2048  # a planting reads them all
+_PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
+
+# The climb.
+_SCOUT_BITS = 60_000  # the work of one step, in the pilot
 _HIDDEN_WEIGHT = 20  # over the mixture's typical one, from which a failure counts as hidden
-_LEAST_HIDDEN = (
-    0.25  # the share of the failures that are taken to be hidden, whatever the pilot saw
-)
+_LEAST_HIDDEN = 0.25  # the share of the failures taken to be hidden, whatever the pilot saw
 _HEAVIEST = 1.0  # the most that one failure of the mixture may add to a batch, over the FER
 _LANES = 16  # of the turbo decoder
 
@@ -52,6 +55,15 @@ class Tried(NamedTuple):
 class _Part(NamedTuple):
     variance: float
     cost: float
+
+
+def _units(parts: list[_Part], costs: Costs) -> list[float]:
+    """How many of each part give `_BATCH_VARIANCE`, within a batch's limits of work."""
+    variances, prices = np.array(parts).T
+    total = float(np.sqrt(variances * prices).sum())
+    bits = costs.bits(total**2 / _BATCH_VARIANCE)
+    allowed = float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits
+    return (np.sqrt(variances / prices) * (allowed * total / _BATCH_VARIANCE)).tolist()
 
 
 def most_entries(source: Source) -> int:
@@ -89,7 +101,7 @@ def resized(
     """
     by_stratum = shares.reshape(len(recipe.counts), -1).sum(axis=1)
     above = np.cumsum(by_stratum[::-1])[::-1]
-    last = max(int(np.count_nonzero(above > 0.05)) - 1, 0)
+    last = max(int(np.count_nonzero(above > _NEGLIGIBLE)) - 1, 0)
     by_stratum = np.r_[by_stratum[:last], above[last]]
     recipe = with_chains(source, recipe, last, share)
     counts = entries * (0.6 * by_stratum + 0.4 / len(by_stratum))
@@ -131,14 +143,12 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
     # Where fades cause the failures, the levels foretell most of them.
     by_fades = found.loss_share if slots <= FEW_SLOTS else 0
     hidden = max(hidden_fer / fer, _LEAST_HIDDEN * (1 - 0.6 * by_fades)) if stages else 0.0
-    # Patterns and a climb ask more of single frames than the levels show.
-    entry = _Part(
-        max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE), costs.pool(slots)
-    )
+    entry_variance = max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE)
+    entry = _Part(entry_variance, costs.pool(slots))
+    # The trials' variance has a margin too, and they answer only for what is not hidden.
     trial = _Part(1.5 * found.trial_variance * max(1 - hidden, 0.3) ** 2, found.trial_cost)
-    chain = _Part(
-        climb.STAGE_VARIANCE * len(stages) * hidden**2, costs.climb(scorings(len(stages)))
-    )
+    chain_cost = costs.climb(scorings(len(stages)))
+    chain = _Part(climb.STAGE_VARIANCE * len(stages) * hidden**2, chain_cost)
     mild = _Part(hidden / fer, costs.trials(1, 0))
     if stages and table.pool.is_plain and math.prod(mild) < math.prod(chain):
         # Hidden failures are so common that the two mildest levels find them sooner than a climb.
@@ -151,13 +161,7 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
 
     # The more trials the mixture has, the fewer failures are hidden from it.
     trial = _Part(max(trial.variance, math.prod(chain) / trial.cost), trial.cost)
-    variances, prices = np.array([entry, trial, chain]).T
-    total = float(np.sqrt(variances * prices).sum())
-    bits = costs.bits(total**2 / _BATCH_VARIANCE)
-    scale = (
-        float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits * total / _BATCH_VARIANCE
-    )
-    entries, trials, chains = (np.sqrt(variances / prices) * scale).tolist()
+    entries, trials, chains = _units([entry, trial, chain], costs)
     entries = min(max(round(entries), table.pool.entries // 2), most_entries(source))
     trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / _LANES) * _LANES
 
@@ -200,7 +204,7 @@ def plan_with_rare_frames(source: Source, plain: Tried, split: Tried) -> Plan:
     # Levels and plantings share the trials by the deviation that each adds.
     plantings = [each for each in plain.found.components if isinstance(each.kind, Planting)]
     levels = np.array([each.trials for each in split.found.components])
-    levels[0] = levels[1]
+    levels[0] = levels[1]  # it was raised for a floor that is unknown
     planted = np.array([each.trials for each in plantings])
     deviations = (
         share * split.found.trial_variance**0.5,

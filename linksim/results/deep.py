@@ -90,7 +90,8 @@ class DeepEstimate:
 
         The interval is from a gamma distribution with the mean and the variance of the batches.
         Weights are heavy-tailed, so its upper end adds one more failure. That is as heavy as the
-        worst so far, and at least as heavy as all those of an average batch.
+        worst so far, and at least as heavy as all those of an average batch. Its variance widens
+        the lower end too.
         """
         values = self._columns[_checks.choice("metric", metric, ("ber", "fer"))]
         count, total = len(values), float(values.sum())
@@ -101,7 +102,7 @@ class DeepEstimate:
         variance = max(float(shares.var(ddof=1)) * count * widening, 1 / self.effective_failures)
         unseen = max(self._columns[f"worst_{metric}"].max() / total, shares.max() - 1 / count)
         unseen = max(unseen, 1 / count)
-        low = gamma_quantile(1, variance, 0.025)
+        low = gamma_quantile(1, variance + unseen**2, 0.025)
         high = gamma_quantile(1 + unseen, variance + unseen**2, 0.975)
         mean = total / count
         return min(mean, 1.0), min(mean * low, 1.0), min(mean * high, 1.0)

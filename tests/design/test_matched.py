@@ -6,9 +6,9 @@ import pytest
 import linksim as ls
 from linksim.coding.floors import find_weak_patterns
 from linksim.design import matched
-from linksim.design.floor import lower_floor
 from linksim.design.construction import construct
 from linksim.design.degrees import DEGREES, Profile
+from linksim.design.floor import lower_floor
 
 from helpers import command, counts, point
 
