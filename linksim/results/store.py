@@ -8,12 +8,12 @@ import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from .. import _files
 from ..coding import LDPCCode
@@ -62,12 +62,17 @@ class Store:
         self.points, self.copy = self.folder / "points", self.folder / "results.json"
         self.published = Results()  #: all that the folder held at the last `publish`
 
+    @cached_property
+    def _lock(self) -> BaseFileLock:
+        """One for all saves. If Ctrl-C keeps it from being released, the last save can take it."""
+        return FileLock(self.points / ".lock")
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other writers out of the folder."""
         try:
             self.points.mkdir(parents=True, exist_ok=True)
-            held = FileLock(self.points / ".lock").acquire(timeout=_LOCK_SECONDS)
+            held = self._lock.acquire(timeout=_LOCK_SECONDS)
         except Timeout:
             message = f"cannot write in {self.folder}: another run has held its lock for a minute"
             raise OSError(errno.EBUSY, message) from None

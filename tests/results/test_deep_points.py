@@ -26,7 +26,8 @@ def test_the_rates_are_deep_and_the_counts_stay_plain():
         (1e-9, 1e-10, 0.25), rel=1e-9, abs=0
     )
     assert DEEP.rate("FER") == (DEEP.fer, DEEP.fer_low, DEEP.fer_high)
-    assert 0.7e-9 < DEEP.fer_low < DEEP.fer_high < 1.3e-9
+    # Ten batches allow for an unseen failure that is as heavy as one of them.
+    assert (DEEP.fer_low, DEEP.fer_high) == pytest.approx((0.77e-9, 1.35e-9), rel=0.01, abs=0)
     assert (DEEP.codewords, DEEP.codeword_errors, DEEP.bit_errors) == (1000, 0, 0)
     assert (NO_ERRORS.method, NO_ERRORS.floor, NO_ERRORS.trials) == ("plain", "unknown", 0)
 
@@ -38,7 +39,7 @@ def test_an_unknown_floor_is_bounded_only_by_the_plain_trials():
 
 @pytest.mark.parametrize(
     ("failures", "fer", "batches"),
-    [(0, 1e-9, 9), (5, 1e-9, 10), (900, 0.9, 10)],
+    [(0, 1e-9, 5), (5, 1e-9, 10), (900, 0.9, 10)],
     ids=["untrusted", "contradicted", "wider"],
 )
 def test_the_counts_win(failures, fer, batches):

@@ -11,6 +11,7 @@ import pytest
 
 import linksim as ls
 from linksim.cli import main
+from linksim.results.store import Store
 
 from helpers import COMMAND, DATA, counts, made_point, small_link
 
@@ -367,3 +368,12 @@ def test_an_unusable_folder_fails_before_any_work(tmp_path):
         run(tmp_path / "file" / "out", tap=pytest.fail)
     with pytest.raises(ValueError, match="no intact linksim results"):
         ls.load(tmp_path)
+
+
+def test_a_lock_that_ctrl_c_left_held_does_not_stop_the_last_save(tmp_path, monkeypatch):
+    monkeypatch.setattr("linksim.results.store._LOCK_SECONDS", 0.1)
+    store = Store(tmp_path)
+    interrupted = store.locked()
+    interrupted.__enter__()
+    store.add([made_point(LINK)])
+    assert len(ls.load(tmp_path)) == 1

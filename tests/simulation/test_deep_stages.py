@@ -177,15 +177,15 @@ def test_where_a_curve_ends():
 
 def test_small_budgets():
     [point], notes = noted(9, max_bits=1e4)
-    assert not point.trials and "need a max_bits of 5e+05 or more" in notes[0]
+    assert not point.trials and "need a max_bits of 3e+05 or more" in notes[0]
     [point], [note] = noted(9, max_bits=5e5, precision=0.1)
-    assert (point.method, point.trials) == ("deep", 10 * 500) and "short of the precision" in note
+    assert (point.method, point.trials) == ("deep", 6 * 500) and "short of the precision" in note
 
 
 def test_thin_weights_leave_the_rest_of_the_budget_to_counting(estimator, monkeypatch):
     monkeypatch.setattr("linksim.results.deep._LEAST_FAILURES", math.inf)
-    [point], notes = noted(9, max_bits=10 * COST + 20480)
-    assert (point.method, point.trials, point.bits) == ("plain", 10 * 500, 20480)
+    [point], notes = noted(9, max_bits=6 * COST + 20480)
+    assert (point.method, point.trials, point.bits) == ("plain", 6 * 500, 20480)
     assert "too thin to trust, so this point is counted" in notes[0]
 
 
@@ -224,11 +224,11 @@ def test_a_threshold_takes_one_path_whatever_its_folder_holds(estimator, tmp_pat
 def test_a_point_with_thin_weights_does_not_mislead_a_threshold(estimator, monkeypatch):
     def run_deep_batch(link, plan, seed, index):
         weight = 1e-6 if 5 < plan.snr_db < 10 and index else 1
-        return made_batch(weight * 10.0**-plan.snr_db, 1 if weight < 1 else 5, cost_bits=COST)
+        return made_batch(weight * 10.0**-plan.snr_db, 1 if weight < 1 else 3, cost_bits=COST)
 
     monkeypatch.setattr(deep, "run_deep_batch", run_deep_batch)
     with pytest.warns(UserWarning, match="too thin"):
-        found = ls.find_threshold(LINK, 1e-12, "fer", deep=True, max_bits=2e6, resolution=0.5)
+        found = ls.find_threshold(LINK, 1e-12, "fer", deep=True, max_bits=3e6, resolution=0.5)
     assert found.snr_db == pytest.approx(12, abs=0.1) and found.high < 12.5
 
 
