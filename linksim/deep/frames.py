@@ -108,6 +108,14 @@ def join(parts: Iterable[Frames]) -> Frames:
     )
 
 
+def frame_bytes(link: Link) -> int:
+    """Roughly what a frame takes in a pool."""
+    size = 8 * link.format.frame_bits  # an LLR and a loss for each bit
+    if link.receiver.rounds > 1:  # and another view, the bit itself, and the samples
+        size += 5 * link.format.frame_bits + 8 * link.frame_footprint
+    return size
+
+
 def random_frame_bits(link: Link, rng: np.random.Generator, frames: int) -> np.ndarray:
     """(frames, frame_bits)."""
     return _random.random_bits(rng, frames * link.format.frame_bits).reshape(frames, -1)

@@ -81,6 +81,9 @@ class _Pilot:
         for kind in kinds if self.slots <= FEW_SLOTS else ():
             try:
                 score = kind.of(link, self.source.snr_db, self.rng)
+                if not sizing.can_split(self.source, score):
+                    self.reason = f"{_THIN}, and its frames are too large to make rare ones"
+                    continue
                 chains = int(np.clip(_SCOUT_BITS / link.format.frame_bits / score.cost, 32, 512))
                 chains = min(chains, sizing.most_chains(score))
                 count = int(np.clip(_STRATUM_BITS / link.format.frame_bits, 12, 256))

@@ -16,12 +16,13 @@ from ..link import Link
 from ..link.overrides import overridden, propagate_with
 from ..modulation import certain
 from ..receiver.csir import Csir
-from .frames import Frames, detect, join, losses, random_frame_bits, send, soft_llrs
+from .frames import Frames, detect, frame_bytes, join, losses, random_frame_bits, send, soft_llrs
 from .splitting import FAILED
 from .steering import Draw, Steering, Unsteerable, find_draws
 
 _PRIMES = (8191, 2039, 509, 127, 31, 13, 5)
 _CALL_FOOTPRINT = 1 << 20
+_KEPT_FRAME_BYTES = 1 << 15
 _PROBE_BITS = 128
 _PROBE_BITS_PER_GAIN = 16
 _SHORT_FRAME = 32  # channel uses, under which a gain control goes mostly by the other frames
@@ -108,8 +109,12 @@ class Score:
 
     @property
     def keeps_frames(self) -> bool:
-        """Whether the frames that it scores are the link's own, so that `frames` costs nothing."""
-        return self.link.code is not None and self.link.receiver.soft
+        """Whether it keeps the frames that it scores, so that `frames` costs nothing.
+
+        They must be the link's own, and small enough for a whole splitting's to fit in memory.
+        """
+        is_small = frame_bytes(self.link) <= _KEPT_FRAME_BYTES
+        return is_small and self.link.code is not None and self.link.receiver.soft
 
     @property
     def goal(self) -> float:

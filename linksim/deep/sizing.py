@@ -13,6 +13,7 @@ import numpy as np
 from . import climb
 from .climb import Climb, can_climb
 from .costs import Costs
+from .frames import frame_bytes
 from .levels import FEW_SLOTS
 from .mixture import Mixture, Tuner, with_trials
 from .plan import Plan
@@ -23,6 +24,8 @@ from .splitting import CHAIN, STAGE_VARIANCE, Stage, scorings
 
 POOL_BYTES = 80 << 20
 _LATENT_BYTES = 24 << 20  # of one stage of a splitting
+_MOST_LATENTS = 200_000  # of a frame
+_LEAST_SPLIT_ENTRIES = 150
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
 _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would get through
 _LEAST_TRIALS = 48
@@ -68,11 +71,12 @@ def _units(parts: list[_Part], costs: Costs) -> list[float]:
 
 def most_entries(source: Source) -> int:
     """Of a pool, within `POOL_BYTES`."""
-    link = source.link
-    size = 8 * link.format.frame_bits  # an LLR and a loss for each bit
-    if link.receiver.rounds > 1:  # and another view, the bit itself, and the samples
-        size += 5 * link.format.frame_bits + 8 * link.frame_footprint
-    return (POOL_BYTES // size - source.spare) // source.layout.slots
+    return (POOL_BYTES // frame_bytes(source.link) - source.spare) // source.layout.slots
+
+
+def can_split(source: Source, score: Score) -> bool:
+    """Whether the fewest chains, and a few frames of each stratum, fit in memory."""
+    return sum(score.widths) <= _MOST_LATENTS and most_entries(source) >= _LEAST_SPLIT_ENTRIES
 
 
 def most_chains(score: Score) -> int:

@@ -13,7 +13,7 @@ from .. import _checks
 from .counts import gamma_quantile
 
 LEAST_BATCHES = 6  # from which the spread between batches is believed
-_LEAST_FAILURES = 4  # of equal weight, that the weighted failures must amount to
+_LEAST_FAILURES = 4  # of equal weight, that the weighted failures must be worth more than
 _UNSEEN_FAILURES = -math.log(0.025)  # that trials without a failure cannot rule out
 
 
@@ -82,8 +82,15 @@ class DeepEstimate:
 
     @property
     def is_trusted(self) -> bool:
-        """Whether there are enough batches and failures for an interval."""
-        return len(self.batches) >= LEAST_BATCHES and self.effective_failures >= _LEAST_FAILURES
+        """Whether there are enough batches and failures for an interval.
+
+        The heaviest failure is left out. Beside many others, it only widens the interval.
+        """
+        if len(self.batches) < LEAST_BATCHES:
+            return False
+        total, heaviest = self._columns["fer"].sum(), self._columns["worst_fer"].max()
+        squares = self._columns["fer_squares"].sum() - heaviest**2
+        return bool(total - heaviest > math.sqrt(_LEAST_FAILURES * max(squares, 1e-12 * total**2)))
 
     def tilted_rate(self, metric: str) -> tuple[float, float, float]:
         """The "ber" or the "fer" of the failures that the tilts aim at, and its 95% interval.

@@ -141,3 +141,15 @@ def test_coded_links_meet_known_rates(options, snr_db, fer):
     assert point.floor == "searched"
     if options is TURBO_FLOOR:
         assert point.floor_share > 0.7
+
+
+@pytest.mark.parametrize(
+    ("parts", "reason"),
+    [
+        ({"code": None, "nd": 4096, "scheme": ls.VBLAST(16)}, "too large to make rare ones"),
+        ({"code": ls.TurboCode(65536, "1/3"), "depth": 8, "scheme": ls.VBLAST(1)}, "over 80 MB"),
+    ],
+)
+def test_a_link_too_large_for_a_pool_is_refused_before_one_is_made(parts, reason):
+    link = ls.Link(detector=ls.MMSE(), **parts)
+    assert reason in deep.make_plan(link, 30, 0, batch_codewords(link), None).reason

@@ -10,8 +10,9 @@ from scipy.io import loadmat
 
 import linksim as ls
 from linksim.results import formats
+from linksim.results.deep import DeepEstimate
 
-from helpers import DATA, made_point, small_link, with_deep
+from helpers import DATA, made_batch, made_point, small_link, with_deep
 
 LINK = small_link()
 NO_ERRORS = made_point(LINK, 9.0, failures=0)
@@ -121,3 +122,11 @@ def test_files_of_format_3_open_whole(tmp_path):
             assert (point.method, point.trials) == (fields["method"], fields["trials"])
             assert point.fer == pytest.approx(fields["fer"], rel=1e-9, abs=0)
     assert ls.Scenario.load(folder / "scenario.toml").options["deep"]
+
+
+def test_one_heavy_failure_widens_the_interval_and_keeps_the_estimate():
+    usual = [made_batch(2e-9)] * 20
+    estimate = DeepEstimate([*usual, made_batch(1e-7, failures=1)])
+    _, low, high = estimate.rate("fer")
+    assert estimate.is_trusted and low < 2e-9 and 2e-8 < high < 5e-8
+    assert not DeepEstimate([made_batch(1e-7, failures=1)] * 3 + usual).is_trusted
