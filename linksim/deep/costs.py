@@ -14,10 +14,11 @@ _VALUE = 2.5  # to draw and handle a complex value of a frame's samples and chan
 _OPERATION = 0.1  # of a detector
 _USERS_BIT = 300  # in a user's detector or decoder, which report no cost
 _EASY_DECODING = 0.2  # of a decoding that takes all its iterations
-_SLOW_DECODING = 0.7
+_SLOW_DECODING = 0.7  # the same, in a climb
 _TRIAL_BIT = 3  # to pick, lay and weigh a bit of a trial
 _LATER_ROUND = 0.6  # of a first round's detection
 _BITS_PER_FAILURE = 300_000  # beyond which deep batches are quicker than counting
+_CODEWORDS_PER_FAILURE = (20, 800)  # the same; the second is for rounds, whose trials are dear
 
 
 class Costs(NamedTuple):
@@ -73,6 +74,7 @@ def counting_is_quicker(link: Link, counts: Counts, precision: float) -> bool:
 
     Deep points have a pilot and a least number of batches, so a loose precision favours counting.
     """
-    spacing = max(_BITS_PER_FAILURE, 20 * link.format.k)
+    codewords = _CODEWORDS_PER_FAILURE[link.receiver.rounds > 1]
+    spacing = max(_BITS_PER_FAILURE, codewords * link.format.k)
     spare = counts.failed_units * max(precision / 0.3, 1) ** 2
     return counts.bits < (spare + 2) * spacing
