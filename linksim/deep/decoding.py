@@ -20,7 +20,7 @@ from .layout import Window
 _MESSAGES = 32  # that the trials of one pass take in turn
 _CALL_BITS = 1 << 19
 _CALL_FOOTPRINT = 1 << 21
-_LANES = 16  # of the turbo decoder
+LANES = 16  # of the turbo decoder
 
 
 class Judge:
@@ -38,7 +38,7 @@ class Judge:
     def step(self, deal: Deal) -> int:
         """The trials to give `wrong_bits` at once."""
         if self.link.receiver.rounds == 1:
-            return max(_CALL_BITS // self.link.format.n // _LANES, 1) * _LANES
+            return max(_CALL_BITS // self.link.format.n // LANES, 1) * LANES
         frames = min(
             _CALL_FOOTPRINT // self.link.frame_footprint, _CALL_BITS // self.link.format.frame_bits
         )

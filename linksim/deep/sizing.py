@@ -13,6 +13,7 @@ import numpy as np
 from . import climb
 from .climb import Climb, can_climb
 from .costs import Costs
+from .decoding import LANES
 from .frames import frame_bytes
 from .levels import FEW_SLOTS
 from .mixture import Mixture, Tuner, with_trials
@@ -44,7 +45,6 @@ _SCOUT_BITS = 60_000  # the work of one step, in the pilot
 _HIDDEN_WEIGHT = 20  # over the mixture's typical one, from which a failure counts as hidden
 _LEAST_HIDDEN = 0.25  # the share of the failures taken to be hidden, whatever the pilot saw
 _HEAVIEST = 1.0  # the most that one failure of the mixture may add to a batch, over the FER
-_LANES = 16  # of the turbo decoder
 
 
 class Tried(NamedTuple):
@@ -129,8 +129,8 @@ def _scout_climb(source: Source, tuner: Tuner, found: Mixture) -> tuple[list[Sta
     """A climb's stages, and the FER of the *hidden* failures, which the mixture seldom draws."""
     if not can_climb(source.link, source.layout.slots, tuner.table.rows):
         return [], 0.0
-    steps = _SCOUT_BITS / tuner.costs.bits(tuner.costs.climb(_LANES))
-    if not (scouted := tuner.scout_climb(found, _LANES * int(np.clip(steps, 3, 8)))):
+    steps = _SCOUT_BITS / tuner.costs.bits(tuner.costs.climb(LANES))
+    if not (scouted := tuner.scout_climb(found, LANES * int(np.clip(steps, 3, 8)))):
         return [], 0.0
     stages, failures, each = scouted
     typical = math.log(found.trial_variance * found.fer)
@@ -167,7 +167,7 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
     trial = _Part(max(trial.variance, math.prod(chain) / trial.cost), trial.cost)
     entries, trials, chains = _units([entry, trial, chain], costs)
     entries = min(max(round(entries), table.pool.entries // 2), most_entries(source))
-    trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / _LANES) * _LANES
+    trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / LANES) * LANES
 
     if isinstance(recipe, PlainRecipe):
         recipe, frames = PlainRecipe(entries), float(entries * slots + source.spare)

@@ -187,27 +187,25 @@ class Session:
             self.workers.forget(link)
         self._kept_links = needed
 
-    def _known(self, link: Link, snr_db: float) -> Point:
+    def _held(self, link: Link, snr_db: float) -> tuple[Point, Point]:
+        """A point as this session has it, and as the folder does; blank where one has nothing."""
         blank = self.links.blank(link)
         key = blank.link_id, snr_db
-        return self._points.get(key) or self.links.stored(*key) or blank
+        return self._points.get(key, blank), self.links.stored(*key) or blank
+
+    def _known(self, link: Link, snr_db: float) -> Point:
+        own, stored = self._held(link, snr_db)
+        return own if own.runs else stored
 
     def _runs(self, link: Link, snr_db: float) -> tuple[Run, Run]:
         """This seed's run of a point in this session, and its run in the folder."""
-        key = self.links.blank(link).link_id, snr_db
-        own, stored = (
-            point.runs.get(self.seed, _NO_RUN) if point else _NO_RUN
-            for point in (self._points.get(key), self.links.stored(*key))
-        )
+        own, stored = (each.runs.get(self.seed, _NO_RUN) for each in self._held(link, snr_db))
         return own, stored
 
     def _deep_runs(self, link: Link, snr_db: float) -> tuple[DeepRun, DeepRun]:
         """As `_runs`, for deep batches."""
-        key = self.links.blank(link).link_id, snr_db
-        own, stored = (
-            point.deep_runs.get(self.seed, NO_DEEP_RUN) if point else NO_DEEP_RUN
-            for point in (self._points.get(key), self.links.stored(*key))
-        )
+        held = self._held(link, snr_db)
+        own, stored = (each.deep_runs.get(self.seed, NO_DEEP_RUN) for each in held)
         return own, stored
 
     def _step(self, curve: Sweep, snr_db: float) -> Step:

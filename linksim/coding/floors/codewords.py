@@ -12,7 +12,6 @@ from . import sets
 from .patterns import MARGIN, MOST_ONES
 from .sets import Sets
 from .trellis import KICKS, PERIOD, Trellis
-from .waterfall import normal
 
 _PASSES = 6
 _NOISE = 0.3  # around an impulse, as a share of the mean LLR
@@ -169,7 +168,7 @@ def _decoded(
     k, rows = trellis.k, np.arange(len(bits)) // together
     kept = np.append(np.arange(k), k + np.flatnonzero(trellis.copies[k:])).astype(np.int32)
     means = (trellis.copies[kept] / trellis.copies[trellis.copies > 0].mean()).astype(np.float32)
-    llr = normal(rng, rows[-1] + 1, len(kept))
+    llr = _random.real_normal(rng, rows[-1] + 1, len(kept))
     llr *= _NOISE * np.sqrt(means)
     llr += means
     # Force right one other bit of each known message that holds the impulse's bit.

@@ -13,7 +13,6 @@ import numpy as np
 from ... import _heartbeat, _random
 from . import sets
 from .sets import Sets
-from .waterfall import normal
 
 _LARGEST = 96  # decisions in a candidate
 _ROUNDS = 16  # of trials in one measurement; each round chooses its candidates afresh
@@ -179,7 +178,7 @@ class Pool:
     def _llrs(self, pushed: Sets, rows: np.ndarray, push: np.ndarray) -> np.ndarray:
         """Gaussian LLRs, whose mean over each set is exactly (1 − push) times the usual."""
         means = (self._mean * self._structure.copies).astype(np.float32)
-        llr = normal(self._rng, rows[-1] + 1, len(means))
+        llr = _random.real_normal(self._rng, rows[-1] + 1, len(means))
         llr *= np.sqrt(2 * means)
         llr += means
         inputs = self._structure.inputs(pushed)

@@ -1,4 +1,4 @@
-"""Gaussian LLRs, and the mean at which a code starts to decode them."""
+"""The mean of Gaussian LLRs at which a code starts to decode them."""
 
 import math
 from typing import Any
@@ -11,13 +11,6 @@ _RANGE = (0.01, 100.0)  # of the mean LLR
 _HALVINGS = 10
 
 
-def normal(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
-    """Independent N(0, 1) samples (rows, columns), as float32."""
-    pairs = np.zeros(-(-rows * columns // 2), np.complex64)
-    samples = _random.add_noise(rng, pairs, 2.0).view(np.float32)
-    return samples[: rows * columns].reshape(rows, columns)
-
-
 def waterfall_llr(code: Any) -> float:
     """The mean μ of Gaussian LLRs, of variance 2μ, at which about half of the codewords fail.
 
@@ -28,7 +21,7 @@ def waterfall_llr(code: Any) -> float:
     count = min(max(2**15 // code.n, 2), 32)  # a long code's waterfall is steep, so few will do
     bits = _random.random_bits(rng, count * code.k).reshape(count, code.k)
     signs = 1 - 2 * np.asarray(code.encode(bits), np.float32)
-    noise = normal(rng, count, code.n)
+    noise = _random.real_normal(rng, count, code.n)
     low, high = _RANGE
     for _ in range(_HALVINGS):
         _heartbeat.beat()
