@@ -14,6 +14,7 @@ from .sets import Sets
 from .trellis import KICKS, PERIOD, Trellis
 
 _PASSES = 6
+_IMPULSE_BITS = 1 << 20  # k times the impulses of a pass
 _NOISE = 0.3  # around an impulse, as a share of the mean LLR
 # The search has its own max-log decoder, which finds more codewords than the default one does.
 _ITERATIONS, _SCALE = 10, 0.9
@@ -117,7 +118,7 @@ def lightest(trellis: Trellis, messages: Sets) -> Sets:
     return messages[order[light & (weights[order].cumsum() <= MOST_ONES)]]
 
 
-def by_impulses(trellis: Trellis, rng: np.random.Generator, found: Sets, effort: float) -> Sets:
+def by_impulses(trellis: Trellis, rng: np.random.Generator, found: Sets) -> Sets:
     """Add to the messages of light codewords, by forcing one message bit after another wrong.
 
     In mild noise, the decoder tends to answer with the lightest codeword that holds that bit.
@@ -126,9 +127,9 @@ def by_impulses(trellis: Trellis, rng: np.random.Generator, found: Sets, effort:
     k = trellis.k
     reach = math.ceil(max(64, 24 * trellis.spacing))
     together = max(1, k // (48 * reach))
-    each = min(max(int(2**20 * effort) // k, 128), 512)
+    each = min(max(_IMPULSE_BITS // k, 128), 512)
     if trellis.period == k:  # no bit can stand in for another
-        each = max(each, int(k * effort / 10))
+        each = max(each, k // 10)
     order = np.resize(_random.random_order(rng, k), (_PASSES, each))
     ends = np.concatenate([encoder.order[-min(k, reach) :] for encoder in trellis.encoders])
     tried = np.zeros(0, np.uint64)  # the messages whose shifts have been weighed

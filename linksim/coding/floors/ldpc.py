@@ -28,10 +28,10 @@ _TRIAL_NANOSECONDS = 4e8  # after each growth
 _LARGEST = 22  # columns in a grown set; the decoder's own answers may be larger
 
 
-def ldpc_patterns(code: LDPC, effort: float = 1.0) -> WeakPatterns:
-    """The nearest patterns that the search finds. `effort` multiplies its work."""
+def ldpc_patterns(code: LDPC) -> WeakPatterns:
+    """The nearest patterns that the search finds."""
     graph, rng = Graph(code), _random.stream(0, _random.Stream.FLOOR, 1)
-    effort *= min(max(code.n / _USUAL_LENGTH, 0.5), 4)
+    effort = min(max(code.n / _USUAL_LENGTH, 0.5), 4)
     pool = Pool(graph, rng, waterfall_llr(code))
     growth = Growth(graph.columns, graph.copies, graph.shapes, rng)
     count, trial_work = int(_CANDIDATES * effort), _TRIAL_NANOSECONDS * effort

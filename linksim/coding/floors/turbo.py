@@ -85,7 +85,7 @@ def _joined(first: Sets, second: Sets) -> Sets:
     return sparse.hstack([first, second], format="csr")
 
 
-def _chains(trellis: Trellis, rng: np.random.Generator, events: list[Sets], effort: float) -> Sets:
+def _chains(trellis: Trellis, rng: np.random.Generator, events: list[Sets]) -> Sets:
     """Sums of the encoders' error events on which the two decoders nearly agree."""
     k, columns = trellis.k, sets.stack(events)
     parity = [encoder.weights(own) for encoder, own in zip(trellis.encoders, events, strict=True)]
@@ -93,23 +93,23 @@ def _chains(trellis: Trellis, rng: np.random.Generator, events: list[Sets], effo
     weights = np.concatenate(parity) + columns @ trellis.copies[:k] / 2
     growth = Growth(columns, weights, sets.hashes, rng)
     seeds = sets.from_table(np.arange(len(parity[0]), len(weights))[:, None], len(weights))
-    work = _GROWTH_WORK * effort * (min(k, _LONGEST) + 500)
+    work = _GROWTH_WORK * (min(k, _LONGEST) + 500)
     chains = growth.grown(seeds, work, _MOST_EVENTS, min(10 * k, k + _MOST_CHAINS))
     return sets.modulo_2(chains @ sparse.block_diag(events, format="csr"))
 
 
-def turbo_patterns(code: Turbo, effort: float = 1.0) -> WeakPatterns:
-    """The nearest patterns that the search finds. `effort` multiplies its work."""
+def turbo_patterns(code: Turbo) -> WeakPatterns:
+    """The nearest patterns that the search finds."""
     trellis, rng = Trellis(code), _random.stream(0, _random.Stream.FLOOR, 1)
-    light, events = codewords.enumerated(trellis, int(_EVENTS * effort * min(code.k, _LONGEST)))
+    light, events = codewords.enumerated(trellis, _EVENTS * min(code.k, _LONGEST))
     decoders = _Decoders(code, trellis)
     pool = Pool(decoders, rng, waterfall_llr(code))
-    pool.add(_chains(trellis, rng, events, effort))
+    pool.add(_chains(trellis, rng, events))
     exact = decoders.messages(pool.candidates[np.flatnonzero(pool.records["faults"] == 0)])
     light = codewords.by_impulses(
-        trellis, rng, sets.stack([light, exact, codewords.rectangles(trellis)]), effort
+        trellis, rng, sets.stack([light, exact, codewords.rectangles(trellis)])
     )
-    work = _TRIAL_NANOSECONDS * effort * (code.k + 1500)
+    work = _TRIAL_NANOSECONDS * (code.k + 1500)
     pool.measure(work, (0.7, 0.85))
     if trellis.period < code.k:
         best = pool.nearest()[: 2 * trellis.most_shifted]
