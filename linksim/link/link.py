@@ -34,6 +34,7 @@ from ..protocols import (
 from ..receiver.receiver import Receiver
 from ..receiver.reception import Reception
 from ..schemes import CDA, Scheme
+from ..schemes.dispersion import encoded
 from ..waveforms import Waveform
 from ..waveforms.sampled_channel import SampledChannel
 from . import overrides
@@ -273,10 +274,7 @@ class Link:
     def _own_encode(self, symbols: np.ndarray) -> np.ndarray:
         """`Spreading.to_antennas`, through the `encode` of a user's scheme."""
         scheme: Any = self.scheme
-        name = "the output of scheme.encode"
-        blocks = symbols.reshape(-1, scheme.symbols)
-        x = _checks.samples(name, scheme.encode(blocks))
-        _checks.shape(name, x, len(blocks), scheme.nt, scheme.uses, leading=False)
+        x = encoded(scheme, symbols.reshape(-1, scheme.symbols), scheme.uses)
         # On a single carrier, several of the scheme's blocks follow one another in a block.
         return x.reshape(len(symbols), -1, scheme.nt, scheme.uses).swapaxes(1, 2).copy()
 

@@ -28,10 +28,11 @@ MAX_SAMPLES = 4096  # in a block of the equivalent channel
 _TOLERANCE = 1e-4  # of the largest entry of the matrices
 
 
-def _encode(code: "SpaceTimeCode", symbols: np.ndarray) -> np.ndarray:
+def encoded(code: "SpaceTimeCode", symbols: np.ndarray, uses: int | str = "uses") -> np.ndarray:
+    """A checked copy of what a user's `encode` makes of (blocks, symbols): (blocks, nt, uses)."""
     name = "the output of scheme.encode"
     x = _checks.samples(name, code.encode(symbols.astype(np.complex64)))
-    _checks.shape(name, x, len(symbols), code.nt, "uses", leading=False)
+    _checks.shape(name, x, len(symbols), code.nt, uses, leading=False)
     _checks.integer(f"the number of channel uses in {name}", x.shape[2], 1, MAX_USES)
     return x.copy()
 
@@ -43,10 +44,10 @@ class Dispersion(Scheme):
         self.nt = _checks.integer("scheme.nt", code.nt, 1, _checks.MAX_ANTENNAS)
         count = _checks.integer("scheme.symbols", code.symbols, 1, MAX_SYMBOLS)
         # A row for each real axis: A_0, B_0, A_1, ...
-        matrices = _encode(code, np.kron(np.eye(count), [[1], [1j]]))
+        matrices = encoded(code, np.kron(np.eye(count), [[1], [1j]]))
         probe = np.cos(np.arange(8 * count, dtype=np.float32) ** 2).reshape(4, -1)
         error = abs(
-            _encode(code, probe.view(np.complex64)) - np.tensordot(probe, matrices, 1)
+            encoded(code, probe.view(np.complex64)) - np.tensordot(probe, matrices, 1)
         ).max()
         if not matrices.any() or error > _TOLERANCE * count * abs(matrices).max():
             raise ValueError(
