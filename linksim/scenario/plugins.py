@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import importlib.util
 import inspect
-import re
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
@@ -21,6 +20,7 @@ from ..blocks.parameters import YES_OR_NO
 from ..catalogue import Plugged
 from . import options
 from .link_options import role_names
+from .readers import bare
 
 # The methods that make a class a block of a role. Any one of them does.
 _METHODS = {
@@ -136,7 +136,7 @@ def _arguments(kind: type) -> dict[str, inspect.Parameter]:
 def _plug(role: str, kind: type) -> Plugged:
     """A class with a flag for each argument that a flag can set."""
     [name] = catalogue.names_of(kind)
-    if name.replace("_", "") in (re.sub("[-_]", "", taken) for taken in role_names(role)):
+    if bare(name) in map(bare, role_names(role)):
         raise ValueError(f"there is a {role} called {name} already; rename {kind.__name__}")
     if any(isinstance(value, dataclasses.Field) for value in vars(kind).values()):
         raise ValueError(f"{kind.__name__} declares parameters, so it needs @dataclass")

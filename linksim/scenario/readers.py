@@ -135,15 +135,16 @@ def name_or(reader: Reader) -> Reader:
     return read
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
+    """What is left to tell names apart: neither case nor punctuation counts."""
     return re.sub(r"[-_.\s\"']", "", name.lower())
 
 
 def _names(typed: str, known: dict[str, str]) -> list[str] | None:
     """What one entry of a list names: one thing, or several between spaces."""
     for parts in ([typed], typed.split()):
-        if parts and all(_bare(part) in known for part in parts):
-            return [known[_bare(part)] for part in parts]
+        if parts and all(bare(part) in known for part in parts):
+            return [known[bare(part)] for part in parts]
     return None
 
 
@@ -157,7 +158,8 @@ def one_of(
     wanted = f"one of {', '.join(allowed)}{', or a file' * files}"
     wanted += f", or {otherwise}" if otherwise else ""
     others = {**_SYNONYMS, **(synonyms or {})}
-    known = {_bare(each): name for name in allowed for each in (*others.get(name, ()), name)}
+    known = {bare(each): name for name in allowed for each in others.get(name, ())}
+    known |= {bare(name): name for name in allowed}  # a plugin may be named as a synonym is
 
     def read(name: str, value: Any) -> list[str]:
         if isinstance(value, str) and not (files and _is_file(value)):

@@ -161,6 +161,12 @@ def test_help_and_python(file, capsys):
             ls.Scenario(load=1).links()
 
 
+def test_a_class_s_name_wins_over_a_synonym(run, file):
+    file.write_text(SOURCE.replace("class Repeat", "class Uncoded"))
+    [found] = run("--scheme", "vblast", "--nt", "2", "--code", "uncoded", "--times", "3")
+    assert "Uncoded k=20 n=60" in found["label"]
+
+
 @pytest.mark.parametrize(
     ("source", "error"),
     [
