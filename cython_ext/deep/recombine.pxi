@@ -8,9 +8,6 @@
 cdef extern from "math.h" nogil:
     double natural_log "log"(double x)
 
-cdef enum:
-    MOST_SCANNED_ROWS = 16  # of a frame, that `plant` reads to judge it
-
 
 def bit_losses(const float[::1] llr, float scale, float limit, float[::1] out):
     """Each bit's loss in nats: ln(1 + exp(-x)) + 0.001 / (1 + |x|), with x = scale * llr.
@@ -118,6 +115,9 @@ cdef struct Planter:
     Py_ssize_t width  # the bits of a row
     float least  # lower LLRs count as this
     float tilt
+    const int8_t* coarse  # see `plant`
+    Py_ssize_t frames  # of `coarse`
+    float step  # the LLR of one unit of `coarse`
     float* x  # room for a value for each row of each candidate
     double* sums  # and for each row of one
     int32_t* free  # the rows of a frame that have no place yet
@@ -142,14 +142,23 @@ cdef inline float pushed(const Planter* p, Py_ssize_t row, const int32_t* bits, 
     return -p.tilt * total
 
 
-cdef void add_promise(const Planter* p, const int32_t* frames, Py_ssize_t n, const int32_t* bits,
+cdef void add_promise(const Planter* p, const int32_t* spots, Py_ssize_t n, const int32_t* bits,
                       Py_ssize_t count, float* promise) noexcept nogil:
-    """Add to each frame's `promise` ln(the sum over its rows of exp(`pushed`)), less a constant."""
-    cdef Py_ssize_t m, r, origin = bits[0] // p.width * p.width
+    """Add to each frame's `promise` ln(the sum over its rows of exp(`pushed`)), less a constant.
+
+    The LLRs are the coarse ones.
+    """
+    cdef Py_ssize_t i, m, r
+    cdef float factor = -p.tilt * p.step
+    cdef const int8_t* values
+    cdef float* x
     cdef vf total
-    for m in range(n):
+    memset(p.x, 0, 4 * p.rows * n)
+    for i in range(count):
         for r in range(p.rows):
-            p.x[r * n + m] = pushed(p, frames[m] * p.rows + r, bits, count, origin)
+            values, x = p.coarse + (bits[i] % p.width * p.rows + r) * p.frames, p.x + r * n
+            for m in range(n):
+                x[m] += factor * values[spots[m]]
     if p.rows > 1:
         exponentiate(p.x, p.rows * n)
     for m in range(0, n, 8):
@@ -191,6 +200,7 @@ cdef double arrange_rows(const Planter* p, Py_ssize_t frame, const int32_t* bits
 
 
 def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1] weakness,
+          const int8_t[:, :, ::1] coarse, float step, const int32_t[:, ::1] spots,
           const int32_t[::1] starts, const int32_t[::1] bits, const float[:, ::1] pushes,
           const int32_t[:, ::1] candidates, const float[:, ::1] log_chance, bint by_slot,
           const uint32_t[:, :, ::1] words, int32_t[:, ::1] picks, double[::1] log_mass):
@@ -201,7 +211,9 @@ def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1
 
     llr: (frames * rows, bits of a row).
     least: lower LLRs count as this.
-    weakness: (frames), ln of a frame's Bhattacharyya factor. It judges frames of many rows.
+    weakness: (frames), ln of a frame's Bhattacharyya factor. It judges frames if `coarse` is None.
+    coarse: (bits of a row, rows, frames), the LLRs in units of `step`. They judge the frames.
+    spots: where each of the `candidates` is in the last axis of `coarse`.
     starts, bits: pattern g is bits[starts[g] : starts[g + 1]], sorted positions in the slots.
     pushes: (patterns, 2), each one's tilt, and the factor on `weakness` for each of its bits.
     candidates, log_chance: (lists, frames of a list). No two slots of a trial share a list.
@@ -218,7 +230,11 @@ def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1
     cdef const int32_t* bit = &bits[0]
     cdef Planter p
     p.llr, p.rows, p.width, p.least = &llr[0, 0], rows, llr.shape[1], least
-    p.x = <float*>scratch.take(4 * rows * (n if rows <= MOST_SCANNED_ROWS else 1))
+    p.coarse = NULL
+    p.frames, p.step = 0, step
+    if coarse is not None:
+        p.coarse, p.frames = &coarse[0, 0, 0], coarse.shape[2]
+    p.x = <float*>scratch.take(4 * rows * (n if p.coarse else 1))
     p.sums, p.free = <double*>scratch.take(8 * rows), <int32_t*>scratch.take(4 * rows)
     with nogil:
         for g in range(patterns):
@@ -230,9 +246,9 @@ def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1
                 own = slot if by_slot else (own + 1) % candidates.shape[0]
                 memcpy(promise, &log_chance[own, 0], 4 * n)
                 at = first
-                while at < stop and rows <= MOST_SCANNED_ROWS:
+                while at < stop and p.coarse:
                     end = run_end(bit, at, stop, p.width)
-                    add_promise(&p, &candidates[own, 0], n, bit + at, end - at, promise)
+                    add_promise(&p, &spots[own, 0], n, bit + at, end - at, promise)
                     at = end
                 for m in range(n if at < stop else 0):
                     promise[m] += (stop - first) * pushes[g, 1] * weakness[candidates[own, m]]

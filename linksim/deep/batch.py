@@ -47,17 +47,16 @@ def _uncoded(link: Link, plan: Plan, pool: Pool) -> _Found:
 
 
 def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> _Found:
-    link, costs = source.link, Costs.of(source.link, pool.frames.operations)
+    link, costs = source.link, Costs.of(source.link, pool.frames.operations, plan.effort)
     judge, table = Judge(link, rng), Table(pool, plan.scales, plan.rows)
     hands = deals(table, source.layout, plan.deals, rng)
-    counts, failures, fer = run_trials(judge, hands, plan.components, rng, plan.rare_components)
+    counts, failures, fer = run_trials(judge, hands, plan.components, rng)
     cost = 0.0
     if plan.rare:
         rare = plan.rare.make(source, rng)
         hands = deals(Table(rare, plan.scales, plan.rows), source.layout, plan.deals, rng)
-        others = set(range(len(counts))).difference(plan.rare_components)
-        more = run_trials(judge, hands, plan.components, rng, others)
-        failures = Failures.joined([failures, more.failures], len(counts))
+        more = run_trials(judge, hands, plan.components, rng, is_rare=True)
+        failures = Failures.joined([failures, more.failures], len(counts), pool.columns)
         counts, fer, cost = counts + more.counts, np.r_[fer, more.weights], costs.pool(rare.cost)
     cost += costs.trials(judge.rounds, len(fer))
     cost += weighing_cost(plan.components, Trials(counts, failures, fer))
@@ -85,7 +84,7 @@ def run_deep_batch(link: Link, plan: Plan, seed: int, index: int) -> DeepBatch:
     source = source_of(link, plan.snr_db, plan.codewords)
     pool = plan.recipe.make(source, rng)
     found = _uncoded(link, plan, pool) if link.code is None else _coded(source, plan, pool, rng)
-    costs = Costs.of(link, pool.frames.operations)
+    costs = Costs.of(link, pool.frames.operations, plan.effort)
     return DeepBatch(
         fer=float(found.fer.sum()),
         ber=float(found.ber.sum()),

@@ -12,9 +12,9 @@ import numpy as np
 from .. import _random
 from ..link import Link
 from .deal import Deal
-from .decoding import Judge
+from .decoding import Judge, shows_progress
 from .splitting import FAILED, Stage, Stratum, split
-from .trials import Component, Failures, failures_among
+from .trials import Component, Failures, dealt_kinds, failures_among
 
 _LEAST_PIECES = 12  # rows or frames of a codeword, so that a move can change a small part of it
 STAGE_VARIANCE = 25  # as in `splitting`; a decoder's slowness is a rough score
@@ -40,16 +40,15 @@ class Climb(NamedTuple):
 
 
 def can_climb(link: Link, slots: int, rows: int) -> bool:
-    """Whether the decoder shows its progress, and is all that a trial runs."""
-    is_plain = link.receiver.rounds == 1 and hasattr(link.code, "margins")
-    return is_plain and slots * rows >= _LEAST_PIECES
+    """Whether a climb has a score, and small enough moves."""
+    return shows_progress(link) and slots * rows >= _LEAST_PIECES
 
 
 def climbed(
     judge: Judge, deal: Deal, top: Stratum, components: Sequence[Component]
 ) -> tuple[Failures, float]:
     """The failures in the last stratum, and what each of them adds to the FER."""
-    found = failures_among(judge, deal, top.states, [each.kind for each in components])
+    found = failures_among(judge, deal, top.states, dealt_kinds(components, deal))
     return found, top.chance / len(top.states)
 
 

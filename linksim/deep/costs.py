@@ -9,13 +9,13 @@ from typing import NamedTuple
 from ..link import Link
 from ..results.counts import Counts
 
-_BIT = 9  # to make, map, demap and keep a coded bit
+EFFORT = 0.2  # of a decoder that does not show its progress: see `Costs.effort`
+_BIT = 14  # to make, map, demap and keep a coded bit
 _VALUE = 2.5  # to draw and handle a complex value of a frame's samples and channels
-_OPERATION = 0.1  # of a detector
+_OPERATION = 0.07  # of a detector
 _USERS_BIT = 300  # in a user's detector or decoder, which report no cost
-_EASY_DECODING = 0.2  # of a decoding that takes all its iterations
-_SLOW_DECODING = 0.7  # the same, in a climb
-_TRIAL_BIT = 3  # to pick, lay and weigh a bit of a trial
+_TRIAL, _TRIAL_BIT = 4000, 7  # to pick and lay a trial, and each of its bits
+_FAILED_BIT = 25  # to weigh a bit of a failure
 _LATER_ROUND = 0.6  # of a first round's detection
 _BITS_PER_FAILURE = 300_000  # beyond which deep batches are quicker than counting
 _CODEWORDS_PER_FAILURE = (20, 800)  # the same; the second is for rounds, whose trials are dear
@@ -27,16 +27,17 @@ class Costs(NamedTuple):
     link: Link
     frame: float  #: to send and detect one
     decoding: float  #: of a codeword that takes all its iterations
+    effort: float  #: the share of those that an ordinary codeword takes
 
     @classmethod
-    def of(cls, link: Link, operations: float) -> "Costs":
+    def of(cls, link: Link, operations: float, effort: float = EFFORT) -> "Costs":
         """From the detector's operations for each frame."""
         form, receiver = link.format, link.receiver
         passes = 1 + (link.estimator is not None) * (0.5 + receiver.estimator_iterations)
         frame = passes * (_BIT * form.frame_bits + _VALUE * link.frame_footprint)
         frame += _OPERATION * operations if operations else _USERS_BIT * form.frame_bits
         decoding = getattr(form.code, "decoding_operations", _USERS_BIT * form.n)
-        return cls(link, frame, decoding if form.code else 0)
+        return cls(link, frame, decoding if form.code else 0, effort)
 
     @property
     def _detection(self) -> float:
@@ -45,7 +46,7 @@ class Costs(NamedTuple):
 
     @property
     def _round(self) -> float:
-        return _LATER_ROUND * self._detection + _EASY_DECODING * self.decoding
+        return _LATER_ROUND * self._detection + self.effort * self.decoding
 
     def pool(self, frames: float) -> float:
         """So many frames, with all their views."""
@@ -55,16 +56,19 @@ class Costs(NamedTuple):
         """Trials whose codewords took so many rounds in all."""
         if self.link.receiver.rounds > 1:
             return rounds * self._round
-        easy = _TRIAL_BIT * self.link.format.n + _EASY_DECODING * self.decoding
-        return rounds * easy + 2 * failures * self.decoding
+        failing = 2 * self.decoding + _FAILED_BIT * self.link.format.n
+        return rounds * self._trial(self.effort) + failures * failing
 
     def climb(self, trials: float) -> float:
         """So many trials of a climb, on which the decoder is slow."""
-        return trials * (_TRIAL_BIT * self.link.format.n + _SLOW_DECODING * self.decoding)
+        return trials * self._trial(min(0.1 + 1.8 * self.effort, 1))
+
+    def _trial(self, effort: float) -> float:
+        return _TRIAL + _TRIAL_BIT * self.link.format.n + effort * self.decoding
 
     def bits(self, cost: float) -> int:
         """The information bits that counting gets through for a cost."""
-        codeword = self._detection + _EASY_DECODING * self.decoding
+        codeword = self._detection + self.effort * self.decoding
         codeword += self._round * (self.link.receiver.rounds > 1)
         return round(cost / codeword * self.link.format.k) + 1
 

@@ -1,7 +1,6 @@
 """A pool's columns dealt to the slots of one placement."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -13,6 +12,9 @@ from .pool import Pool
 from .sums import LossSums
 
 _BINS = 2048
+_CACHED_BITS = 1 << 16  # that are transposed at once
+SCANNED_ROWS = 16  # the most that a frame may have, for a planting to read them all
+_COARSE_STEPS = 32  # from 0 down to the least LLR
 JOINT_BITS = 2 ** np.arange(0, 10.5, 0.5)  # numbers of bits in one frame, to interpolate between
 
 
@@ -33,12 +35,37 @@ class Table:
         #: (entries, columns, frame_bits), over all views
         self.bit_loss = loss.reshape(pool.entries, pool.columns, -1)
         self.frame_loss = np.einsum("ecb->ce", self.bit_loss)
+        self._coarse: dict[int, np.ndarray] = {}
         self._weakness: dict[tuple[int, float], np.ndarray] = {}
         self._joint_weakness: dict[tuple[int, float], np.ndarray] = {}
 
     def by_row(self, view: int) -> np.ndarray:
         """A view's LLRs, (rows of the pool, bits of a row)."""
         return self.pool.frames.llr[view].reshape(len(self.pool.frames) * self.rows, -1)
+
+    def coarse(self, view: int, least: float) -> tuple[np.ndarray | None, float]:
+        """A view's LLRs in bytes, and the LLR of one unit. There are none for frames of many rows.
+
+        They are (bits of a row, rows, `spots`), so a planting reads each bit's in one sweep.
+        """
+        step = -least / _COARSE_STEPS
+        if view not in self._coarse and self.rows <= SCANNED_ROWS:
+            llr = self.pool.frames.llr[view]
+            frames = np.argsort(self.spots(np.arange(self.pool.log_chance.size)))
+            coarse = np.empty((llr.shape[1] // self.rows, self.rows, len(frames)), np.int8)
+            for start in range(0, len(frames), size := max(_CACHED_BITS // llr.shape[1], 64)):
+                part = llr[frames[start : start + size]] / np.float32(step)
+                part = np.rint(part.clip(-_COARSE_STEPS, 127, out=part), out=part).astype(np.int8)
+                coarse[..., start : start + size] = part.reshape(len(part), self.rows, -1).T
+            self._coarse[view] = coarse
+        return self._coarse.get(view), step
+
+    def spots(self, frames: np.ndarray) -> np.ndarray:
+        """Where frames are in `coarse`. Those that a planting chooses among lie together."""
+        if self.pool.is_plain:
+            return frames
+        entries, columns = np.divmod(frames, self.pool.columns)
+        return columns * self.pool.entries + entries
 
     def weakness(self, view: int, tilt: float, least: float) -> np.ndarray:
         """(frames,) ln of the mean of exp(−tilt·L) over each frame, or 0 if that is more."""
@@ -66,7 +93,6 @@ class Deal:
     def __init__(self, table: Table, placement: Placement, turn: int) -> None:
         self.table, self.placement = table, placement
         self.columns = (np.arange(placement.slots, dtype=np.int32) + turn) % table.pool.columns
-        self.plantings: dict[Any, Any] = {}  #: each planting's tables for this deal
         self.log_chance = table.pool.log_chance[self.columns]
         self._row, self._place = np.divmod(placement.where, np.int32(table.by_row(0).shape[1]))
 
@@ -114,6 +140,13 @@ class Deal:
         frames = entries.T * np.int32(self.table.pool.columns) + self.columns
         picks = frames[:, :, None] * np.int32(rows) + np.arange(rows, dtype=np.int32)
         return np.ascontiguousarray(picks.reshape(len(frames), len(entries) * rows))
+
+    def entries(self, picks: np.ndarray) -> np.ndarray:
+        """(trials, columns) each slot's entry, and −1 past the last slot."""
+        rows, columns = self.table.rows, self.table.pool.columns
+        entries = np.full((len(picks), columns), -1, np.int32)
+        entries[:, : self.placement.slots] = picks[:, ::rows] // (rows * columns)
+        return entries
 
     def tilted(self, tilt: float, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Picks in proportion to chance·exp(tilt·loss), and ln of the mean of exp(tilt·loss)."""

@@ -23,6 +23,11 @@ _CALL_FOOTPRINT = 1 << 21
 LANES = 16  # of the turbo decoder
 
 
+def shows_progress(link: Link) -> bool:
+    """Whether the decoder has `margins`, and is all that a trial runs."""
+    return link.receiver.rounds == 1 and hasattr(link.code, "margins")
+
+
 class Judge:
     """Decodes trials, and adds up the rounds of all codewords that it decodes."""
 
@@ -62,6 +67,10 @@ class Judge:
         return np.concatenate(
             [code.margins(deal.lay(deal.table.by_row(0), part, None)) for part in parts]
         )
+
+    def effort(self, deal: Deal, picks: np.ndarray) -> float:
+        """The share of its iterations that the decoder takes on these trials."""
+        return float(np.isfinite(self.margins(deal, picks)).mean())
 
     def _after_rounds(self, deal: Deal, picks: np.ndarray) -> np.ndarray:
         """The whole receiver runs on each trial's samples, with ordinary neighbours beside it."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..coding.floors import WeakPatterns
-from .deal import Table
+from .deal import SCANNED_ROWS, Table
 from .frames import LLR_LIMIT, losses
 from .levels import normalised
 from .planting import FLATTENING, Planting, predicted_failures
@@ -18,7 +18,6 @@ _LEAST_WRONG_BITS = 20  # to fit a scale to
 _SHALLOW_PUSH = 0.8  # trapping sets with less of a push fail only in weak surroundings
 _KEPT_SHARE = 0.998  # of a planting's trials, that its patterns are kept for
 _MOST_CANDIDATE_ROWS = 8192
-_SCANNED_ROWS = 16  # the most that the kernel reads of a candidate
 
 
 def natural_scales(pool: Pool) -> tuple[float, ...]:
@@ -38,9 +37,12 @@ def natural_scales(pool: Pool) -> tuple[float, ...]:
 def _bhattacharyya(table: Table, view: int, bits_per_symbol: int) -> tuple[float, np.ndarray]:
     """The s for which the mean of exp(−s·L) is least, and ln of it for each bit of a symbol."""
     pool, scale = table.pool, table.scales[view]
-    entries = max(8 * _SAMPLE_BITS // table.bit_loss[0].size, 1) if pool.is_plain else None
-    chances = normalised(pool.log_chance[:, :entries].T.ravel().astype(float))
-    llr = np.maximum(pool.frames.llr[view, : len(chances)], -LLR_LIMIT / scale)
+    chances = pool.log_chance.T.ravel().astype(float)
+    # A pilot's pool of rare frames has the same ones in each column.
+    most = max(8 * _SAMPLE_BITS // table.bit_loss.shape[2], pool.columns)
+    frames = np.arange(len(chances))[np.s_[:most] if pool.is_plain else np.s_[:: pool.columns]]
+    chances = normalised(chances[frames])
+    llr = np.maximum(pool.frames.llr[view, frames], -LLR_LIMIT / scale)
 
     def log_means(tilt: float) -> np.ndarray:
         terms = np.exp((llr * np.float32(-tilt)).clip(min=-60))
@@ -60,7 +62,7 @@ def plantings(
     The kinds are codewords, deep trapping sets and shallow ones. Their predictions err apart.
     """
     kinds = np.where(patterns.push == 1, 0, 1 + (patterns.push < _SHALLOW_PUSH))
-    sizes, scanned = np.diff(patterns.coded.indptr), min(table.rows, _SCANNED_ROWS)
+    sizes, scanned = np.diff(patterns.coded.indptr), min(table.rows, SCANNED_ROWS)
     for view, scale in enumerate(table.scales):
         tilt, weakness = _bhattacharyya(table, view, bits_per_symbol)
         predicted = predicted_failures(-float(weakness.mean()) * patterns.push**2 * sizes)

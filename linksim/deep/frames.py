@@ -110,9 +110,9 @@ def join(parts: Iterable[Frames]) -> Frames:
 
 def frame_bytes(link: Link) -> int:
     """Roughly what a frame takes in a pool."""
-    size = 8 * link.format.frame_bits  # an LLR and a loss for each bit
+    size = 9 * link.format.frame_bits  # an LLR, a coarse one and a loss for each bit
     if link.receiver.rounds > 1:  # and another view, the bit itself, and the samples
-        size += 5 * link.format.frame_bits + 8 * link.frame_footprint
+        size += 6 * link.format.frame_bits + 8 * link.frame_footprint
     return size
 
 

@@ -11,11 +11,11 @@ from ..coding.floors import WeakPatterns
 from .climb import TrialSpace, climbed
 from .costs import Costs
 from .deal import Deal, Table
-from .decoding import Judge
+from .decoding import LANES, Judge, shows_progress
 from .fitting import natural_scales, plantings
 from .layout import Layout
 from .levels import FEW_SLOTS, Level, Tilt
-from .planting import Planting
+from .planting import DealtPlanting, Planting
 from .pool import Pool
 from .splitting import FAILED, LEAST_CHANCE, Stage, scout
 from .trials import Component, Failures, Trials, deals, run_trials, weighing_cost
@@ -49,6 +49,7 @@ class Mixture(NamedTuple):
     has_floor: bool  #: whether the weak patterns could be planted, or are too rare to matter
     loss_share: float = 1.0  #: of the failures, that the levels draw better than the plantings
     entry_variance: float = 0.0  #: the relative variance of an estimate from one entry of the pool
+    entry_shares: np.ndarray = np.empty(0)  #: (entries,) of all the failures' frames
 
 
 class Tuner:
@@ -58,11 +59,15 @@ class Tuner:
         self, judge: Judge, pool: Pool, rows: int, layout: Layout, rng: np.random.Generator
     ) -> None:
         self.judge, self.rng, self.cost = judge, rng, 0.0
-        self.costs = Costs.of(judge.link, pool.frames.operations)
         self.table = Table(pool, natural_scales(pool), rows)
         self.hands = deals(self.table, layout, _DEALS, rng)
         # Probes take the first hand. The one with its bits in the fewest frames fails most.
         self.hands.sort(key=lambda hand: -hand[0].crowding)
+        self.costs = Costs.of(judge.link, pool.frames.operations)
+        if shows_progress(judge.link):
+            deal = self.hands[0][0]
+            effort = judge.effort(deal, deal.tilted(0, LANES, rng)[0])
+            self.costs = self.costs._replace(effort=effort)
         iterates = judge.link.receiver.rounds > 1
         self._trial_bits = self.costs.bits(self.costs.trials(12 if iterates else 2, 1)) / 2
         self._probe_size = int(np.clip(_PROBE_BITS / self._trial_bits, 16, 256))
@@ -85,7 +90,7 @@ class Tuner:
         means = []
         for deal, _ in self.hands:
             if isinstance(kind, Planting):
-                log_mass = kind.on(deal).draw(32 * kind.repeats, self.rng)[1]
+                log_mass = DealtPlanting(kind, deal).draw(32 * kind.repeats, self.rng)[1]
                 means.append(logsumexp(log_mass) - math.log(len(log_mass)))
             else:
                 means.append(kind.draw(deal, 1, self.rng)[1])
@@ -182,8 +187,19 @@ class Tuner:
             # A frame that is too rare for the pool might fail a codeword more often than the floor.
             usage = np.maximum(usage, levels[-1].usage(deal) / 2)
         components = with_trials(components, shares)
+        used = failures.entries >= 0
+        entry_shares = np.bincount(failures.entries[used], weights[used.nonzero()[0]], pool.entries)
         return Mixture(
-            components, fer, variance, cost, usage, has_waterfall, has_floor, by_loss.sum(), spread
+            components,
+            fer,
+            variance,
+            cost,
+            usage,
+            has_waterfall,
+            has_floor,
+            by_loss.sum(),
+            spread,
+            entry_shares / entry_shares.sum(),
         )
 
 

@@ -16,6 +16,7 @@ from ..link import Link
 from ..link.overrides import overridden
 from . import sizing
 from .batch import source_of, uncoded_shares
+from .channel_scores import CapacityScore, ProbeScore
 from .costs import Costs
 from .decoding import Judge
 from .frames import exchangeable_rows
@@ -23,7 +24,7 @@ from .levels import FEW_SLOTS
 from .mixture import Mixture, Tuner
 from .plan import Plan, Refusal
 from .pool import PlainRecipe, Pool, SplitRecipe
-from .scores import ChannelScore, Score
+from .scores import Score
 from .sizing import Tried
 from .splitting import FAILED, LEAST_CHANCE, scout
 from .steering import Unsteerable
@@ -32,7 +33,10 @@ from .symmetry import treats_bits_alike
 _POOL_BITS = 400_000  # information bits, in the first pool
 _LEAST_ENTRIES, _USUAL_ENTRIES = 8, 192
 _MOST_USE = 0.2  # the share of the trials that one frame of the pool may be in
+_MOST_CAPACITY_USE = 0.5  # the same, where the next kind of pool costs many times as much
 _STRATUM_BITS = 30_000  # that are detected of each stratum
+# Where no plain pool comes first, the first strata have so many times as many frames.
+_SHALLOW_STRATA, _SHALLOW_FACTOR = 5, 6
 _SCOUT_BITS = 100_000  # that are scored in each step of the chains
 _SMALL_BLOCK = 4  # symbols, up to which any detector's errors announce themselves in its LLRs
 _THIN = "the pool of frames is too thin for so rare a failure"
@@ -76,9 +80,9 @@ class _Pilot:
                 return
             entries = min(4 * entries, most)
 
-    def _split_pools(self) -> Iterator[tuple[SplitRecipe, Pool]]:
-        link, kinds = self.link, [ChannelScore] * ChannelScore.serves(self.link) + [Score]
-        for kind in kinds if self.slots <= FEW_SLOTS else ():
+    def _split_pools(self, *kinds: type[Score]) -> Iterator[tuple[SplitRecipe, Pool]]:
+        link = self.link
+        for kind in (each for each in kinds if self.slots <= FEW_SLOTS and each.serves(link)):
             try:
                 score = kind.of(link, self.source.snr_db, self.rng)
                 if not sizing.can_split(self.source, score):
@@ -87,8 +91,12 @@ class _Pilot:
                 chains = int(np.clip(_SCOUT_BITS / link.format.frame_bits / score.cost, 32, 512))
                 chains = min(chains, sizing.most_chains(score))
                 count = int(np.clip(_STRATUM_BITS / link.format.frame_bits, 12, 256))
-                stages, strata = scout(score, chains, count, self.rng, self.least)
-                counts = [count] * len(strata)
+                more = _SHALLOW_FACTOR if kind is CapacityScore else 1
+                stages, strata = scout(score, chains, more * count, self.rng, self.least)
+                strata[_SHALLOW_STRATA:] = [
+                    each._replace(states=each.states[::more]) for each in strata[_SHALLOW_STRATA:]
+                ]
+                counts = [len(each.states) for each in strata]
                 recipe = SplitRecipe(kind, score.draws, score.step, stages, chains, counts)
                 pool = recipe.rehearse(self.source, score, strata, self.rng)
             except Unsteerable:
@@ -105,7 +113,11 @@ class _Pilot:
         plain: Tried | None = None  # the last plain pool
         usable: Tried | None = None  # the last pool that lacks at most the floor
         pools: Iterator[tuple[PlainRecipe | SplitRecipe, Pool]]
-        pools = itertools.chain(self._plain_pools(), self._split_pools())
+        pools = itertools.chain(
+            self._split_pools(CapacityScore),
+            self._plain_pools(),
+            self._split_pools(ProbeScore, Score),
+        )
         for recipe, pool in pools:
             tuner = Tuner(judge, pool, rows, self.source.layout, self.rng)
             if isinstance(recipe, SplitRecipe) and plain and self._keeps_floor(plain.found):
@@ -120,7 +132,9 @@ class _Pilot:
             hopeless = found.has_waterfall and found.fer < LEAST_CHANCE
             if pool.is_plain:
                 plain, self.least = tried, max(found.fer / 30, LEAST_CHANCE)
-            if found.has_waterfall and found.fer and found.usage.max() <= _MOST_USE:
+            is_first = isinstance(recipe, SplitRecipe) and recipe.kind is CapacityScore
+            most_use = _MOST_CAPACITY_USE if is_first else _MOST_USE
+            if found.has_waterfall and found.fer and found.usage.max() <= most_use:
                 usable = tried
                 if found.has_floor or patterns is None:
                     break
@@ -136,14 +150,14 @@ class _Pilot:
     def uncoded(self) -> Plan | Refusal:
         """A pool of rare frames is all that it takes: their errors times their chances."""
         link, source, hopeless = self.link, self.source, False
-        for recipe, pool in self._split_pools():
+        for recipe, pool in self._split_pools(ProbeScore, Score):
             shares = uncoded_shares(link, pool)[1]
             hopeless = shares.sum() < LEAST_CHANCE
             if recipe.stages[-1].threshold == FAILED:  # the last stratum has all the errors
                 recipe = sizing.with_chains(source, recipe, len(recipe.stages))
                 counts = [0] * len(recipe.stages) + [2 * recipe.chains]
                 recipe = dataclasses.replace(recipe, counts=counts)
-            elif recipe.kind is ChannelScore and shares.max() < _MOST_USE * shares.sum():
+            elif recipe.kind is ProbeScore and shares.max() < _MOST_USE * shares.sum():
                 recipe = sizing.resized(source, recipe, shares / shares.sum(), 2 * pool.entries)
             else:
                 continue

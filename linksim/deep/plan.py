@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .climb import Climb
+from .costs import EFFORT
 from .pool import PlainRecipe, SplitRecipe
 from .trials import Component
 
@@ -20,11 +21,11 @@ class Plan:
     # The rest is for coded links.
     components: Sequence[Component] = ()
     rare: SplitRecipe | None = None  #: a second pool, beside a plain one
-    rare_components: range = range(0)  #: those that draw from it
     climb: Climb | None = None
     scales: tuple[float, ...] = ()  #: see `Table`
     rows: int = 1
     deals: int = 1
+    effort: float = EFFORT  #: see `Costs`
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,7 @@
 """Trials in which one of the code's weak patterns has poor LLRs, and all else is ordinary."""
 
-import weakref
 from dataclasses import dataclass
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -35,18 +33,12 @@ class Planting:
     candidates: int  #: the frames to choose from, for each slot under a pattern
     repeats: int  #: the trials that share one pattern and its candidates
 
-    def on(self, deal: Deal) -> "DealtPlanting":
-        """For one placement."""
-        if self not in deal.plantings:
-            deal.plantings[self] = DealtPlanting(self, deal)
-        return deal.plantings[self]
-
 
 class DealtPlanting:
     """A planting on one deal. The placement decides which bits of a symbol a pattern has."""
 
     def __init__(self, planting: Planting, deal: Deal) -> None:
-        self.planting, self.deal = planting, cast(Deal, weakref.proxy(deal))
+        self.planting, self.deal = planting, deal
         patterns, weakness = planting.patterns, planting.weakness
         sums = patterns.coded @ weakness[deal.placement.where % len(weakness)]
         shares = FLATTENING * predicted_failures(-sums * patterns.push**2)
@@ -95,6 +87,8 @@ class DealtPlanting:
             table.rows,
             planting.least,
             table.weakness(planting.view, planting.tilt, planting.least),
+            *table.coarse(planting.view, planting.least),
+            table.spots(candidates),
             own.indptr.astype(np.int32),
             own.indices.astype(np.int32),
             np.stack([planting.tilt * push, push**2], 1, dtype="f4"),

@@ -1,33 +1,21 @@
 """How bad a frame is, as a function of its latents. Splitting climbs such a score."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .. import _random
-from ..channels import Paths
-from ..channels.models import fades
-from ..frames.format import FrameFormat
 from ..link import Link
-from ..link.overrides import overridden, propagate_with
-from ..modulation import certain
-from ..receiver.csir import Csir
-from .frames import Frames, detect, frame_bytes, join, losses, random_frame_bits, send, soft_llrs
+from ..link.overrides import propagate_with
+from .frames import Frames, detect, frame_bytes, join, losses, send
 from .splitting import FAILED
 from .steering import Draw, Steering, Unsteerable, find_draws
 
 _PRIMES = (8191, 2039, 509, 127, 31, 13, 5)
 _CALL_FOOTPRINT = 1 << 20
 _KEPT_FRAME_BYTES = 1 << 15
-_PROBE_BITS = 128
-_PROBE_BITS_PER_GAIN = 16
 _SHORT_FRAME = 32  # channel uses, under which a gain control goes mostly by the other frames
-_MOVING_ROWS = 8  # that a probe has at least, if the channel moves
-_LEAST_SAVING = 3  # of a probe over the whole frame
 
 
 class Score:
@@ -43,6 +31,11 @@ class Score:
         self.link, self.snr_db, self.draws = link, snr_db, draws
         self.step = step  #: the most frames in one call
         self._scored: list[tuple[np.ndarray, Frames]] = []  # with their latents' fingerprints
+
+    @staticmethod
+    def serves(link: Link) -> bool:
+        """Whether it suits a link."""
+        return True
 
     @classmethod
     def of(cls, link: Link, snr_db: float, rng: np.random.Generator) -> "Score":
@@ -131,7 +124,7 @@ class Score:
         for frames in parts:
             if frames.errors is None:
                 stretch = self.link.format.depth * self.link.format.n
-                scores.append(_worst_stretch(losses(frames.llr).mean(axis=0), stretch))
+                scores.append(worst_stretch(losses(frames.llr).mean(axis=0), stretch))
             else:
                 margins = frames.llr[0].min(axis=1).astype(float)
                 scores.append(np.where(frames.errors.any(axis=1), FAILED, -margins))
@@ -166,89 +159,13 @@ class Score:
         return bits, Steering(latents[:, self.bits :], self.draws, rng)
 
 
-class ChannelScore(Score):
-    """The score of a long frame's channel, from a *probe*: a few rows under perfect CSIR.
-
-    The link's frames take that channel, and have bits and noise of their own.
-    """
-
-    @staticmethod
-    def serves(link: Link) -> bool:
-        """Whether a probe is much shorter than a frame, and sees what makes frames bad."""
-        is_plain = fades(link.channel) and link.interferer is None and not overridden(link)
-        return is_plain and _LEAST_SAVING * _probe_rows(link) <= link.format.nd
-
-    @cached_property
-    def _format(self) -> FrameFormat:
-        plain: dict[str, Any] = {"code": None, "depth": 1, "has_pilots": False, "pilot_boost_db": 0}
-        return dataclasses.replace(self.link.format, nd=_probe_rows(self.link), **plain)
-
-    @property
-    def bits(self) -> int:
-        return self._format.frame_bits
-
-    @property
-    def cost(self) -> float:
-        return self._format.nd / self.link.format.nd
-
-    @property
-    def keeps_frames(self) -> bool:
-        return False
-
-    @property
-    def goal(self) -> float:
-        return math.log(0.2) if self.link.code is None else super().goal
-
-    def _outcome(self, rng: np.random.Generator) -> np.ndarray:
-        return self._probe(np.zeros((self.step, self.bits), np.uint8), rng)[0]
-
-    def _probe(self, bits: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The samples and the channels. The draws are the link's own channel's, and then noise."""
-        link, form = self.link, self._format
-        gains, delays = link.sampled_channel.draw(rng, len(bits), link.propagation.times)
-        if gains.shape[1] > 1:
-            times = np.linspace(0, link.format.block_times.size - 1, form.nd).astype(int)
-            gains = gains[:, times]
-        h = form.waveform.respond(Paths(gains, delays), link.sampled_channel.statistics)
-        x = form.spreading.to_antennas(form.mapper.modulate(bits.reshape(-1, form.block_bits)))
-        x = x.reshape(len(bits), *form.frame_shape, form.spreading.nt, form.spreading.uses)
-        return _random.add_noise(rng, form.waveform.propagate(h, x), link.noise_var(self.snr_db)), h
-
-    def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        link, form, scores = self.link, self._format, []
-        stretch = link.format.depth * link.format.n if link.code else self.bits
-        if link.code and link.receiver.statistics.doppler:
-            stretch = max(stretch * form.nd // link.format.nd, min(stretch, self.bits // form.nd))
-        for start in range(0, len(latents), self.step):
-            bits, steering = super()._steer(latents[start : start + self.step], rng)
-            y, h = self._probe(bits, steering)
-            csir = Csir(form, y, link.noise_var(self.snr_db), 0, link.receiver.demapper.precise)
-            cells = form.waveform.channel_bins(h)
-            csir.know(cells.reshape(len(y), -1, form.waveform.bins, *cells.shape[1:]))
-            signed = soft_llrs(link, csir.model).reshape(bits.shape) * certain(bits, 1)
-            scores.append(_worst_stretch(losses(signed), stretch))
-        return np.concatenate(scores)
-
-    def _steer(self, latents: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Steering]:
-        bits = random_frame_bits(self.link, rng, len(latents))
-        return bits, Steering(latents[:, self.bits :], self.draws[:-1], rng)
-
-
-def _probe_rows(link: Link) -> int:
-    """Enough that the probe's own noise matters less than the channel."""
-    form, receiver = link.format, link.receiver
-    bits = max(_PROBE_BITS, _PROBE_BITS_PER_GAIN * receiver.nr * form.spreading.nt)
-    rows = -(-bits * form.nd // form.frame_bits)
-    return max(rows, _MOVING_ROWS) if receiver.statistics.doppler else rows
-
-
 def _fingerprints(latents: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each row."""
     factors = _random.stream(0, _random.Stream.DEEP).bit_generator.random_raw(latents.shape[1])
     return np.einsum("fl,l->f", latents.view(np.uint32), factors | np.uint64(1))
 
 
-def _worst_stretch(loss: np.ndarray, length: int) -> np.ndarray:
+def worst_stretch(loss: np.ndarray, length: int) -> np.ndarray:
     """ln of the largest mean of each frame's losses, over stretches of about this length."""
     count = max(round(loss.shape[1] / length), 1)
     stretches = loss[:, : loss.shape[1] // count * count].reshape(len(loss), count, -1)

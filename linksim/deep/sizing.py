@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import climb
+from .channel_scores import CapacityScore
 from .climb import Climb, can_climb
 from .costs import Costs
 from .decoding import LANES
@@ -23,13 +24,14 @@ from .pool import PlainRecipe, Pool, Source, SplitRecipe
 from .scores import Score
 from .splitting import CHAIN, STAGE_VARIANCE, Stage, scorings
 
-POOL_BYTES = 80 << 20
+POOL_BYTES = 90 << 20
 _LATENT_BYTES = 24 << 20  # of one stage of a splitting
 _MOST_LATENTS = 200_000  # of a frame
 _LEAST_SPLIT_ENTRIES = 150
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
 _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would get through
 _LEAST_TRIALS = 48
+_LEAST_TRIAL_WORK = 0.5  # over the pool's, on a large array
 _MOST_DEALS = 16
 _NEGLIGIBLE = 0.05  # of the failures
 
@@ -44,6 +46,9 @@ _PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
 _SCOUT_BITS = 60_000  # the work of one step, in the pilot
 _HIDDEN_WEIGHT = 20  # over the mixture's typical one, from which a failure counts as hidden
 _LEAST_HIDDEN = 0.25  # the share of the failures taken to be hidden, whatever the pilot saw
+# With fewer chains, most climbs find next to nothing, and a rare one finds far too much. Such a
+# climb gives its time to the mixture, unless the pilot found that most failures are hidden.
+_CHAINS_PER_STAGE = 7
 _HEAVIEST = 1.0  # the most that one failure of the mixture may add to a batch, over the FER
 
 
@@ -103,7 +108,7 @@ def resized(
 
     `shares` says how much each entry of the pilot's pool mattered.
     """
-    by_stratum = shares.reshape(len(recipe.counts), -1).sum(axis=1)
+    by_stratum = np.add.reduceat(shares, np.cumsum([0, *recipe.counts[:-1]]))
     above = np.cumsum(by_stratum[::-1])[::-1]
     last = max(int(np.count_nonzero(above > _NEGLIGIBLE)) - 1, 0)
     by_stratum = np.r_[by_stratum[:last], above[last]]
@@ -166,16 +171,21 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
     # The more trials the mixture has, the fewer failures are hidden from it.
     trial = _Part(max(trial.variance, math.prod(chain) / trial.cost), trial.cost)
     entries, trials, chains = _units([entry, trial, chain], costs)
+    if chains < (least := _CHAINS_PER_STAGE * len(stages)):
+        if hidden_fer > found.fer:
+            chains = least
+        else:
+            trials, chains, stages = trials + chains * chain.cost / trial.cost, 0, []
     entries = min(max(round(entries), table.pool.entries // 2), most_entries(source))
     trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / LANES) * LANES
 
     if isinstance(recipe, PlainRecipe):
         recipe, frames = PlainRecipe(entries), float(entries * slots + source.spare)
     else:
-        usage = found.usage.sum(axis=0) / slots
-        rest = max(1 - usage.sum(), 0) * np.exp(table.pool.log_chance[0])  # the floor's frames
-        recipe = resized(source, recipe, usage + rest, entries)
+        recipe = resized(source, recipe, found.entry_shares, entries)
         frames = recipe.cost(source)
+        if recipe.kind is CapacityScore:  # a pilot's few trials understate a floor's variance
+            trials = max(trials, _LEAST_TRIAL_WORK * costs.pool(frames) / trial.cost)
     # In a small batch, ordinary failures of the mixture are heavy too. They stay with it.
     heaviest = max(_HEAVIEST * fer, 5 * found.trial_variance * found.fer / trials)
     return Plan(
@@ -189,6 +199,7 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
         scales=table.scales,
         rows=table.rows,
         deals=int(np.clip(min(source.link.format.frame_bits // 4, trials // 64), 2, _MOST_DEALS)),
+        effort=costs.effort,
     )
 
 
@@ -216,7 +227,11 @@ def plan_with_rare_frames(source: Source, plain: Tried, split: Tried) -> Plan:
     )
     part = float(np.clip(deviations[0] / sum(deviations), 0.25, 0.75)) if plantings else 1.0
     shares = np.r_[part * levels / levels.sum(), (1 - part) * planted / max(planted.sum(), 1e-9)]
-    components = with_trials([*split.found.components, *plantings], shares)
+    rising = [
+        each._replace(is_rare=index >= _PLAIN_LEVELS)
+        for index, each in enumerate(split.found.components)
+    ]
+    components = with_trials([*rising, *plantings], shares)
     found = plain.found._replace(
         components=components,
         fer=fer,
@@ -232,6 +247,5 @@ def plan_with_rare_frames(source: Source, plain: Tried, split: Tried) -> Plan:
     return dataclasses.replace(
         plan,
         rare=rare,
-        rare_components=range(_PLAIN_LEVELS, len(levels)),
         batch_cost_bits=plan.batch_cost_bits + costs.bits(costs.pool(rare.cost(source))),
     )

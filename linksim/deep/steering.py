@@ -44,12 +44,12 @@ class Steering(_random.Steered):
         super().__init__(fresh.spawn(1)[0].bit_generator)
         self.latents, self.draws, self.fresh = latents, draws, fresh
         self.shapes: list[tuple[int, ...]] = []  #: of the calls so far
-        self._state = str(self.bit_generator.state)
+        self._state = self.bit_generator.state
 
     @property
     def was_bypassed(self) -> bool:
         """Whether a method was called that is not steered."""
-        return str(self.bit_generator.state) != self._state
+        return str(self.bit_generator.state) != str(self._state)
 
     def _gaussians(self, size: Any, *parameters: Any) -> np.ndarray:
         broadcast = np.broadcast_shapes(*map(np.shape, parameters))

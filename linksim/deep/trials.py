@@ -1,6 +1,6 @@
 """Trials from a mixture of tilts, and the weights of those that fail."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,16 @@ class Component(NamedTuple):
     kind: Level | Planting
     log_norm: float  #: ln of its trials' mean mass, as the pilot found it
     trials: float  #: on average
+    is_rare: bool = False  #: whether it draws from the second pool, if the plan has two
+
+
+Dealt = Level | DealtPlanting
+
+
+def dealt_kinds(components: Sequence[Component], deal: Deal) -> list[Dealt]:
+    """What draws and weighs each component's trials on a deal."""
+    kinds = (each.kind for each in components)
+    return [DealtPlanting(kind, deal) if isinstance(kind, Planting) else kind for kind in kinds]
 
 
 class Failures(NamedTuple):
@@ -37,18 +47,20 @@ class Failures(NamedTuple):
     log_density: np.ndarray  #: (failures, components)
     errors: np.ndarray  #: wrong message bits
     on_floor: np.ndarray  #: whether those lie on a weak pattern
+    entries: np.ndarray  #: (failures, columns) the pool's entry in each slot, or −1 past the last
 
     @classmethod
-    def joined(cls, parts: Sequence["Failures"], components: int) -> "Failures":
+    def joined(cls, parts: Sequence["Failures"], components: int, columns: int) -> "Failures":
         """One after another."""
-        none = cls(np.empty(0, int), np.empty((0, components)), np.empty(0, int), np.empty(0, bool))
+        whole, densities = np.empty(0, int), np.empty((0, components))
+        none = cls(whole, densities, whole, np.empty(0, bool), np.empty((0, columns), np.int32))
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
     def log_mixture(self, components: Sequence[Component]) -> np.ndarray:
         """ln of about how often the mixture draws each, over its chance."""
         if not len(self.trial):
             return np.empty(0)
-        norms, trials = np.array([each[1:] for each in components]).T
+        norms, trials = np.array([(each.log_norm, each.trials) for each in components]).T
         return logsumexp(self.log_density - norms, b=trials, axis=1)
 
 
@@ -78,48 +90,43 @@ def deals(
 
 
 def _draw(
-    deal: Deal, component: Component, count: float, rng: np.random.Generator
+    deal: Deal, kind: Dealt, log_norm: float, count: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Picks that stand for `count` trials on average, and ln of their masses over the norm.
 
     A planting's masses vary, so Russian roulette spares the decoder most of the light ones.
     """
-    kind, log_norm, _ = component
-    extra = _OVERSAMPLING if isinstance(kind, Planting) else 1
+    extra = _OVERSAMPLING if isinstance(kind, DealtPlanting) else 1
     whole = int(count * extra + _random.uniform(rng, 1)[0])
     if not whole:
         return np.empty((0, deal.placement.slots * deal.table.rows), np.int32), np.empty(0)
-    if not isinstance(kind, Planting):
+    if not isinstance(kind, DealtPlanting):
         picks, shared = kind.draw(deal, whole, rng)
         return picks, np.full(len(picks), shared - log_norm)
-    picks, log_mass = kind.on(deal).draw(whole, rng)
+    picks, log_mass = kind.draw(whole, rng)
     log_mass -= log_norm + np.log(extra)
     kept = _random.uniform(rng, len(picks)) < np.exp(np.minimum(log_mass, 0))
     return picks[kept], np.maximum(log_mass[kept], 0)
 
 
-def failures_among(
-    judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[Level | Planting]
-) -> Failures:
+def failures_among(judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[Dealt]) -> Failures:
     """Decode trials, and find the density of each kind for those that fail."""
-    dealt = [kind.on(deal) if isinstance(kind, Planting) else kind for kind in kinds]
-    plantings = [kind for kind in kinds if isinstance(kind, Planting)]
+    patterns = [kind.planting.patterns for kind in kinds if isinstance(kind, DealtPlanting)]
     found, step = [], judge.step(deal)
     for start in range(0, len(picks), step):
         wrong = judge.wrong_bits(deal, picks[start : start + step])
         if len(index := np.flatnonzero(wrong.any(axis=1))):
             wrong, failed = wrong[index], picks[start + index]
             loss = deal.lay(deal.table.bit_loss, failed, None).sum(axis=1, dtype=float)
-            densities = [
-                k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in dealt
-            ]
-            on_floor = np.zeros(len(wrong), bool)
-            for planting in plantings:
-                on_floor[~on_floor] = on_patterns(planting.patterns, wrong[~on_floor])
-            found.append(
-                Failures(start + index, np.stack(densities, 1), wrong.sum(axis=1), on_floor)
+            densities = np.stack(
+                [k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in kinds], 1
             )
-    return Failures.joined(found, len(kinds))
+            on_floor = np.zeros(len(wrong), bool)
+            for each in patterns:
+                on_floor[~on_floor] = on_patterns(each, wrong[~on_floor])
+            errors = wrong.sum(axis=1)
+            found.append(Failures(start + index, densities, errors, on_floor, deal.entries(failed)))
+    return Failures.joined(found, len(kinds), deal.table.pool.columns)
 
 
 def run_trials(
@@ -127,31 +134,32 @@ def run_trials(
     hands: Sequence[tuple[Deal, float]],
     components: Sequence[Component],
     rng: np.random.Generator,
-    skipped: Container[int] = (),
+    is_rare: bool = False,
 ) -> Trials:
-    """Draw each component's trials from the deals, and decode them.
+    """Draw the trials of one pool's components from its deals, and decode them.
 
-    The `skipped` components draw from another pool. They still answer for their share of failures.
+    The other pool's components still answer for their share of these failures.
     """
     counts, parts, log_masses = np.zeros(len(components), int), [], [np.empty(0)]
-    total = sum(each.trials for each in components)
+    trials = np.array([each.trials * (each.is_rare == is_rare) for each in components])
     for deal, share in hands:
-        passes = int(total * share * deal.placement.slots * deal.table.rows) // _PICKS_AT_ONCE + 1
+        kinds, pieces = dealt_kinds(components, deal), deal.placement.slots * deal.table.rows
+        passes = int(trials.sum() * share * pieces) // _PICKS_AT_ONCE + 1
         for _ in range(passes):
             drawn = [
-                _draw(deal, each, (index not in skipped) * each.trials * share / passes, rng)
-                for index, each in enumerate(components)
+                _draw(deal, kind, each.log_norm, count * share / passes, rng)
+                for kind, each, count in zip(kinds, components, trials, strict=True)
             ]
             sizes = [len(log_mass) for _, log_mass in drawn]
             counts += sizes
             picks, log_mass = map(np.concatenate, zip(*drawn, strict=True))
-            found = failures_among(judge, deal, picks, [each.kind for each in components])
+            found = failures_among(judge, deal, picks, kinds)
             # A tail also draws a few trials just under its threshold, and does not answer for them.
             owners = np.arange(len(components)).repeat(sizes)[found.trial]
             answers = np.isfinite(found.log_density[np.arange(len(owners)), owners])
             log_masses.append(np.where(answers, log_mass[found.trial], -np.inf))
             parts.append(found)
-    failures = Failures.joined(parts, len(components))
+    failures = Failures.joined(parts, len(components), hands[0][0].table.pool.columns)
     log_mass = np.concatenate(log_masses)
     log_mixture = np.where(np.isfinite(log_mass), failures.log_mixture(components), 0)
     weights = np.exp(log_mass - log_mixture)
@@ -161,7 +169,7 @@ def run_trials(
 def weighing_cost(components: Sequence[Component], found: Trials) -> float:
     """In nanoseconds, as in `costs`: choosing the planted trials' frames, and all densities."""
     cost = 0.0
-    for (kind, _, _), count in zip(components, found.counts, strict=True):
+    for (kind, *_), count in zip(components, found.counts, strict=True):
         if isinstance(kind, Planting):
             ones, patterns = kind.patterns.coded.nnz, len(kind.patterns)
             cost += len(found.weights) * (0.1 * ones + 0.5 * patterns * len(kind.strengths))

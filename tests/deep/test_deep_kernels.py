@@ -74,7 +74,10 @@ def test_plant_gives_each_trial_its_exact_mass(kernels, rng, rows, by_slot):
     picks, log_mass = np.full((trials, 3, rows), -7, np.int32), np.empty(trials)
     pattern = ints([0, len(bits)]), ints(bits), np.float32([[tilt, 0.9]])
     draws = lists, log_chance, by_slot, words(rng, trials, 2, len(bits))
-    kernels.plant(llr, rows, least, weakness, *pattern, *draws, picks.reshape(trials, -1), log_mass)
+    order, coarse = rng.permutation(15), rng.integers(-8, 40, (15, rows, width), np.int8)
+    scanned = np.ascontiguousarray(coarse[order].T) if rows <= 16 else None
+    judged = weakness, scanned, 0.125, ints(order.argsort()[lists])
+    kernels.plant(llr, rows, least, *judged, *pattern, *draws, picks.reshape(trials, -1), log_mass)
 
     assert (picks[:, 1] == -7).all()
     clipped, expected = np.maximum(llr, least).reshape(15, rows, width), np.zeros(trials)
@@ -87,7 +90,7 @@ def test_plant_gives_each_trial_its_exact_mass(kernels, rng, rows, by_slot):
         under = np.isin(np.arange(size) + slot * size, bits).reshape(rows, width)
         places = np.flatnonzero(under.any(axis=1))
         pushed = -tilt * clipped @ under[places].T  # (frames, rows, places)
-        promise = logsumexp(pushed, axis=1).sum(axis=1)
+        promise = logsumexp(-tilt * 0.125 * coarse @ under[places].T, axis=1).sum(axis=1)
         promise = promise if rows <= 16 else 0.9 * under.sum() * weakness
         total = logsumexp(log_chance[own] + promise[lists[own]])
         for trial, (frame, order) in enumerate(zip(frames[:, 0], orders, strict=True)):

@@ -147,7 +147,7 @@ def test_coded_links_meet_known_rates(options, snr_db, fer):
     ("parts", "reason"),
     [
         ({"code": None, "nd": 4096, "scheme": ls.VBLAST(16)}, "too large to make rare ones"),
-        ({"code": ls.TurboCode(65536, "1/3"), "depth": 8, "scheme": ls.VBLAST(1)}, "over 80 MB"),
+        ({"code": ls.TurboCode(65536, "1/3"), "depth": 8, "scheme": ls.VBLAST(1)}, "over 90 MB"),
     ],
 )
 def test_a_link_too_large_for_a_pool_is_refused_before_one_is_made(parts, reason):

@@ -13,7 +13,7 @@ from linksim.deep.decoding import Judge
 from linksim.deep.frames import Frames, detect, exchangeable_rows, send
 from linksim.deep.layout import Layout, Placement, Window
 from linksim.deep.levels import Tail, Tilt
-from linksim.deep.planting import Planting
+from linksim.deep.planting import DealtPlanting, Planting
 from linksim.deep.pool import Pool
 from linksim.deep.trials import Component, run_trials
 
@@ -116,7 +116,7 @@ def test_a_level_draws_trials_by_chance_times_density(rng, rows, level):
 @pytest.mark.parametrize("rows", [1, 2])
 def test_a_planting_s_masses_add_up_to_chance_times_density(rng, rows):
     deal = tiny_deal(rng, rows, False, 6)
-    dealt, (llr, chances) = planting().on(deal), every_trial(deal)
+    dealt, (llr, chances) = DealtPlanting(planting(), deal), every_trial(deal)
     sums = np.maximum(llr, -1.5) @ PATTERNS.T
     terms = np.exp(-0.5 * dealt.push * sums[:, None] - dealt.log_means)
     wanted = chances * (terms.mean(axis=1) @ dealt.shares)
