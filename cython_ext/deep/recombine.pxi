@@ -30,8 +30,13 @@ def bit_losses(const float[::1] llr, float scale, float limit, float[::1] out):
 cdef float exponentiate(float* x, Py_ssize_t n) noexcept nogil:
     """Replace each x by exp(x - the largest), and return the largest."""
     cdef float largest = x[0]
-    cdef Py_ssize_t i
-    for i in range(n):
+    cdef vf lanes = fsplat(largest)
+    cdef Py_ssize_t i, whole = n // 8 * 8
+    for i in range(0, whole, 8):
+        lanes = fmax8(lanes, load_some(x + i, 8))
+    for i in range(8):
+        largest = max(largest, (<float*>&lanes)[i])
+    for i in range(whole, n):
         largest = max(largest, x[i])
     for i in range(0, n, 8):
         store_some(x + i, exp_negative(fmax8(fsplat(largest) - load_some(x + i, n - i), fsplat(0))),
@@ -142,13 +147,13 @@ cdef inline float pushed(const Planter* p, Py_ssize_t row, const int32_t* bits, 
     return -p.tilt * total
 
 
-cdef void add_promise(const Planter* p, const int32_t* spots, Py_ssize_t n, const int32_t* bits,
+cdef void add_promise(const Planter* p, Py_ssize_t spot, Py_ssize_t n, const int32_t* bits,
                       Py_ssize_t count, float* promise) noexcept nogil:
     """Add to each frame's `promise` ln(the sum over its rows of exp(`pushed`)), less a constant.
 
-    The LLRs are the coarse ones.
+    The LLRs are the coarse ones, of n frames from `spot` on.
     """
-    cdef Py_ssize_t i, m, r
+    cdef Py_ssize_t i, m, r, unwrapped = min(n, p.frames - spot)
     cdef float factor = -p.tilt * p.step
     cdef const int8_t* values
     cdef float* x
@@ -157,8 +162,10 @@ cdef void add_promise(const Planter* p, const int32_t* spots, Py_ssize_t n, cons
     for i in range(count):
         for r in range(p.rows):
             values, x = p.coarse + (bits[i] % p.width * p.rows + r) * p.frames, p.x + r * n
-            for m in range(n):
-                x[m] += factor * values[spots[m]]
+            for m in range(unwrapped):
+                x[m] += factor * values[spot + m]
+            for m in range(unwrapped, n):
+                x[m] += factor * values[m - unwrapped]
     if p.rows > 1:
         exponentiate(p.x, p.rows * n)
     for m in range(0, n, 8):
@@ -200,7 +207,7 @@ cdef double arrange_rows(const Planter* p, Py_ssize_t frame, const int32_t* bits
 
 
 def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1] weakness,
-          const int8_t[:, :, ::1] coarse, float step, const int32_t[:, ::1] spots,
+          const int8_t[:, :, ::1] coarse, float step, const int32_t[::1] spots,
           const int32_t[::1] starts, const int32_t[::1] bits, const float[:, ::1] pushes,
           const int32_t[:, ::1] candidates, const float[:, ::1] log_chance, bint by_slot,
           const uint32_t[:, :, ::1] words, int32_t[:, ::1] picks, double[::1] log_mass):
@@ -213,7 +220,7 @@ def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1
     least: lower LLRs count as this.
     weakness: (frames), ln of a frame's Bhattacharyya factor. It judges frames if `coarse` is None.
     coarse: (bits of a row, rows, frames), the LLRs in units of `step`. They judge the frames.
-    spots: where each of the `candidates` is in the last axis of `coarse`.
+    spots: (lists), where each list of candidates starts in the last axis of `coarse`. It may wrap.
     starts, bits: pattern g is bits[starts[g] : starts[g + 1]], sorted positions in the slots.
     pushes: (patterns, 2), each one's tilt, and the factor on `weakness` for each of its bits.
     candidates, log_chance: (lists, frames of a list). No two slots of a trial share a list.
@@ -248,7 +255,7 @@ def plant(const float[:, ::1] llr, Py_ssize_t rows, float least, const float[::1
                 at = first
                 while at < stop and p.coarse:
                     end = run_end(bit, at, stop, p.width)
-                    add_promise(&p, &spots[own, 0], n, bit + at, end - at, promise)
+                    add_promise(&p, spots[own], n, bit + at, end - at, promise)
                     at = end
                 for m in range(n if at < stop else 0):
                     promise[m] += (stop - first) * pushes[g, 1] * weakness[candidates[own, m]]

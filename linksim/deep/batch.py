@@ -56,7 +56,7 @@ def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> 
         rare = plan.rare.make(source, rng)
         hands = deals(Table(rare, plan.scales, plan.rows), source.layout, plan.deals, rng)
         more = run_trials(judge, hands, plan.components, rng, is_rare=True)
-        failures = Failures.joined([failures, more.failures], len(counts), pool.columns)
+        failures = Failures.joined([failures, more.failures], len(counts))
         counts, fer, cost = counts + more.counts, np.r_[fer, more.weights], costs.pool(rare.cost)
     cost += costs.trials(judge.rounds, len(fer))
     cost += weighing_cost(plan.components, Trials(counts, failures, fer))

@@ -12,11 +12,12 @@ import numpy as np
 from .. import _random
 from ..link import Link
 from .deal import Deal
-from .decoding import Judge, shows_progress
-from .splitting import FAILED, Stage, Stratum, split
+from .decoding import LANES, Judge, shows_progress
+from .splitting import CHAIN, FAILED, Stage, Stratum, split
 from .trials import Component, Failures, dealt_kinds, failures_among
 
 _LEAST_PIECES = 12  # rows or frames of a codeword, so that a move can change a small part of it
+_STAGE_PIECES = 1 << 22  # of all the states of a stage
 STAGE_VARIANCE = 25  # as in `splitting`; a decoder's slowness is a rough score
 _SAFE, _WRONG = 3.0, -4.0  # least posteriors at which a step counts for 0 and for 1
 
@@ -39,9 +40,10 @@ class Climb(NamedTuple):
         return split(TrialSpace(judge, deal), self.stages, self.chains, counts, rng)[-1]
 
 
-def can_climb(link: Link, slots: int, rows: int) -> bool:
-    """Whether a climb has a score, and small enough moves."""
-    return shows_progress(link) and slots * rows >= _LEAST_PIECES
+def most_chains(link: Link, pieces: int) -> int:
+    """Within memory, where the slots have so many rows or frames in all; 0 if there is no climb."""
+    chains = _STAGE_PIECES // (CHAIN * pieces) // LANES * LANES
+    return chains if shows_progress(link) and pieces >= _LEAST_PIECES else 0
 
 
 def climbed(

@@ -79,8 +79,9 @@ class Table:
         """ln of the mean of exp(−tilt·ΣL) over each of `JOINT_BITS` bits of one frame."""
         if (view, tilt) not in self._joint_weakness:
             log_chance = self.pool.log_chance.T.ravel() - np.log(self.pool.columns)
-            terms = JOINT_BITS[:, None] * self.weakness(view, tilt, least)[: len(log_chance)]
-            self._joint_weakness[view, tilt] = logsumexp(log_chance + terms, axis=1)
+            weakness = self.weakness(view, tilt, least)[: len(log_chance)]
+            curve = [logsumexp(log_chance + bits * weakness) for bits in JOINT_BITS]
+            self._joint_weakness[view, tilt] = np.array(curve)
         return self._joint_weakness[view, tilt]
 
 
@@ -140,13 +141,6 @@ class Deal:
         frames = entries.T * np.int32(self.table.pool.columns) + self.columns
         picks = frames[:, :, None] * np.int32(rows) + np.arange(rows, dtype=np.int32)
         return np.ascontiguousarray(picks.reshape(len(frames), len(entries) * rows))
-
-    def entries(self, picks: np.ndarray) -> np.ndarray:
-        """(trials, columns) each slot's entry, and −1 past the last slot."""
-        rows, columns = self.table.rows, self.table.pool.columns
-        entries = np.full((len(picks), columns), -1, np.int32)
-        entries[:, : self.placement.slots] = picks[:, ::rows] // (rows * columns)
-        return entries
 
     def tilted(self, tilt: float, count: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """Picks in proportion to chance·exp(tilt·loss), and ln of the mean of exp(tilt·loss)."""

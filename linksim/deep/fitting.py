@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import logsumexp
 
+from .. import _random
 from ..coding.floors import WeakPatterns
 from .deal import SCANNED_ROWS, Table
 from .frames import LLR_LIMIT, losses
@@ -17,6 +18,7 @@ _SAMPLE_BITS = 1 << 17
 _LEAST_WRONG_BITS = 20  # to fit a scale to
 _SHALLOW_PUSH = 0.8  # trapping sets with less of a push fail only in weak surroundings
 _KEPT_SHARE = 0.998  # of a planting's trials, that its patterns are kept for
+_FAMILY_PULL = 0.7  # the share of the way to its family's nearest that a pattern is taken to be
 _MOST_CANDIDATE_ROWS = 8192
 
 
@@ -54,6 +56,19 @@ def _bhattacharyya(table: Table, view: int, bits_per_symbol: int) -> tuple[float
     return tilt, options[tilt].clip(max=-0.01).astype(np.float32)
 
 
+def _nearness(patterns: WeakPatterns, distances: np.ndarray) -> np.ndarray:
+    """Factors that bring each pattern closer to the nearest one with the same wrong message.
+
+    Such patterns are views of one failure, in which some bits count for more than others. It often
+    comes with only the weightiest bits wrong, and the rest merely weak.
+    """
+    words = _random.random_words(_random.stream(0, _random.Stream.DEEP), patterns.message.shape[1])
+    family = np.unique(patterns.message @ words.astype(float), return_inverse=True)[1]
+    nearest = np.full(family.max() + 1, np.inf)
+    np.minimum.at(nearest, family, distances)
+    return 1 - _FAMILY_PULL * (1 - nearest[family] / distances)
+
+
 def plantings(
     table: Table, patterns: WeakPatterns, bits_per_symbol: int, trial_cost: float
 ) -> Iterator[tuple[Planting, float]]:
@@ -63,11 +78,14 @@ def plantings(
     """
     kinds = np.where(patterns.push == 1, 0, 1 + (patterns.push < _SHALLOW_PUSH))
     sizes, scanned = np.diff(patterns.coded.indptr), min(table.rows, SCANNED_ROWS)
+    distances = patterns.push.astype(float) ** 2 * sizes
+    nearness = _nearness(patterns, distances)
     for view, scale in enumerate(table.scales):
         tilt, weakness = _bhattacharyya(table, view, bits_per_symbol)
-        predicted = predicted_failures(-float(weakness.mean()) * patterns.push**2 * sizes)
+        predicted = predicted_failures(-float(weakness.mean()) * distances * nearness)
         for kind in np.unique(kinds):
             own = np.flatnonzero(kinds == kind)
+            own = own[np.argsort(-predicted[own], kind="stable")]
             shares = normalised(FLATTENING * predicted[own])
             kept = own[: np.count_nonzero(np.cumsum(shares) < _KEPT_SHARE) + 1]
             near = WeakPatterns(patterns.coded[kept], patterns.message[kept], patterns.push[kept])
@@ -80,5 +98,7 @@ def plantings(
             candidates = candidates if table.pool.is_plain else table.pool.entries
             repeats = int(np.clip(8 * candidates * scanned * size / trial_cost, 1, 8))
             least = -LLR_LIMIT / scale
-            planting = Planting(near, view, tilt, least, weakness, (1.0,), candidates, repeats)
+            planting = Planting(
+                near, nearness[kept], view, tilt, least, weakness, (1.0,), candidates, repeats
+            )
             yield planting, math.exp(logsumexp(predicted[own]))

@@ -111,6 +111,7 @@ def join(parts: Iterable[Frames]) -> Frames:
 def frame_bytes(link: Link) -> int:
     """Roughly what a frame takes in a pool."""
     size = 9 * link.format.frame_bits  # an LLR, a coarse one and a loss for each bit
+    size += 64  # its chance and its loss, in each deal
     if link.receiver.rounds > 1:  # and another view, the bit itself, and the samples
         size += 6 * link.format.frame_bits + 8 * link.frame_footprint
     return size

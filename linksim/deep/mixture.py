@@ -29,10 +29,12 @@ _LEAST_STRENGTH = 0.8
 _THIN_PLANTING = -2.5  # ln of a mean mass, which is 0 if the pool can give all that is asked
 _NEGLIGIBLE = 0.02  # of the FER
 _DEFENSIVE_SHARE = 0.4  # of the trials, spread evenly in case the pilot has missed something
+_PLANTED_MARGIN = 8.0  # on the variance of planted failures, whose heaviest a pilot seldom sees
 _MILDER_SHARE = 0.7  # the least trials of a level, over those of the next
 _PLAIN_SHARE = 0.3  # of the trials, where only plain ones can bound the floor
 _PROBE_BITS, _TRIAL_BITS = 50_000, 800_000  # the work of a probe, and of the main trials
 _DEALS = 4
+_CAPPED_QUANTILE = 0.9
 
 
 class Mixture(NamedTuple):
@@ -174,23 +176,23 @@ class Tuner:
         densities = np.exp((failures.log_density - norms).clip(-300, 300))
         # Under any shares, a failure adds this over the mixture's density to the second moment.
         moments = (weights / fer) ** 2 * np.einsum("fk,k->f", densities, even) * total
-        shares = _best_shares(densities, moments, even, len(levels))
+        is_planted = densities.argmax(axis=1) >= len(levels)
+        shares = _best_shares(densities, moments * _PLANTED_MARGIN**is_planted, even, len(levels))
         if patterns is None:
             shares = (1 - _PLAIN_SHARE) * shares + _PLAIN_SHARE * (np.arange(len(shares)) == 0)
         variance = float((moments / np.einsum("fk,k->f", densities, shares)).sum())
 
         by_loss = np.bincount(densities.argmax(axis=1), weights / fer, len(shares))[: len(levels)]
-        usage = np.einsum("k,kse->se", by_loss, [level.usage(deal) for level in levels])
         pool = self.table.pool
-        spread = float(usage.var(axis=1).sum()) * pool.entries**2
+        usage = np.zeros((deal.placement.slots, pool.entries))
+        for share, level in zip(by_loss, levels, strict=True):
+            usage += share * level.usage(deal)
+        spread = _entry_variance(usage, pool)
         if pool.is_plain and pool.columns <= FEW_SLOTS and by_loss.sum() < 0.5:
             # A frame that is too rare for the pool might fail a codeword more often than the floor.
             usage = np.maximum(usage, levels[-1].usage(deal) / 2)
-        components = with_trials(components, shares)
-        used = failures.entries >= 0
-        entry_shares = np.bincount(failures.entries[used], weights[used.nonzero()[0]], pool.entries)
         return Mixture(
-            components,
+            with_trials(components, shares),
             fer,
             variance,
             cost,
@@ -199,8 +201,24 @@ class Tuner:
             has_floor,
             by_loss.sum(),
             spread,
-            entry_shares / entry_shares.sum(),
+            _entry_shares(failures, weights, pool),
         )
+
+
+def _entry_variance(usage: np.ndarray, pool: Pool) -> float:
+    """From how unevenly the frames of equal chance are used."""
+    stratum = np.unique(pool.log_chance[0], return_inverse=True)[1]
+    sums = np.array([np.bincount(stratum, each) for each in usage])
+    squares = np.einsum("se,se->", usage, usage) - (sums**2 / np.bincount(stratum)).sum()
+    return float(squares) * pool.entries
+
+
+def _entry_shares(failures: Failures, weights: np.ndarray, pool: Pool) -> np.ndarray:
+    """How much each entry matters. The heaviest failures are capped, lest a few decide it."""
+    failure, _ = used = np.nonzero(failures.entries >= 0)
+    capped = np.minimum(weights, np.quantile(weights[weights > 0], _CAPPED_QUANTILE))
+    shares = np.bincount(failures.entries[used], capped[failure], pool.entries)
+    return shares / shares.sum()
 
 
 def with_trials(components: list[Component], trials: np.ndarray) -> list[Component]:
@@ -222,4 +240,6 @@ def _best_shares(
     # Failures at the milder levels are rare and heavy, so a pilot seldom sees them.
     for index in range(levels - 1, 0, -1):
         shares[index - 1] = max(shares[index - 1], _MILDER_SHARE * shares[index])
+    if levels < len(shares):  # nor can it rank the plantings well
+        shares[levels:] = np.maximum(shares[levels:], shares[levels:].max() / 3)
     return shares / shares.sum()

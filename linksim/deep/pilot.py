@@ -25,18 +25,17 @@ from .mixture import Mixture, Tuner
 from .plan import Plan, Refusal
 from .pool import PlainRecipe, Pool, SplitRecipe
 from .scores import Score
-from .sizing import Tried
-from .splitting import FAILED, LEAST_CHANCE, scout
+from .sizing import Tried, by_capacity
+from .splitting import FAILED, LEAST_CHANCE, Stage, Stratum, scout
 from .steering import Unsteerable
 from .symmetry import treats_bits_alike
 
 _POOL_BITS = 400_000  # information bits, in the first pool
 _LEAST_ENTRIES, _USUAL_ENTRIES = 8, 192
 _MOST_USE = 0.2  # the share of the trials that one frame of the pool may be in
-_MOST_CAPACITY_USE = 0.5  # the same, where the next kind of pool costs many times as much
+_TOLERATED_USE = 0.5  # the same, where a better pool is dear or cannot be made
 _STRATUM_BITS = 30_000  # that are detected of each stratum
-# Where no plain pool comes first, the first strata have so many times as many frames.
-_SHALLOW_STRATA, _SHALLOW_FACTOR = 5, 6
+_CAPACITY_CHAINS, _COMMON_STRATA, _COMMON_FACTOR = 128, 5, 6
 _SCOUT_BITS = 100_000  # that are scored in each step of the chains
 _SMALL_BLOCK = 4  # symbols, up to which any detector's errors announce themselves in its LLRs
 _THIN = "the pool of frames is too thin for so rare a failure"
@@ -88,14 +87,7 @@ class _Pilot:
                 if not sizing.can_split(self.source, score):
                     self.reason = f"{_THIN}, and its frames are too large to make rare ones"
                     continue
-                chains = int(np.clip(_SCOUT_BITS / link.format.frame_bits / score.cost, 32, 512))
-                chains = min(chains, sizing.most_chains(score))
-                count = int(np.clip(_STRATUM_BITS / link.format.frame_bits, 12, 256))
-                more = _SHALLOW_FACTOR if kind is CapacityScore else 1
-                stages, strata = scout(score, chains, more * count, self.rng, self.least)
-                strata[_SHALLOW_STRATA:] = [
-                    each._replace(states=each.states[::more]) for each in strata[_SHALLOW_STRATA:]
-                ]
+                stages, strata, chains = self._scout(score)
                 counts = [len(each.states) for each in strata]
                 recipe = SplitRecipe(kind, score.draws, score.step, stages, chains, counts)
                 pool = recipe.rehearse(self.source, score, strata, self.rng)
@@ -103,6 +95,22 @@ class _Pilot:
                 self.reason = f"{_THIN}, and the channel's draws cannot be steered"
                 continue
             yield recipe, pool
+
+    def _scout(self, score: Score) -> tuple[list[Stage], list[Stratum], int]:
+        """The stages, some states of each stratum, and the chains that found them."""
+        bits = self.link.format.frame_bits
+        chains = min(
+            int(np.clip(_SCOUT_BITS / bits / score.cost, 32, 512)), sizing.most_chains(score)
+        )
+        count = int(np.clip(_STRATUM_BITS / bits, 12, 256))
+        if not isinstance(score, CapacityScore):
+            return *scout(score, chains, count, self.rng, self.least), chains
+        # No plain pool has come first. So the floor is tried here, on more of the common frames.
+        chains = min(chains, _CAPACITY_CHAINS)
+        stages, strata = scout(score, chains, _COMMON_FACTOR * count, self.rng, self.least)
+        for index, (states, chance) in enumerate(strata[_COMMON_STRATA:], _COMMON_STRATA):
+            strata[index] = Stratum(states[::_COMMON_FACTOR], chance)
+        return stages, strata, chains
 
     def coded(self, patterns: WeakPatterns | None) -> Plan | Refusal:
         """The plan for the first pool that is not too thin."""
@@ -132,13 +140,19 @@ class _Pilot:
             hopeless = found.has_waterfall and found.fer < LEAST_CHANCE
             if pool.is_plain:
                 plain, self.least = tried, max(found.fer / 30, LEAST_CHANCE)
-            is_first = isinstance(recipe, SplitRecipe) and recipe.kind is CapacityScore
-            most_use = _MOST_CAPACITY_USE if is_first else _MOST_USE
-            if found.has_waterfall and found.fer and found.usage.max() <= most_use:
+            if not found.has_waterfall or hopeless:
+                continue
+            next_use, use = np.partition(found.usage.ravel(), -2)[-2:]
+            if use <= (_TOLERATED_USE if by_capacity(recipe) else _MOST_USE):
                 usable = tried
                 if found.has_floor or patterns is None:
                     break
-        return sizing.coded_plan(self.source, usable) if usable else Refusal(self.reason, hopeless)
+            elif next_use <= _TOLERATED_USE and self.slots > FEW_SLOTS:
+                usable = tried  # among many slots, one freak frame changes little
+        return sizing.coded_plan(self.source, usable) if usable else self._refusal(hopeless)
+
+    def _refusal(self, hopeless: bool) -> Refusal:
+        return Refusal("failures are too rare to estimate" if hopeless else self.reason, hopeless)
 
     def _keeps_floor(self, plain: Mixture) -> bool:
         """Whether patterns and the climb stay on a plain pool, which has more ordinary frames.
@@ -166,5 +180,6 @@ class _Pilot:
             is_gradual = is_small or abilities(link.receiver.demapper.detector).is_linear
             costs = Costs.of(link, pool.frames.operations)
             batch_bits = costs.bits(costs.pool(recipe.cost(source)))
-            return Plan(source.snr_db, source.layout.codewords, recipe, is_gradual, batch_bits)
-        return Refusal(self.reason, hopeless)
+            codewords, ber = source.layout.codewords, float(shares.sum())
+            return Plan(source.snr_db, codewords, recipe, is_gradual, batch_bits, ber)
+        return self._refusal(hopeless)

@@ -1,5 +1,6 @@
 """What a pilot decides for a point's deep batches."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ class Plan:
     recipe: PlainRecipe | SplitRecipe
     floor_searched: bool
     batch_cost_bits: int  #: about as many information bits as counting would get through
+    pilot_rate: float = math.inf  #: a rough FER, or without a code a rough BER
     # The rest is for coded links.
     components: Sequence[Component] = ()
     rare: SplitRecipe | None = None  #: a second pool, beside a plain one

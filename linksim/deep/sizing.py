@@ -12,7 +12,7 @@ import numpy as np
 
 from . import climb
 from .channel_scores import CapacityScore
-from .climb import Climb, can_climb
+from .climb import Climb
 from .costs import Costs
 from .decoding import LANES
 from .frames import frame_bytes
@@ -31,16 +31,22 @@ _LEAST_SPLIT_ENTRIES = 150
 _BATCH_VARIANCE = 0.08  # relative, so that about 15 batches reach ±30%
 _LEAST_BATCH_BITS, _MOST_BATCH_BITS = 400_000, 4_000_000  # as counting would get through
 _LEAST_TRIALS = 48
-_LEAST_TRIAL_WORK = 0.5  # over the pool's, on a large array
 _MOST_DEALS = 16
 _NEGLIGIBLE = 0.05  # of the failures
 
 # The relative variance from one entry of a pool.
 _LEAST_ENTRY_VARIANCE = 5  # patterns and a climb ask more of single frames than the levels show
+_FLOOR_ENTRY_VARIANCE = 100  # where several bits of a pattern must be wrong in one frame
 _MOST_ENTRY_VARIANCE = 60  # past it, rare frames are the quicker way
 _ENTRY_MARGIN = 3  # a pilot's pool lacks the rare frames that add most to it
+_ORDINARY_SHARE = 0.4  # of a floor's frames
 _MOST_SPLIT_ENTRIES = 2048  # a planting reads them all
 _PLAIN_LEVELS = 2  # that draw from the plain pool, where there are two pools
+
+# A large array.
+_DEAR_BATCH_VARIANCE = 0.25  # so that a loose precision comes soon
+_DEAR_CHAINS = 0.64  # of those that a splitting would otherwise have
+_DEAR_TRIALS = 0.5  # their least work, over the pool's: a pilot understates a floor's variance
 
 # The climb.
 _SCOUT_BITS = 60_000  # the work of one step, in the pilot
@@ -65,13 +71,18 @@ class _Part(NamedTuple):
     cost: float
 
 
-def _units(parts: list[_Part], costs: Costs) -> list[float]:
-    """How many of each part give `_BATCH_VARIANCE`, within a batch's limits of work."""
+def by_capacity(recipe: PlainRecipe | SplitRecipe) -> bool:
+    """Whether a pool is that of a large array, whose frames are dear."""
+    return isinstance(recipe, SplitRecipe) and recipe.kind is CapacityScore
+
+
+def _units(parts: list[_Part], costs: Costs, variance: float) -> list[float]:
+    """How many of each part give a batch this variance, within a batch's limits of work."""
     variances, prices = np.array(parts).T
     total = float(np.sqrt(variances * prices).sum())
-    bits = costs.bits(total**2 / _BATCH_VARIANCE)
+    bits = costs.bits(total**2 / variance)
     allowed = float(np.clip(bits, _LEAST_BATCH_BITS, _MOST_BATCH_BITS)) / bits
-    return (np.sqrt(variances / prices) * (allowed * total / _BATCH_VARIANCE)).tolist()
+    return (np.sqrt(variances / prices) * (allowed * total / variance)).tolist()
 
 
 def most_entries(source: Source) -> int:
@@ -96,7 +107,8 @@ def with_chains(
     score, form = recipe.score(source), source.link.format
     bits = source.layout.slots * scorings(stages) * score.cost * form.frame_bits * form.k / form.n
     chains = STAGE_VARIANCE * stages * share**2 / _BATCH_VARIANCE
-    chains = int(np.clip(chains, _LEAST_BATCH_BITS / bits, _MOST_BATCH_BITS / bits))
+    least = 0 if by_capacity(recipe) else _LEAST_BATCH_BITS / bits
+    chains = int(np.clip(chains, least, _MOST_BATCH_BITS / bits))
     chains = min(max(chains, 2 * stages, 16), most_chains(score))
     return dataclasses.replace(recipe, stages=recipe.stages[:stages], chains=chains)
 
@@ -132,10 +144,11 @@ def _plain_entry_variance(usage: np.ndarray, split: Pool) -> float:
 
 def _scout_climb(source: Source, tuner: Tuner, found: Mixture) -> tuple[list[Stage], float]:
     """A climb's stages, and the FER of the *hidden* failures, which the mixture seldom draws."""
-    if not can_climb(source.link, source.layout.slots, tuner.table.rows):
+    most = climb.most_chains(source.link, source.layout.slots * tuner.table.rows)
+    if not most:
         return [], 0.0
     steps = _SCOUT_BITS / tuner.costs.bits(tuner.costs.climb(LANES))
-    if not (scouted := tuner.scout_climb(found, LANES * int(np.clip(steps, 3, 8)))):
+    if not (scouted := tuner.scout_climb(found, min(LANES * int(np.clip(steps, 3, 8)), most))):
         return [], 0.0
     stages, failures, each = scouted
     typical = math.log(found.trial_variance * found.fer)
@@ -143,49 +156,70 @@ def _scout_climb(source: Source, tuner: Tuner, found: Mixture) -> tuple[list[Sta
     return stages, each * np.count_nonzero(is_hidden)
 
 
+def _entry_part(found: Mixture, pool: Pool, costs: Costs) -> _Part:
+    variance = max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE)
+    if not pool.is_plain:
+        variance += _FLOOR_ENTRY_VARIANCE * (1 - found.loss_share) ** 2
+    return _Part(variance, costs.pool(pool.columns))
+
+
+def _with_mild_trials(shares: np.ndarray, trial: _Part, mild: _Part) -> tuple[np.ndarray, _Part]:
+    """The shares and the part of trials that also find the hidden failures, at two mild levels."""
+    more = math.sqrt(mild.variance / mild.cost * trial.cost / trial.variance)
+    shares = shares.copy()
+    shares[:2] += more * (np.array([0.2, 0.8]) if len(shares) > 1 else 1)
+    variance = (trial.variance + mild.variance / more) * (1 + more)
+    return shares / (1 + more), _Part(variance, (trial.cost + more * mild.cost) / (1 + more))
+
+
+def _sized_pool(
+    source: Source, tried: Tried, entries: float
+) -> tuple[PlainRecipe | SplitRecipe, float]:
+    """The recipe for about so many entries, and its cost in frames."""
+    recipe, tuner, found = tried
+    pool, is_dear = tuner.table.pool, by_capacity(recipe)
+    entries = min(max(round(entries), pool.entries // (4 if is_dear else 2)), most_entries(source))
+    if isinstance(recipe, PlainRecipe):
+        return PlainRecipe(entries), entries * pool.columns + source.spare
+    # The floor's heaviest failures lie in ordinary frames, and a pilot sees few of them.
+    ordinary = _ORDINARY_SHARE * (1 - found.loss_share) * np.exp(pool.log_chance[0])
+    usage = (1 - ordinary.sum()) * found.entry_shares + ordinary
+    recipe = resized(source, recipe, usage, entries, _DEAR_CHAINS**0.5 if is_dear else 1)
+    return recipe, recipe.cost(source)
+
+
 def coded_plan(source: Source, tried: Tried) -> Plan:
     """For a pool that is not too thin."""
-    recipe, tuner, found = tried
+    _, tuner, found = tried
     costs, table, slots = tuner.costs, tuner.table, source.layout.slots
     stages, hidden_fer = _scout_climb(source, tuner, found)
     fer, shares = found.fer + hidden_fer, np.array([each.trials for each in found.components])
     # Where fades cause the failures, the levels foretell most of them.
     by_fades = found.loss_share if slots <= FEW_SLOTS else 0
     hidden = max(hidden_fer / fer, _LEAST_HIDDEN * (1 - 0.6 * by_fades)) if stages else 0.0
-    entry_variance = max(_ENTRY_MARGIN * found.entry_variance, _LEAST_ENTRY_VARIANCE)
-    entry = _Part(entry_variance, costs.pool(slots))
     # The trials' variance has a margin too, and they answer only for what is not hidden.
     trial = _Part(1.5 * found.trial_variance * max(1 - hidden, 0.3) ** 2, found.trial_cost)
     chain_cost = costs.climb(scorings(len(stages)))
     chain = _Part(climb.STAGE_VARIANCE * len(stages) * hidden**2, chain_cost)
     mild = _Part(hidden / fer, costs.trials(1, 0))
     if stages and table.pool.is_plain and math.prod(mild) < math.prod(chain):
-        # Hidden failures are so common that the two mildest levels find them sooner than a climb.
-        more = math.sqrt(mild.variance / mild.cost * trial.cost / trial.variance)
-        shares[:2] += more * (np.array([0.2, 0.8]) if len(shares) > 1 else 1)
-        shares /= 1 + more
-        variance = (trial.variance + mild.variance / more) * (1 + more)
-        trial = _Part(variance, (trial.cost + more * mild.cost) / (1 + more))
+        shares, trial = _with_mild_trials(shares, trial, mild)
         stages, chain = [], _Part(0, chain.cost)
 
     # The more trials the mixture has, the fewer failures are hidden from it.
     trial = _Part(max(trial.variance, math.prod(chain) / trial.cost), trial.cost)
-    entries, trials, chains = _units([entry, trial, chain], costs)
-    if chains < (least := _CHAINS_PER_STAGE * len(stages)):
-        if hidden_fer > found.fer:
-            chains = least
-        else:
-            trials, chains, stages = trials + chains * chain.cost / trial.cost, 0, []
-    entries = min(max(round(entries), table.pool.entries // 2), most_entries(source))
-    trials, chains = max(trials, _LEAST_TRIALS), math.ceil(chains / LANES) * LANES
-
-    if isinstance(recipe, PlainRecipe):
-        recipe, frames = PlainRecipe(entries), float(entries * slots + source.spare)
-    else:
-        recipe = resized(source, recipe, found.entry_shares, entries)
-        frames = recipe.cost(source)
-        if recipe.kind is CapacityScore:  # a pilot's few trials understate a floor's variance
-            trials = max(trials, _LEAST_TRIAL_WORK * costs.pool(frames) / trial.cost)
+    parts, is_dear = (
+        [_entry_part(found, table.pool, costs), trial, chain],
+        by_capacity(tried.recipe),
+    )
+    variance = _DEAR_BATCH_VARIANCE if is_dear else _BATCH_VARIANCE
+    entries, trials, chains = _units(parts, costs, variance)
+    if chains < _CHAINS_PER_STAGE * len(stages) and hidden_fer <= found.fer:
+        trials, chains, stages = trials + chains * chain.cost / trial.cost, 0, []
+    chains = math.ceil(max(chains, _CHAINS_PER_STAGE * len(stages)) / LANES) * LANES
+    chains = min(chains, climb.most_chains(source.link, slots * table.rows))
+    recipe, frames = _sized_pool(source, tried, entries)
+    trials = max(trials, _LEAST_TRIALS, is_dear * _DEAR_TRIALS * costs.pool(frames) / trial.cost)
     # In a small batch, ordinary failures of the mixture are heavy too. They stay with it.
     heaviest = max(_HEAVIEST * fer, 5 * found.trial_variance * found.fer / trials)
     return Plan(
@@ -194,6 +228,7 @@ def coded_plan(source: Source, tried: Tried) -> Plan:
         recipe,
         found.has_floor,
         costs.bits(costs.pool(frames) + trials * trial.cost + chains * chain.cost),
+        fer,
         components=with_trials(found.components, shares * trials),
         climb=Climb(stages, chains, heaviest) if stages else None,
         scales=table.scales,

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.special import logsumexp
 
 from .. import _random
 from .deal import Deal, Table
 from .decoding import Judge
 from .layout import Layout
-from .levels import Level
-from .planting import DealtPlanting, Planting, on_patterns
+from .levels import FEW_SLOTS, Level
+from .planting import DealtPlanting, Planting
 
-_OVERSAMPLING = 2  # of a planting's trials, before those of little mass are thinned out
 _PICKS_AT_ONCE = 1 << 21
 
 
@@ -47,13 +47,14 @@ class Failures(NamedTuple):
     log_density: np.ndarray  #: (failures, components)
     errors: np.ndarray  #: wrong message bits
     on_floor: np.ndarray  #: whether those lie on a weak pattern
-    entries: np.ndarray  #: (failures, columns) the pool's entry in each slot, or −1 past the last
+    entries: np.ndarray  #: (failures, `FEW_SLOTS`) the entries in the first slots; −1 past the last
 
     @classmethod
-    def joined(cls, parts: Sequence["Failures"], components: int, columns: int) -> "Failures":
+    def joined(cls, parts: Sequence["Failures"], components: int) -> "Failures":
         """One after another."""
         whole, densities = np.empty(0, int), np.empty((0, components))
-        none = cls(whole, densities, whole, np.empty(0, bool), np.empty((0, columns), np.int32))
+        entries = np.empty((0, FEW_SLOTS), np.int32)
+        none = cls(whole, densities, whole, np.empty(0, bool), entries)
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
     def log_mixture(self, components: Sequence[Component]) -> np.ndarray:
@@ -92,26 +93,32 @@ def deals(
 def _draw(
     deal: Deal, kind: Dealt, log_norm: float, count: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Picks that stand for `count` trials on average, and ln of their masses over the norm.
-
-    A planting's masses vary, so Russian roulette spares the decoder most of the light ones.
-    """
-    extra = _OVERSAMPLING if isinstance(kind, DealtPlanting) else 1
-    whole = int(count * extra + _random.uniform(rng, 1)[0])
+    """Picks that stand for `count` trials on average, and ln of their masses over the norm."""
+    if isinstance(kind, DealtPlanting):
+        return kind.trials(count, log_norm, rng)
+    whole = int(count + _random.uniform(rng, 1)[0])
     if not whole:
         return np.empty((0, deal.placement.slots * deal.table.rows), np.int32), np.empty(0)
-    if not isinstance(kind, DealtPlanting):
-        picks, shared = kind.draw(deal, whole, rng)
-        return picks, np.full(len(picks), shared - log_norm)
-    picks, log_mass = kind.draw(whole, rng)
-    log_mass -= log_norm + np.log(extra)
-    kept = _random.uniform(rng, len(picks)) < np.exp(np.minimum(log_mass, 0))
-    return picks[kept], np.maximum(log_mass[kept], 0)
+    picks, shared = kind.draw(deal, whole, rng)
+    return picks, np.full(len(picks), shared - log_norm)
+
+
+def _sparse(bits: np.ndarray) -> sparse.csr_array:
+    rows, columns = np.divmod(np.flatnonzero(bits.view(bool)), bits.shape[1])
+    starts = np.searchsorted(rows, np.arange(len(bits) + 1))
+    return sparse.csr_array((np.ones(len(rows), np.float32), columns, starts), bits.shape)
+
+
+def _entries(deal: Deal, picks: np.ndarray) -> np.ndarray:
+    rows, slots = deal.table.rows, min(deal.placement.slots, FEW_SLOTS)
+    entries = np.full((len(picks), FEW_SLOTS), -1, np.int32)
+    entries[:, :slots] = picks[:, : slots * rows : rows] // (rows * deal.table.pool.columns)
+    return entries
 
 
 def failures_among(judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[Dealt]) -> Failures:
     """Decode trials, and find the density of each kind for those that fail."""
-    patterns = [kind.planting.patterns for kind in kinds if isinstance(kind, DealtPlanting)]
+    plantings = [kind.planting for kind in kinds if isinstance(kind, DealtPlanting)]
     found, step = [], judge.step(deal)
     for start in range(0, len(picks), step):
         wrong = judge.wrong_bits(deal, picks[start : start + step])
@@ -121,12 +128,12 @@ def failures_among(judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[
             densities = np.stack(
                 [k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in kinds], 1
             )
-            on_floor = np.zeros(len(wrong), bool)
-            for each in patterns:
-                on_floor[~on_floor] = on_patterns(each, wrong[~on_floor])
-            errors = wrong.sum(axis=1)
-            found.append(Failures(start + index, densities, errors, on_floor, deal.entries(failed)))
-    return Failures.joined(found, len(kinds), deal.table.pool.columns)
+            on_floor, ones = np.zeros(len(wrong), bool), _sparse(wrong)
+            for each in plantings:
+                on_floor |= each.explains(ones)
+            errors, entries = np.diff(ones.indptr), _entries(deal, failed)
+            found.append(Failures(start + index, densities, errors, on_floor, entries))
+    return Failures.joined(found, len(kinds))
 
 
 def run_trials(
@@ -159,7 +166,7 @@ def run_trials(
             answers = np.isfinite(found.log_density[np.arange(len(owners)), owners])
             log_masses.append(np.where(answers, log_mass[found.trial], -np.inf))
             parts.append(found)
-    failures = Failures.joined(parts, len(components), hands[0][0].table.pool.columns)
+    failures = Failures.joined(parts, len(components))
     log_mass = np.concatenate(log_masses)
     log_mixture = np.where(np.isfinite(log_mass), failures.log_mixture(components), 0)
     weights = np.exp(log_mass - log_mixture)

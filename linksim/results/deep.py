@@ -108,7 +108,7 @@ class DeepEstimate:
         widening = (float(stdtrit(count - 1, 0.975)) / float(ndtri(0.975))) ** 2
         variance = max(float(shares.var(ddof=1)) * count * widening, 1 / self.effective_failures)
         unseen = max(self._columns[f"worst_{metric}"].max() / total, shares.max() - 1 / count)
-        unseen = max(unseen, 1 / count)
+        unseen = max(float(unseen), 1 / count)
         low = gamma_quantile(1, variance + unseen**2, 0.025)
         high = gamma_quantile(1 + unseen, variance + unseen**2, 0.975)
         mean = total / count

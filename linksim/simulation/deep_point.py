@@ -20,6 +20,7 @@ from .workers import Task, Workers
 
 NO_DEEP_RUN = DeepRun((), 0.0, "")
 _KEPT_PLANS = 4
+_NEAR_END = 2  # over the lowest rate, under which an early value may well end the curve
 _COST_MARGIN = 4  # how far a batch's cost is taken to differ, at most, from its plan's guess
 
 
@@ -94,6 +95,17 @@ class DeepPoint(RunningPoint):
             if len(known.batches) == len(self._batches):
                 return known if known.batches else None
         return DeepRun(self._batches, self._deep_seconds, __version__)
+
+    @property
+    def runs_deep(self) -> bool:
+        return self._stage is Stage.DEEP
+
+    @property
+    def is_near_end(self) -> bool:
+        if not (self.runs_deep and self._planned and self.sweep.stop_at_zero):
+            return False
+        rate = self._estimate.tilted_rate(self._goal.metric)[0] or self._planned.plan.pilot_rate
+        return rate < _NEAR_END * self._goal.lowest_rate
 
     @property
     def may_end_curve(self) -> bool:

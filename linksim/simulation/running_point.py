@@ -79,6 +79,16 @@ class RunningPoint:
         return None
 
     @property
+    def runs_deep(self) -> bool:
+        """Whether its next work is a pilot or deep batches."""
+        return False
+
+    @property
+    def is_near_end(self) -> bool:
+        """Whether it is under way, and likely to end its curve."""
+        return False
+
+    @property
     def may_end_curve(self) -> bool:
         """Whether its counts so far would skip the SNRs above it."""
         return self.sweep.stop_at_zero and self.counts.batches > 0 and not self.counts.bit_errors

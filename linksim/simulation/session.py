@@ -301,7 +301,10 @@ class Session:
         for point in queue:
             if not (point.done or point.failure or point.sweep is blocked):
                 wanted.append(point)
-            blocked = point.sweep if point.may_end_curve else blocked
+            # A deep point's pilot is dear, and is wasted if an earlier point ends the curve.
+            ahead = point.runs_deep and sum(p.runs_deep and p.sweep is point.sweep for p in wanted)
+            if point.may_end_curve or point.is_near_end or ahead >= width:
+                blocked = point.sweep
         room = self.workers.depth * width - sum(point.running for point in queue)
         room -= self._plans.floors.running
         if len(wanted) > 1:

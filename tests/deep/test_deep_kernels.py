@@ -74,9 +74,9 @@ def test_plant_gives_each_trial_its_exact_mass(kernels, rng, rows, by_slot):
     picks, log_mass = np.full((trials, 3, rows), -7, np.int32), np.empty(trials)
     pattern = ints([0, len(bits)]), ints(bits), np.float32([[tilt, 0.9]])
     draws = lists, log_chance, by_slot, words(rng, trials, 2, len(bits))
-    order, coarse = rng.permutation(15), rng.integers(-8, 40, (15, rows, width), np.int8)
+    order, coarse = np.roll(lists.ravel(), 2), rng.integers(-8, 40, (15, rows, width), np.int8)
     scanned = np.ascontiguousarray(coarse[order].T) if rows <= 16 else None
-    judged = weakness, scanned, 0.125, ints(order.argsort()[lists])
+    judged = weakness, scanned, 0.125, ints([2, 7, 12])  # the last list wraps
     kernels.plant(llr, rows, least, *judged, *pattern, *draws, picks.reshape(trials, -1), log_mass)
 
     assert (picks[:, 1] == -7).all()

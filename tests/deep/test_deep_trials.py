@@ -91,7 +91,7 @@ def loss_of(llr):
 def planting():
     ones = sparse.csr_array(PATTERNS.astype(np.float32))
     patterns = WeakPatterns(ones, ones, np.float32([1, 0.7, 0.9]))
-    return Planting(patterns, 0, 0.5, -1.5, np.float32([-0.4, -0.6]), (0.8, 1.2), 64, 2)
+    return Planting(patterns, np.ones(len(patterns)), 0, 0.5, -1.5, np.float32([-0.4, -0.6]), (0.8, 1.2), 64, 2)
 
 
 def assert_mean(values, expected):

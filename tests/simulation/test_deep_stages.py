@@ -49,7 +49,8 @@ class Estimator:
         self._called("plan", snr_db)
         if snr_db > 16:
             return deep.Refusal("the rate is far under 1e-12", hopeless=True)
-        return self.refusal or SimpleNamespace(snr_db=snr_db, batch_cost_bits=COST)
+        plan = SimpleNamespace(snr_db=snr_db, batch_cost_bits=COST, pilot_rate=10.0**-snr_db)
+        return self.refusal or plan
 
     def run_deep_batch(self, link, plan, seed, index):
         self._called("batch", plan.snr_db, index)
@@ -173,6 +174,12 @@ def test_where_a_curve_ends():
     [point], notes = noted([20, 21])
     assert point.counts.batches == 2
     assert notes == ["the rate is far under 1e-12, so this point ends here"]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_no_pilot_runs_far_past_the_end_of_a_curve(estimator, workers):
+    ls.simulate(LINK, [7, 9, 11, 12, 13], deep=True, lowest_rate=1e-8, workers=workers)
+    assert estimator.calls["plan"] in (2, 1 + workers)
 
 
 def test_small_budgets():
