@@ -98,16 +98,17 @@ class ProbeScore(Score):
 class CapacityScore(Score):
     """Minus the channel's capacity, ln det(I + HᴴH/σ²), for each transmit antenna.
 
-    On a large array it foretells a frame's loss well, in any good detector and under any estimator.
+    On a large array it foretells a frame's loss well, under estimated CSIR too.
     """
 
     @staticmethod
     def serves(link: Link) -> bool:
-        """Whether the array is large, and a codeword takes most of a long frame."""
+        """Whether the array is large and the frame long."""
         form, detector = link.format, abilities(link.receiver.demapper.detector)
         nr, nt = link.receiver.nr, form.spreading.nt
         # A linear detector goes by the weakest streams, unless it has antennas to spare.
         is_good = nr * nt >= _LEAST_GAINS and (nr >= 2 * nt or not detector.is_linear)
+        # A channel that moves must be judged over no more than a group of codewords.
         is_whole = form.frame_bits <= form.depth * form.n or not link.receiver.statistics.doppler
         return _only_fades(link) and is_good and is_whole and form.frame_bits >= _LEAST_FRAME_BITS
 

@@ -35,7 +35,9 @@ _LEAST_ENTRIES, _USUAL_ENTRIES = 8, 192
 _MOST_USE = 0.2  # the share of the trials that one frame of the pool may be in
 _TOLERATED_USE = 0.5  # the same, where a better pool is dear or cannot be made
 _STRATUM_BITS = 30_000  # that are detected of each stratum
-_CAPACITY_CHAINS, _COMMON_STRATA, _COMMON_FACTOR = 128, 5, 6
+_CAPACITY_CHAINS = 128
+_ALL_STRATA, _COMMON_STRATA = 25, 5  # down to `LEAST_CHANCE`, and down to about 1e-3
+_COMMON_FACTOR = 6  # on the frames of a common stratum, as far as memory allows
 _SCOUT_BITS = 100_000  # that are scored in each step of the chains
 _SMALL_BLOCK = 4  # symbols, up to which any detector's errors announce themselves in its LLRs
 _THIN = "the pool of frames is too thin for so rare a failure"
@@ -107,9 +109,11 @@ class _Pilot:
             return *scout(score, chains, count, self.rng, self.least), chains
         # No plain pool has come first. So the floor is tried here, on more of the common frames.
         chains = min(chains, _CAPACITY_CHAINS)
-        stages, strata = scout(score, chains, _COMMON_FACTOR * count, self.rng, self.least)
+        spare = sizing.most_entries(self.source) // count - _ALL_STRATA
+        factor = int(np.clip(1 + spare // _COMMON_STRATA, 1, _COMMON_FACTOR))
+        stages, strata = scout(score, chains, factor * count, self.rng, self.least)
         for index, (states, chance) in enumerate(strata[_COMMON_STRATA:], _COMMON_STRATA):
-            strata[index] = Stratum(states[::_COMMON_FACTOR], chance)
+            strata[index] = Stratum(states[::factor], chance)
         return stages, strata, chains
 
     def coded(self, patterns: WeakPatterns | None) -> Plan | Refusal:

@@ -1,6 +1,7 @@
 """Whole deep points against closed forms, and against counts that took minutes."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +10,12 @@ from scipy import stats
 import linksim as ls
 from linksim import deep
 from linksim.coding.floors import find_weak_patterns
+from linksim.deep.batch import source_of
+from linksim.deep.channel_scores import CapacityScore
+from linksim.deep.pool import SplitRecipe
+from linksim.deep.splitting import scout
+from linksim.deep.steering import Steering
+from linksim.link.overrides import propagate_with
 from linksim.simulation.batches import batch_codewords
 
 from helpers import awgn_link
@@ -53,6 +60,32 @@ def test_uncoded_awgn():
     link = awgn_link(None)
     ber = np.mean([batch.ber for batch in batches(link, 15.5, 0, 16)])
     assert 1 / 1.5 < ber / stats.norm.sf(10 ** (15.5 / 20)) < 1.5
+
+
+def test_a_pool_sorted_by_capacity_has_fades_by_their_chances(rng):
+    """After combining, a frame's mean LLR is twice its SNR, which has a gamma distribution."""
+    link = one_stream(nr=16, nd=256, code=ls.NRLDPCCode(256, 512))
+    assert CapacityScore.serves(link) and not CapacityScore.serves(one_stream(nr=16, nd=8))
+    score = CapacityScore.of(link, 10, rng)
+    stages = scout(score, 200, 1, rng, 1e-6)[0]
+    counts = [100] * (len(stages) + 1)
+    recipe = SplitRecipe(CapacityScore, score.draws, score.step, stages, 2000, counts)
+    pool = recipe.make(source_of(link, 10, 1), rng)
+    gains = pool.frames.llr[0].mean(axis=1) * link.noise_var(10) / 2
+    for chance in (0.1, 1e-3, 1e-6):
+        found = np.exp(pool.log_chance[0]) @ (gains < stats.gamma.ppf(chance, 16))
+        assert found == pytest.approx(chance, rel=0.4)
+
+
+def test_the_capacity_is_that_of_the_frame_s_channel(rng):
+    link = ls.Link(scheme=ls.CDA(4), nr=5, nd=16, channel=ls.Gesbert())
+    score = CapacityScore.of(link, 8, rng)
+    latents = score.ordinary(7, rng)
+    x = link.modulate(np.zeros((7 * 16, link.format.block_bits), np.uint8))
+    h = propagate_with(link, x, 8, Steering(latents, score.draws, rng)).h
+    gram = h.conj().swapaxes(1, 2) @ h / link.noise_var(8)
+    capacities = np.log1p(np.linalg.eigvalsh(gram)).mean(axis=1)
+    assert score.score(latents, rng) == pytest.approx(-capacities, abs=1e-4)
 
 
 class Repetition:
@@ -141,6 +174,40 @@ def test_coded_links_meet_known_rates(options, snr_db, fer):
     assert point.floor == "searched"
     if options is TURBO_FLOOR:
         assert point.floor_share > 0.7
+
+
+@pytest.mark.long
+def test_the_default_link_with_estimated_csir_reaches_its_floor():
+    [link] = ls.Scenario(csir="estimated").links()
+    point = deep_point(link, 10.5, precision=1)
+    assert 3e-9 < point.fer < 3e-8 and 0.3 < point.floor_share < 0.95
+
+
+@pytest.mark.long
+def test_one_freak_frame_in_the_pilot_does_not_refuse_a_point():
+    [link] = ls.Scenario(nd=1, code="ldpc", decoder="min-sum").links()
+    found = batches(link, 7.8, 0, 6, find_weak_patterns(link.code))
+    assert 8e-10 < np.median([batch.fer for batch in found]) < 4e-9
+
+
+@pytest.mark.long
+def test_a_rate_below_reach_is_refused_by_the_pilot():
+    link = ls.Link(scheme=ls.VBLAST(2), detector=ls.MMSE(), code=ls.TurboCode(128), nd=8)
+    refusal = deep.make_plan(link, 150, 0, batch_codewords(link), find_weak_patterns(link.code))
+    assert refusal == deep.Refusal("failures are too rare to estimate", hopeless=True)
+
+
+@pytest.mark.long
+def test_tiny_frames_stay_within_memory():
+    hamming = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+    link = one_stream(nr=2, code=ls.LDPCCode(hamming))
+    tracemalloc.start()
+    try:
+        [batch] = batches(link, 12, 0, 1, find_weak_patterns(link.code))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 1e-5 < batch.fer < 6e-5 and peak < 200e6
 
 
 @pytest.mark.parametrize(

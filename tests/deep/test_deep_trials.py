@@ -8,8 +8,10 @@ from scipy import sparse
 
 import linksim as ls
 from linksim.coding.floors import WeakPatterns
+from linksim.deep.climb import most_chains
 from linksim.deep.deal import Deal, Table
 from linksim.deep.decoding import Judge
+from linksim.deep.fitting import plantings
 from linksim.deep.frames import Frames, detect, exchangeable_rows, send
 from linksim.deep.layout import Layout, Placement, Window
 from linksim.deep.levels import Tail, Tilt
@@ -91,7 +93,9 @@ def loss_of(llr):
 def planting():
     ones = sparse.csr_array(PATTERNS.astype(np.float32))
     patterns = WeakPatterns(ones, ones, np.float32([1, 0.7, 0.9]))
-    return Planting(patterns, np.ones(len(patterns)), 0, 0.5, -1.5, np.float32([-0.4, -0.6]), (0.8, 1.2), 64, 2)
+    return Planting(
+        patterns, np.ones(len(patterns)), 0, 0.5, -1.5, np.float32([-0.4, -0.6]), (0.8, 1.2), 64, 2
+    )
 
 
 def assert_mean(values, expected):
@@ -126,6 +130,42 @@ def test_a_planting_s_masses_add_up_to_chance_times_density(rng, rows):
     limit = np.median(llr.sum(axis=1)) + 0.01
     found = np.exp(log_mass) * (laid(deal, picks).sum(axis=1) < limit)
     assert_mean(found, wanted[llr.sum(axis=1) < limit].sum())
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+@pytest.mark.parametrize("rows", [1, 2])
+def test_the_coarse_table_has_each_frame_s_llrs_at_its_spot(rng, rows, is_plain):
+    table = tiny_deal(rng, rows, is_plain).table
+    coarse, step = table.coarse(0, -1.5)
+    llr = table.pool.frames.llr[0].clip(-1.5, 127 * step).reshape(12, rows, -1)
+    assert step * coarse.T[table.spots(np.arange(12))] == pytest.approx(llr, abs=0.501 * step)
+
+
+@pytest.mark.parametrize("pairs", [4, 1 << 21])
+def test_a_pattern_explains_the_failures_that_share_half_with_it(rng, monkeypatch, pairs):
+    monkeypatch.setattr("linksim.deep.planting._PAIRS_AT_ONCE", pairs)
+    wrong = (rng.random((50, 10)) < rng.random((50, 1))).astype(int)
+    largest = np.maximum(wrong.sum(axis=1)[:, None], PATTERNS.sum(axis=1))
+    expected = (2 * wrong @ PATTERNS.T >= largest).any(axis=1)
+    assert np.array_equal(planting().explains(sparse.csr_array(wrong)), expected)
+    assert 10 < expected.sum() < 40
+
+
+def test_patterns_with_one_wrong_message_are_drawn_about_as_often(rng):
+    """The first two share a message. The last two are equally far, but only one has near kin."""
+    coded = sparse.csr_array(np.float32([np.arange(10) < size for size in (4, 2, 2)]))
+    message = sparse.csr_array(np.float32([[1, 0], [1, 0], [0, 1]]))
+    patterns = WeakPatterns(coded, message, np.float32([1.2, 2, 2]))
+    deal = tiny_deal(rng, 1, True)
+    [(found, _)] = plantings(deal.table, patterns, 2, 1e4)
+    near, kin, stranger = DealtPlanting(found, deal).shares
+    assert near > kin > 1.1 * stranger
+
+
+def test_a_climb_s_states_stay_within_memory():
+    assert most_chains(vblast(), 11) == most_chains(vblast(), 88_000) == 0
+    assert most_chains(vblast(rounds=2), 4000) == 0
+    assert 1e6 < 5 * 4000 * most_chains(vblast(), 4000) < 5e6
 
 
 def fails(llr):
