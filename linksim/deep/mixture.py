@@ -49,6 +49,7 @@ class Mixture(NamedTuple):
     usage: np.ndarray
     has_waterfall: bool  #: whether the levels rose until trials failed, or were too rare to matter
     has_floor: bool  #: whether the weak patterns could be planted, or are too rare to matter
+    is_hopeless: bool  #: whether the FER is shown to be under `LEAST_CHANCE`
     loss_share: float = 1.0  #: of the failures, that the levels draw better than the plantings
     entry_variance: float = 0.0  #: the relative variance of an estimate from one entry of the pool
     entry_shares: np.ndarray = np.empty(0)  #: (entries,) of all the failures' frames
@@ -169,8 +170,10 @@ class Tuner:
         missed = sum(fer for component, fer in planted if component is None)
         has_floor = patterns is not None and missed <= _NEGLIGIBLE * fer
         if not fer:
-            usage = levels[-1].usage(deal)
-            return Mixture(components, 0, math.inf, cost, usage, has_waterfall, has_floor)
+            # So few trials may all pass by luck. Then only the probes tell how low the FER is.
+            probed = max(floor, levels[-1].chance(deal, rising[-1].log_norm))
+            verdicts = has_waterfall, has_floor, has_waterfall and probed < LEAST_CHANCE
+            return Mixture(components, 0, math.inf, cost, levels[-1].usage(deal), *verdicts)
 
         norms = np.array([each.log_norm for each in components])
         densities = np.exp((failures.log_density - norms).clip(-300, 300))
@@ -199,6 +202,7 @@ class Tuner:
             usage,
             has_waterfall,
             has_floor,
+            has_waterfall and fer < LEAST_CHANCE,
             by_loss.sum(),
             spread,
             _entry_shares(failures, weights, pool),

@@ -141,10 +141,10 @@ class _Pilot:
                     )
                 continue
             tried = Tried(recipe, tuner, found := tuner.tune(patterns))
-            hopeless = found.has_waterfall and found.fer < LEAST_CHANCE
+            hopeless = found.is_hopeless
             if pool.is_plain:
                 plain, self.least = tried, max(found.fer / 30, LEAST_CHANCE)
-            if not found.has_waterfall or hopeless:
+            if hopeless or not (found.has_waterfall and found.fer):
                 continue
             next_use, use = np.partition(found.usage.ravel(), -2)[-2:]
             if use <= (_TOLERATED_USE if by_capacity(recipe) else _MOST_USE):

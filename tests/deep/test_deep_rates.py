@@ -12,6 +12,7 @@ from linksim import deep
 from linksim.coding.floors import find_weak_patterns
 from linksim.deep.batch import source_of
 from linksim.deep.channel_scores import CapacityScore
+from linksim.deep.mixture import Tuner, with_trials
 from linksim.deep.pool import SplitRecipe
 from linksim.deep.splitting import scout
 from linksim.deep.steering import Steering
@@ -195,6 +196,22 @@ def test_a_rate_below_reach_is_refused_by_the_pilot():
     link = ls.Link(scheme=ls.VBLAST(2), detector=ls.MMSE(), code=ls.TurboCode(128), nd=8)
     refusal = deep.make_plan(link, 150, 0, batch_codewords(link), find_weak_patterns(link.code))
     assert refusal == deep.Refusal("failures are too rare to estimate", hopeless=True)
+
+
+def test_a_pilot_whose_trials_all_pass_by_luck_does_not_call_the_rate_hopeless(monkeypatch):
+    link, run = awgn_link(ls.NRLDPCCode(64, 128)), Tuner._run
+
+    def lucky(tuner, components, hands):
+        """Only the probes, which have one component, run any trials."""
+        return run(tuner, with_trials(components, [1e-9] * len(components)), hands)
+
+    monkeypatch.setattr(
+        Tuner, "_run", lambda *given: (run if len(given[1]) == 1 else lucky)(*given)
+    )
+    monkeypatch.setattr("linksim.deep.pilot._POOL_BITS", 1)
+    monkeypatch.setattr("linksim.deep.sizing.POOL_BYTES", 1 << 20)
+    refusal = deep.make_plan(link, 4, 0, batch_codewords(link), None)
+    assert "too thin" in refusal.reason and not refusal.hopeless
 
 
 @pytest.mark.long
