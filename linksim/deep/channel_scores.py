@@ -30,7 +30,7 @@ _LEAST_SAVING = 3  # of a probe over the whole frame
 
 _LEAST_GAINS = 16  # of a large array
 _LEAST_FRAME_BITS = 512  # in which a frame's own noise averages out
-_CAPACITY_ROWS, _CAPACITY_BINS = 4, 8  # the most that a capacity is averaged over
+_CAPACITY_ROWS = 4  # that a moving channel's capacity is averaged over
 _LEAST_NOISE = 1e-4  # over a channel's mean gain, so that rounding leaves a determinant positive
 
 
@@ -103,14 +103,18 @@ class CapacityScore(Score):
 
     @staticmethod
     def serves(link: Link) -> bool:
-        """Whether the array is large and the frame long."""
+        """Whether the array is large, the frame long and the channel flat.
+
+        A wideband channel can cost as much to draw as its frame does to detect.
+        """
         form, detector = link.format, abilities(link.receiver.demapper.detector)
         nr, nt = link.receiver.nr, form.spreading.nt
         # A linear detector goes by the weakest streams, unless it has antennas to spare.
         is_good = nr * nt >= _LEAST_GAINS and (nr >= 2 * nt or not detector.is_linear)
         # A channel that moves must be judged over no more than a group of codewords.
         is_whole = form.frame_bits <= form.depth * form.n or not link.receiver.statistics.doppler
-        return _only_fades(link) and is_good and is_whole and form.frame_bits >= _LEAST_FRAME_BITS
+        is_cheap = form.waveform.bins == 1 and form.frame_bits >= _LEAST_FRAME_BITS
+        return _only_fades(link) and is_good and is_whole and is_cheap
 
     @property
     def widths(self) -> list[int]:
@@ -140,10 +144,7 @@ class CapacityScore(Score):
             part = latents[start : start + self.step]
             rows = min(_CAPACITY_ROWS, form.nd)
             h = _channels(self.link, len(part), rows, Steering(part, self.draws, rng))
-            cells = form.waveform.channel_bins(h)
-            cells = cells.reshape(-1, form.waveform.bins, *cells.shape[1:])
-            cells = cells[:, :: -(-form.waveform.bins // _CAPACITY_BINS)]
-            gram = _linalg.gram(np.ascontiguousarray(cells).reshape(-1, *cells.shape[2:]))
+            gram = _linalg.gram(form.waveform.channel_bins(h))
             gains = np.einsum("cii->ci", gram.real)
             noise_var = np.maximum(self.link.noise_var(self.snr_db), _LEAST_NOISE * gains.mean(1))
             gains += noise_var[:, None]

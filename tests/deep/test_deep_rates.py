@@ -67,6 +67,7 @@ def test_a_pool_sorted_by_capacity_has_fades_by_their_chances(rng):
     """After combining, a frame's mean LLR is twice its SNR, which has a gamma distribution."""
     link = one_stream(nr=16, nd=256, code=ls.NRLDPCCode(256, 512))
     assert CapacityScore.serves(link) and not CapacityScore.serves(one_stream(nr=16, nd=8))
+    assert not CapacityScore.serves(ls.Scenario(channel="cdl-c", subcarriers=12).links()[0])
     score = CapacityScore.of(link, 10, rng)
     stages = scout(score, 200, 1, rng, 1e-6)[0]
     counts = [100] * (len(stages) + 1)
