@@ -59,7 +59,7 @@ def _bhattacharyya(table: Table, view: int, bits_per_symbol: int) -> tuple[float
 def _nearness(patterns: WeakPatterns, distances: np.ndarray) -> np.ndarray:
     """Factors that bring each pattern closer to the nearest one with the same wrong message.
 
-    Such patterns are views of one failure, in which some bits count for more than others. It often
+    Such patterns are forms of one failure, in which some bits count for more than others. It often
     comes with only the weightiest bits wrong, and the rest merely weak.
     """
     words = _random.random_words(_random.stream(0, _random.Stream.DEEP), patterns.message.shape[1])

@@ -34,7 +34,7 @@ _MILDER_SHARE = 0.7  # the least trials of a level, over those of the next
 _PLAIN_SHARE = 0.3  # of the trials, where only plain ones can bound the floor
 _PROBE_BITS, _TRIAL_BITS = 50_000, 800_000  # the work of a probe, and of the main trials
 _DEALS = 4
-_CAPPED_QUANTILE = 0.9
+_CAPPED_QUANTILE = 0.9  # of the failures' weights, in `_entry_shares`
 
 
 class Mixture(NamedTuple):
@@ -244,6 +244,6 @@ def _best_shares(
     # Failures at the milder levels are rare and heavy, so a pilot seldom sees them.
     for index in range(levels - 1, 0, -1):
         shares[index - 1] = max(shares[index - 1], _MILDER_SHARE * shares[index])
-    if levels < len(shares):  # nor can it rank the plantings well
+    if levels < len(shares):  # a pilot has too few failures to rank the plantings
         shares[levels:] = np.maximum(shares[levels:], shares[levels:].max() / 3)
     return shares / shares.sum()
