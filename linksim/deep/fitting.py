@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import logsumexp
 
-from .. import _random
-from ..coding.floors import WeakPatterns
+from ..coding.floors import WeakPatterns, sets
 from .deal import SCANNED_ROWS, Table
 from .frames import LLR_LIMIT, losses
 from .levels import normalised
@@ -62,8 +61,7 @@ def _nearness(patterns: WeakPatterns, distances: np.ndarray) -> np.ndarray:
     Such patterns are forms of one failure, in which some bits count for more than others. It often
     comes with only the weightiest bits wrong, and the rest merely weak.
     """
-    words = _random.random_words(_random.stream(0, _random.Stream.DEEP), patterns.message.shape[1])
-    family = np.unique(patterns.message @ words.astype(float), return_inverse=True)[1]
+    family = np.unique(sets.hashes(patterns.message), return_inverse=True)[1]
     nearest = np.full(family.max() + 1, np.inf)
     np.minimum.at(nearest, family, distances)
     return 1 - _FAMILY_PULL * (1 - nearest[family] / distances)
@@ -77,7 +75,7 @@ def plantings(
     The kinds are codewords, deep trapping sets and shallow ones. Their predictions err apart.
     """
     kinds = np.where(patterns.push == 1, 0, 1 + (patterns.push < _SHALLOW_PUSH))
-    sizes, scanned = np.diff(patterns.coded.indptr), min(table.rows, SCANNED_ROWS)
+    sizes, scanned = sets.sizes(patterns.coded), min(table.rows, SCANNED_ROWS)
     distances = patterns.push.astype(float) ** 2 * sizes
     nearness = _nearness(patterns, distances)
     for view, scale in enumerate(table.scales):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import _native, _random
-from ..coding.floors import WeakPatterns
+from ..coding.floors import WeakPatterns, sets
 from .deal import JOINT_BITS, SCANNED_ROWS, Deal
 from .levels import FEW_SLOTS
 
@@ -46,7 +46,7 @@ class Planting:
 
     def explains(self, wrong: sparse.csr_array) -> np.ndarray:
         """For each failure's wrong message bits: whether it and a pattern share half of each."""
-        sizes, pattern_sizes = np.diff(wrong.indptr), np.diff(self.patterns.message.indptr)
+        sizes, pattern_sizes = sets.sizes(wrong), sets.sizes(self.patterns.message)
         small, found = np.flatnonzero(sizes <= 2 * pattern_sizes.max()), np.zeros(len(sizes), bool)
         for part in np.array_split(small, len(small) * len(pattern_sizes) // _PAIRS_AT_ONCE + 1):
             shared = (wrong[part] @ self._by_message_bit).tocoo()
@@ -142,7 +142,7 @@ class DealtPlanting:
         shape = groups, deal.placement.slots * table.bit_loss.shape[2]
         own = sparse.csr_array((own.data, deal.placement.where[own.indices], own.indptr), shape)
         own.sort_indices()
-        largest, count = int(np.diff(own.indptr).max()), groups * repeats
+        largest, count = int(sets.sizes(own).max()), groups * repeats
         picks, candidates, log_chance = self._candidates(largest, count, rng)
         log_mass = np.empty(count)
         _native.kernels.plant(

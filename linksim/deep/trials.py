@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logsumexp
 
 from .. import _random
+from ..coding.floors import sets
 from .deal import Deal, Table
 from .decoding import Judge
 from .layout import Layout
@@ -103,12 +103,6 @@ def _draw(
     return picks, np.full(len(picks), shared - log_norm)
 
 
-def _sparse(bits: np.ndarray) -> sparse.csr_array:
-    rows, columns = np.divmod(np.flatnonzero(bits.view(bool)), bits.shape[1])
-    starts = np.searchsorted(rows, np.arange(len(bits) + 1))
-    return sparse.csr_array((np.ones(len(rows), np.float32), columns, starts), bits.shape)
-
-
 def _entries(deal: Deal, picks: np.ndarray) -> np.ndarray:
     rows, slots = deal.table.rows, min(deal.placement.slots, FEW_SLOTS)
     entries = np.full((len(picks), FEW_SLOTS), -1, np.int32)
@@ -128,10 +122,10 @@ def failures_among(judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[
             densities = np.stack(
                 [k.log_density(failed if isinstance(k, DealtPlanting) else loss) for k in kinds], 1
             )
-            on_floor, ones = np.zeros(len(wrong), bool), _sparse(wrong)
+            on_floor, ones = np.zeros(len(wrong), bool), sets.from_dense(wrong)
             for each in plantings:
                 on_floor |= each.explains(ones)
-            errors, entries = np.diff(ones.indptr), _entries(deal, failed)
+            errors, entries = sets.sizes(ones), _entries(deal, failed)
             found.append(Failures(start + index, densities, errors, on_floor, entries))
     return Failures.joined(found, len(kinds))
 
