@@ -27,6 +27,24 @@ def permute(const item[:, ::1] source, const int32_t[::1] order, item[:, ::1] ou
                 target[i] = row[index[i]]
 
 
+def accumulate(const float[:, ::1] source, const int32_t[::1] places, float[:, ::1] total):
+    """The adjoint of `permute`: total[r, places[i]] += source[r, i]. Places may repeat.
+
+    source: (rows, count).
+    places: (count).
+    total: (rows, length).
+    """
+    cdef Py_ssize_t r, i
+    cdef const int32_t* index = &places[0]
+    cdef const float* row
+    cdef float* target
+    with nogil:
+        for r in range(source.shape[0]):
+            row, target = &source[r, 0], &total[r, 0]
+            for i in range(places.shape[0]):
+                target[index[i]] += row[i]
+
+
 def count_differences(const uint8_t[:, ::1] a, const uint8_t[:, ::1] b, int64_t[::1] out):
     """The Hamming distance between each row of `a` and that of `b`.
 
