@@ -7,6 +7,7 @@ antenna. Blocks take any leading batch axes.
 from . import paper, protocols
 from ._native import kernel_path
 from ._version import __version__
+from .adaptation import McsTable, OuterLoop
 from .adapters import CommpyChannel, CommpyConvolutionalCode, CommpyModem
 from .blocks import Block, parameter
 from .bounds import awgn_ber, capacity, capacity_snr
@@ -22,6 +23,7 @@ from .channels import (
     Recorded,
     RecordedPaths,
     Rician,
+    StandardCorrelation,
     Statistics,
     doppler_at,
     load_channel,
@@ -31,6 +33,8 @@ from .coding import (
     LDPCCode,
     LTETurboCode,
     NRLDPCCode,
+    NRTransportBlock,
+    SoftBuffer,
     SoftDecoding,
     TurboCode,
     load_code,
@@ -41,7 +45,7 @@ from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
 from .front_ends import Quantiser
 from .isi import ISI
-from .link import Interferer, Link, Observation, TrainingSet
+from .link import HARQ, Interferer, Link, LinkAdaptation, Observation, TrainingSet, nr_uplink
 from .modulation import QAM
 from .plots import plot
 from .receiver import Receiver, Reception
@@ -60,7 +64,7 @@ from .results import (
 from .scenario import Scenario, load_plugin
 from .schemes import CDA, VBLAST, Alamouti
 from .simulation import CsirCost, Trace, csir_cost, find_threshold, simulate
-from .waveforms import OFDM, Flat, SingleCarrier
+from .waveforms import OFDM, Flat, NRSlot, SingleCarrier
 
 __all__ = [
     "AWGN",
@@ -69,6 +73,7 @@ __all__ = [
     "EP",
     "EPRTS",
     "FSD",
+    "HARQ",
     "ISI",
     "LAS",
     "MMSE",
@@ -98,9 +103,14 @@ __all__ = [
     "LSEstimator",
     "LTETurboCode",
     "Link",
+    "LinkAdaptation",
     "MMSEEstimator",
+    "McsTable",
     "NRLDPCCode",
+    "NRSlot",
+    "NRTransportBlock",
     "Observation",
+    "OuterLoop",
     "Paths",
     "Point",
     "Quantiser",
@@ -113,8 +123,10 @@ __all__ = [
     "Rician",
     "Scenario",
     "SingleCarrier",
+    "SoftBuffer",
     "SoftDecoding",
     "SphereDecoder",
+    "StandardCorrelation",
     "Statistics",
     "Threshold",
     "Trace",
@@ -136,6 +148,7 @@ __all__ = [
     "load_code",
     "load_plugin",
     "matched_code",
+    "nr_uplink",
     "paper",
     "parameter",
     "plot",

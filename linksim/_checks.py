@@ -40,6 +40,16 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     return int(value)  # type: ignore[call-overload]
 
 
+def counted(name: str, value: Any, low: int, high: int, where: str = "") -> int:
+    """`integer`, for what a standard counts. The error names the nearest that it has."""
+    try:
+        return integer(name, value, low, high)
+    except ValueError as error:
+        if isinstance(value, Real) and value == value:  # which a NaN is not
+            where += f"; the nearest is {round(float(min(max(value, low), high)))}"  # type: ignore[arg-type]
+        raise ValueError(f"{error}{where}") from None
+
+
 def number(name: str, value: Any, low: float, high: float) -> float:
     """A real number in a range."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:  # type: ignore[operator]

@@ -28,6 +28,8 @@ class Stream(IntEnum):
     FLOOR = 11
     DEEP_PILOT = 12
     DEEP = 13
+    RETRANSMISSION = 14
+    REPORT = 15
 
 
 class Steered(np.random.Generator):

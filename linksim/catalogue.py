@@ -22,6 +22,8 @@ ROLES = (
     "front_end",
     "detector",
     "estimator",
+    "harq",
+    "adaptation",
 )
 #: The roles that have a choice of our blocks, and the default of each.
 DEFAULTS = {"scheme": "cda", "waveform": "flat", "code": "turbo", "channel": "iid"}
@@ -71,6 +73,9 @@ _INDIRECT = {
             label="{:g} km/h",
             need=needs.LONG_FRAME,
         ),
+    ),
+    "doppler_hz": Flag(
+        "channel", Parameter("Doppler shift", unit="Hz", flag=None, label="{:g} Hz")
     ),
     "estimator_prior": Flag(
         "estimator",

@@ -1,6 +1,7 @@
 """Gray QAM, and the bridge from a user's modem to the detectors."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy.special import expit
 
 from . import _checks, _native
 from ._linalg import floats
-from .blocks import Block, parameter
+from .blocks import Block, Need, parameter
 
 if TYPE_CHECKING:
+    from .link import Link
     from .protocols import Modem
 
 LLR_LIMIT = 1e30  # LLRs are finite even without noise
@@ -32,6 +34,32 @@ def group_bits(bits: ArrayLike, per_symbol: int) -> np.ndarray:
     return array.reshape(*array.shape[:-1], array.shape[-1] // per_symbol, per_symbol)
 
 
+def _labels_matter(link: "Link") -> bool:
+    return link.format.mapper.bits_per_symbol > 2 or hasattr(link.code, "is_interleaved_for")
+
+
+@cache
+def _nr_places(bits_per_symbol: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each bit of a 3GPP label: its place in the plain label, and whether it is inverted."""
+    depth, axis = np.divmod(np.arange(bits_per_symbol), 2)
+    return (axis * bits_per_symbol // 2 + depth).astype(np.int32), depth > 0
+
+
+def _relabelled(values: np.ndarray, order: np.ndarray, inverted: np.ndarray) -> np.ndarray:
+    """Each symbol's bits or LLRs in another order, and then some of them inverted."""
+    rows = np.ascontiguousarray(values).reshape(-1, len(order))
+    out = np.empty_like(rows)
+    if out.size:
+        _native.kernels.permute(rows, order, out)
+    for place in np.flatnonzero(inverted):
+        column = out[:, place]
+        if out.dtype == np.uint8:
+            column ^= 1
+        else:
+            column *= -1
+    return out.reshape(values.shape)
+
+
 @dataclass(frozen=True)
 class QAM(Block):
     """Square QAM of unit mean energy: 4, 16, 64, 256 or 1024 points; or BPSK, ±1, with 2.
@@ -39,13 +67,27 @@ class QAM(Block):
     The first half of a symbol's bits sets the real axis and the second half the imaginary axis.
     Each axis is Gray labelled, and a leading 0 is positive.
 
+    With `labels="nr"` they are those of 3GPP TS 38.211, 5.1, which LTE has too: the bits alternate
+    between the axes, and all but the two signs are inverted. BPSK stays on the real axis.
+
     >>> qam = QAM(4)
     >>> qam.demodulate(qam.modulate([0, 1, 1, 0]), noise_var=0.5).round(3).tolist()
     [4.0, -4.0, -4.0, 4.0]
     """
 
     order: int = parameter(
-        4, "QAM order", choices=ORDERS, flag="qam", syntax="order", help="or BPSK or QPSK"
+        4, "QAM order", choices=ORDERS, flag="qam", syntax="order", help="BPSK, QPSK"
+    )
+    labels: str = parameter(
+        "plain",
+        "Labels of the QAM's points",
+        optional=True,
+        choices=("plain", "nr"),
+        flag="qam_labels",
+        help="nr are 5G's and LTE's",
+        label={"plain": "plain labels", "nr": "5G labels"},
+        default_text="plain; nr for code nr",
+        need=Need("a qam of 16 or more, or code ldpc", _labels_matter),
     )
 
     role = "modem"
@@ -66,7 +108,26 @@ class QAM(Block):
         return "BPSK" if self.order == 2 else f"{self.order}-QAM"
 
     def label_parts(self) -> list[str]:
-        return [self.name]
+        return [self.name, *self.label_changes(skip=["order"])]
+
+    @property
+    def alternates_axes(self) -> bool:
+        """Whether its labels differ from the plain ones, which the kernels work with."""
+        return self.labels == "nr" and self.order > 4
+
+    def from_plain(self, values: np.ndarray) -> np.ndarray:
+        """The bits (uint8) or LLRs (float32) of plain labels, as those of its own. Unchecked."""
+        if not self.alternates_axes:
+            return values
+        return _relabelled(values, *_nr_places(self.bits_per_symbol))
+
+    def to_plain(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `from_plain`."""
+        if not self.alternates_axes:
+            return values
+        places, inverted = _nr_places(self.bits_per_symbol)
+        order = np.argsort(places).astype(np.int32)
+        return _relabelled(values, order, inverted[order])
 
     @property
     def constellation(self) -> np.ndarray:
@@ -75,7 +136,7 @@ class QAM(Block):
 
     def modulate(self, bits: ArrayLike) -> np.ndarray:
         """Bits (..., n * bits_per_symbol) to symbols (..., n)."""
-        labels = group_bits(bits, self.bits_per_symbol)
+        labels = self.to_plain(group_bits(bits, self.bits_per_symbol))
         if self.order == 2:
             return certain(labels[..., 0], 1).astype(np.complex64)
         out = np.empty(labels.shape[:-1], np.complex64)
@@ -100,7 +161,7 @@ class QAM(Block):
             _native.kernels.pam_labels(
                 floats(samples).reshape(-1), self.bits_per_axis, out.reshape(-1)
             )
-        return out
+        return self.from_plain(out)
 
     def demodulate(
         self,
@@ -118,7 +179,9 @@ class QAM(Block):
         samples = self._check(y)
         variance = _checks.variances("noise_var", noise_var, samples.shape)
         shape = self._bit_shape(samples)
-        known = None if prior is None else _checks.priors(prior, shape).reshape(1, -1)
+        known = (
+            None if prior is None else self.to_plain(_checks.priors(prior, shape)).reshape(1, -1)
+        )
         if not samples.size:
             return np.empty(shape, np.float32)
         if self.order == 2:
@@ -126,7 +189,8 @@ class QAM(Block):
             return llr.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
         each = variance.repeat(2) if any(variance.strides) else variance.flat[:1]
         precision = (1 / np.maximum(each, _LEAST_VARIANCE)).astype(np.float32)
-        return bit_llrs(self, samples.reshape(1, -1), precision[None], known, exact).reshape(shape)
+        llr = bit_llrs(self, samples.reshape(1, -1), precision[None], known, exact)
+        return self.from_plain(llr).reshape(shape)
 
     def soft_symbols(self, llr: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """LLRs (..., n * bits_per_symbol) to mean symbols (..., n) and their mean variance."""
@@ -141,7 +205,7 @@ class QAM(Block):
             mean.real = np.tanh(rows / 2)
             variance = 1 - np.mean(mean.real**2, axis=1)
         elif mean.size:
-            mean, variance = symbol_moments(self, mean, variance[:, None], rows)
+            mean, variance = symbol_moments(self, mean, variance[:, None], self.to_plain(rows))
         return mean.reshape(*values.shape[:-1], mean.shape[1]), variance.reshape(values.shape[:-1])
 
     def _check(self, y: ArrayLike) -> np.ndarray:
@@ -173,7 +237,7 @@ def bit_llrs(
 ) -> np.ndarray:
     """Extrinsic LLRs (blocks, bits) of symbols whose likelihood is exp(−precision·|centre − x|²).
 
-    `centre` is (blocks, symbols), and `prior` is (blocks, bits).
+    `centre` is (blocks, symbols), and `prior` is (blocks, bits). The labels are the plain ones.
     A row of `precision` repeats along the real axes of its block. Nothing is checked.
     """
     out = np.empty((len(centre), centre.shape[1] * qam.bits_per_symbol), np.float32)

@@ -12,7 +12,11 @@ from .waveforms import Grid
 
 
 class Code(Protocol):
-    """A block code. It may have `hard_llr`, the size of the LLRs that stand for decisions (3)."""
+    """A block code. It may have `hard_llr`, the size of the LLRs that stand for decisions (3).
+
+    A code with a CRC may have `decode_checked(llr)`, which returns the bits and (codewords,)
+    whether each CRC holds. HARQ then goes by that, and in rounds by `decode_soft`'s last output.
+    """
 
     @property
     def k(self) -> int:

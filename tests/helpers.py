@@ -1,4 +1,6 @@
 import dataclasses
+import hashlib
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -36,6 +38,20 @@ def noisy(rng, code, count, deviation):
 
 def from_hex(text, count):
     return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8), count=count)
+
+
+def peer_vectors(kind):
+    """The "blocks" or the "slots" that Sionna and py3gpp sent."""
+    return json.loads((DATA / "nr_transport_vectors.json").read_text())[kind]
+
+
+def peer_message(k):
+    """The message in them."""
+    return from_hex(hashlib.shake_128(b"linksim").hexdigest(k // 8 + 1), k)
+
+
+def digest(array):
+    return hashlib.sha256(np.ascontiguousarray(array)).hexdigest()[:24]
 
 
 def awgn_link(code, **changes):

@@ -381,3 +381,22 @@ def ep(order, y, h, noise_var, iterations, damping, by_axis, prior=None):
         precision = 1 / v - belief
         centre = (covariance @ (z + belief * mean) / v - belief * mean) / precision
     return centre, precision
+
+
+def crc_parity(bits, exponents):
+    """The remainder of m(D)·D^L, by long division."""
+    length = exponents[0]
+    rest = np.append(bits, np.zeros(length, int))
+    for i in range(len(bits)):
+        if rest[i]:
+            rest[i + length - np.array(exponents)] ^= 1
+    return rest[len(bits) :]
+
+
+def gold_sequence(c_init, length):
+    """TS 38.211, 5.2.1, a bit at a time."""
+    x1, x2 = [1] + [0] * 30, [c_init >> i & 1 for i in range(31)]
+    for n in range(1600 + length):
+        x1.append(x1[n + 3] ^ x1[n])
+        x2.append(x2[n + 3] ^ x2[n + 2] ^ x2[n + 1] ^ x2[n])
+    return np.bitwise_xor(x1, x2)[1600 : 1600 + length]

@@ -42,6 +42,22 @@ def test_the_headline_study(linksim, tmp_path):
     assert files == {"ber.png", "points", "results.csv", "results.json", "scenario.toml"}
 
 
+def test_harq_prints_and_draws_its_throughput(linksim, tmp_path):
+    table = linksim(f"run {SMALL} --harq 2 --snr 6 --out a").out
+    assert "mean_transmissions" in table and "ideal ACK: the code has no CRC" in table
+    assert (tmp_path / "a" / "throughput.png").exists()
+    found = linksim(f"threshold {SMALL} --harq 2 --throughput 70% --resolution 1 --out a").out
+    snr_db = float(re.search(r"throughput 0.7 at ([\d.]+)", found)[1])
+    [point] = json.loads(linksim(f"run {SMALL} --harq 2 --snr {snr_db} --json").out)
+    assert point["throughput"] == pytest.approx(0.7, abs=0.05)
+
+
+def test_the_tables_of_link_adaptation(linksim, tmp_path):
+    linksim("tables --prb 10 --nt 2 --mcs-table 2 --out ours.csv")
+    ls.McsTable(1440, layers=2, mcs_table=2).save(tmp_path / "same.csv")
+    assert (tmp_path / "ours.csv").read_text() == (tmp_path / "same.csv").read_text()
+
+
 def test_json_is_all_that_standard_output_has(tmp_path):
     done = command(
         "run", *SMALL.split()[:-1], "--json", "--snr", "-4:-2:2", "--nr", "4,5", cwd=tmp_path
@@ -146,7 +162,7 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
     assert len(re.findall(r"(?m)^  --", opening)) == 14 and opening.count("\n") < 46
     assert linksim("run --help").out.count("per receive antenna") == 2
     manual = "".join((ROOT / "docs" / page).read_text() for page in ("cli.md", "figures.md"))
-    for name in ("run", "threshold", "paper", "plot", "merge", "export"):
+    for name in ("run", "threshold", "paper", "plot", "merge", "export", "tables"):
         flags = {
             word.strip(",") for word in linksim(f"{name} --help").out.split() if word[:2] == "--"
         }
@@ -184,6 +200,23 @@ def test_help_has_examples_and_the_manual_has_every_flag(linksim):
         ("run --scheme isi --taps 9 --block 8", "at most the block length"),
         ("run --scheme vblast --nt 32 --qam 64 --detector fsd", "Use rts"),
         ("run --code none --rounds 2", "rts, ep, ep-rts and mmse"),
+        ("run --mcs 29", "from 0 to 28 in mcs_table 1; the nearest is 28"),
+        ("run --mcs 5 --prb 274", "the nearest is 273"),
+        ("run --mcs 5 --nt 5", "the layers of 5G's slot; the nearest is 4"),
+        ("run --mcs 5 --qam 16", "4 with mcs 5, or left out; the nearest mcs to it is 11"),
+        ("run --mcs 5 --rate 1/2", "379/1024 with mcs 5, or left out; the nearest mcs to it is 7"),
+        ("run --mcs 5 --k 1000", "it must be 2664 with mcs 5"),
+        ("run --mcs 5 --code turbo", "it must be nr with mcs 5"),
+        ("run --mcs 5 --subcarriers 100", "the nearest prb is 8"),
+        ("run --mcs adaptive --qam 16", "left out with mcs adaptive"),
+        ("run --prb 10", "there is no mcs"),
+        ("run --harq 4 --code none", "harq is 4; it must be 1 without a code"),
+        ("run --nt 3 --code matched --harq 2 --harq-combining ir", "it must be chase"),
+        ("run --doppler 400Hz", "give symbol_rate"),
+        ("run --channel EVA70 --doppler 5Hz", "which has 70Hz"),
+        ("run --mcs 5 --channel TDLA30-99999", "channel is tdla30-99999, so doppler is"),
+        ("threshold --throughput 70", "throughput is 70"),
+        ("tables --prb 1,2 --out a.csv", "give each flag one value"),
         ("run --detecter rts", "did you mean --detector?"),
         ("run missing.toml", "missing.toml: No such file"),
         ("threshold --ber 2", "ber is 2"),

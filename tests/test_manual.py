@@ -69,6 +69,16 @@ def test_the_multiuser_script_s_table_predicts_the_real_chain(run_script, tmp_pa
 
 
 @pytest.mark.long
+def test_the_requirements_script_on_four_layers(tmp_path):
+    script = ROOT / "scripts" / "uplink_requirements.py"
+    words = [sys.executable, script, "--rows=12", "--blocks=40", "--out", tmp_path]
+    said = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    _, _, lead, _, gain = map(float, re.findall(r"\| (-?\d+\.\d) ", said))
+    assert "no conformance test" in said and 3.5 < lead < 5.5 and 1.5 < gain < 3.5
+    assert (tmp_path / "requirements.png").exists()
+
+
+@pytest.mark.long
 def test_the_trust_script_on_a_floor_a_fade_and_no_code():
     words = [sys.executable, ROOT / "scripts" / "deep_trust.py", "--runs=1", "3", "44", "36"]
     done = subprocess.run(words, capture_output=True, text=True)

@@ -26,7 +26,7 @@ LAYERS = [
     "link",
     "catalogue",
     "results",
-    "deep",
+    "deep adaptation",
     "simulation",
     "design plots",
     "cli paper scenario __init__ __main__",

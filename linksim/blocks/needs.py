@@ -24,4 +24,5 @@ LONG_FRAME = Need(
 )
 SEVERAL_TX = Need("several transmit antennas", lambda link: link.scheme.nt > 1)
 SEVERAL_RX = Need("several receive antennas", lambda link: link.receiver.nr > 1)
+SEVERAL_ANTENNAS = Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1)
 SOFT_LLRS = Need("a code with soft LLRs", uses_llrs)

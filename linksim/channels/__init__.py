@@ -3,7 +3,7 @@
 from .cdl import CDL
 from .fading import Fading
 from .files import load_channel
-from .models import AWGN, Gesbert, Kronecker, Rayleigh, Rician
+from .models import AWGN, Gesbert, Kronecker, Rayleigh, Rician, StandardCorrelation
 from .paths import Paths, Statistics, doppler_at
 from .recorded import Recorded, RecordedPaths
 from .tdl import TDL
@@ -20,6 +20,7 @@ __all__ = [
     "Recorded",
     "RecordedPaths",
     "Rician",
+    "StandardCorrelation",
     "Statistics",
     "doppler_at",
     "load_channel",

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _random
-from ..blocks import Need, Parameter, needs, parameter
+from ..blocks import Parameter, needs
 from ..blocks.base import say
 from .fading import phasors
+from .models import DIRECTION
 from .paths import DELAY_SPREAD, DOPPLER, Cluster, PathModel, Paths, Statistics
 from .tdl import NOMINAL_SPREAD, check_model
 
@@ -63,12 +64,7 @@ class CDL(PathModel):
     model: str = "A"
     delay_spread: float = DELAY_SPREAD.field(NOMINAL_SPREAD)
     doppler: float = DOPPLER.field(0.0)
-    direction: str = parameter(
-        "uplink",
-        "Direction",
-        choices=("uplink", "downlink"),
-        need=Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1),
-    )
+    direction: str = DIRECTION.field("uplink")
     spacing_rx: float = _SPACING.field(
         0.5, title="Spacing of the receive antennas", need=needs.SEVERAL_RX
     )

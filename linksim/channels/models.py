@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _identity, _linalg
 from .._random import complex_normal
 from ..blocks import Block, Need, Parameter, needs, parameter
+from ..blocks.base import say
 from ..blocks.labels import label_parts
 
 if TYPE_CHECKING:
@@ -22,6 +23,13 @@ _RADIUS = Parameter("Radius", unit="m", range=(0.0, 1e6))
 _SPREAD = Parameter("Spread", unit="degrees", range=(0.0, 360.0))
 _APERTURE = Parameter("Aperture", unit="m", range=(0.0, 1e6), help="antennas times their spacing")
 _ANGLE = Parameter("Angle", unit="degrees", range=(-90.0, 90.0))
+DIRECTION = Parameter(
+    "Direction",
+    choices=("uplink", "downlink"),
+    used_by="a cdl channel or antenna_correlation",
+    need=needs.SEVERAL_ANTENNAS,
+)
+_LEVELS = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}  # base station, terminal
 
 
 def draw_checked(
@@ -44,7 +52,7 @@ def check_space(name: str, channel: object) -> None:
 
 def is_centred(channel: object) -> bool:
     """Whether its gains are known to have a mean of 0."""
-    return type(channel) in (Rayleigh, Kronecker, Gesbert)
+    return type(channel) in (Rayleigh, Kronecker, StandardCorrelation, Gesbert)
 
 
 def draw_modes(
@@ -99,7 +107,7 @@ class ChannelModel(Block):
 
     #: Whether its gains are random.
     fades: ClassVar[bool] = True
-    #: The field, if any, that holds a flat channel to which the flags rho_tx and rho_rx go.
+    #: The field, if any, that holds a flat channel to which the flags of correlation go.
     correlated_field: ClassVar[str | None] = None
 
     def check(self, nr: int, nt: int) -> None:
@@ -225,6 +233,51 @@ class Kronecker(FlatModel):
     def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
         left, right = map(_linalg.matrix_sqrt, self.correlation(nr, nt))
         return _sandwich(left, complex_normal(rng, count, nr, nt), right)
+
+
+@dataclass(frozen=True)
+class StandardCorrelation(FlatModel):
+    """`Kronecker` with the matrices of 3GPP's tests: R[i, k] = a^(((i − k)/(N − 1))²).
+
+    Args:
+        level: "low" is none. "medium" has a = 0.9 at the base station and 0.3 at the terminal.
+            "high" has 0.9 at both.
+        direction: "uplink", in which the base station receives; or "downlink".
+
+    >>> StandardCorrelation("medium").correlation(nr=4, nt=2)[0][0].round(4).tolist()
+    [1.0, 0.9884, 0.9543, 0.9]
+    """
+
+    level: str = parameter(
+        "medium",
+        "Correlation of the antennas in 3GPP's tests",
+        choices=tuple(_LEVELS),
+        flag="antenna_correlation",
+        alias="correlation",
+        label="{} correlation",
+        default_text="low",
+        used_by="channel iid, kronecker, rician or tdl",
+        need=needs.SEVERAL_ANTENNAS,
+    )
+    direction: str = DIRECTION.field("uplink")
+
+    def label_parts(self) -> list[str]:
+        return [say(self, "level"), *self.label_changes(skip=["level"])]
+
+    def correlation(self, nr: int, nt: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rr and Rt."""
+        rx, tx = _LEVELS[self.level][:: 1 if self.direction == "uplink" else -1]
+
+        def matrix(a: float, size: int) -> np.ndarray:
+            place = np.linspace(0, 1, size)
+            return a ** np.subtract.outer(place, place) ** 2
+
+        return matrix(rx, nr), matrix(tx, nt)
+
+    def _draw(self, rng: np.random.Generator, count: int, nr: int, nt: int) -> np.ndarray:
+        h = complex_normal(rng, count, nr, nt)
+        left, right = map(_linalg.matrix_sqrt, self.correlation(nr, nt))
+        return h if self.level == "low" else _sandwich(left, h, right)
 
 
 @dataclass(frozen=True)

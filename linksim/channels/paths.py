@@ -21,7 +21,9 @@ DOPPLER = Parameter(
     unit="cycles per channel use",
     range=(0.0, MAX_DOPPLER),
     label="doppler={:.3g}",
-    hint=": the shift in Hz times the length of a channel use",
+    hint=": the shift in Hz times the length of a channel use. A flag also takes 400Hz",
+    syntax="doppler",
+    help="or in Hz, such as 400Hz",
     used_by="a channel that fades",
     need=needs.LONG_FRAME,
 )
@@ -41,6 +43,12 @@ class Paths(NamedTuple):
 
     gains: np.ndarray  #: (frames, times, paths, nr, nt), with one time if nothing moves
     delays: np.ndarray | None = None  #: (paths,) or (frames, paths) in s; None: one sample apart
+
+    def take(self, frames: ArrayLike) -> "Paths":
+        """Those of some frames, by a mask or by their indices."""
+        gains, delays, chosen = *self, np.asarray(frames)
+        is_shared = delays is None or delays.ndim == 1
+        return Paths(gains[chosen], delays if is_shared else np.asarray(delays)[chosen])
 
 
 class Cluster(NamedTuple):
@@ -125,6 +133,15 @@ def doppler_at(speed: float, carrier: float, symbol_rate: float) -> float:
     return _checks.number("speed", speed, 0, float(f"{0.99 * MAX_DOPPLER / each:.3g}")) * each
 
 
+def doppler_of(hertz: float, symbol_rate: float, name: str = "doppler") -> float:
+    """The `doppler` of a shift in Hz, at so many channel uses a second."""
+    rate = _checks.number("symbol_rate", symbol_rate, 1e-3, 1e12)
+    if not 0 <= hertz <= MAX_DOPPLER * rate:
+        allowed = f"from 0 to {MAX_DOPPLER * rate:g}Hz, half the channel uses a second"
+        _checks.refuse(name, f"{hertz:g}Hz", allowed)
+    return hertz / rate
+
+
 def measure_doppler(gains: np.ndarray) -> float:
     """The Doppler shift at which a Clarke channel changes as fast as `gains` do along axis 1."""
     if gains.shape[1] == 1 or not gains.any():
@@ -156,14 +173,20 @@ def draw_paths_checked(
     drawn = channel.draw_paths(rng, count, nr, nt, times)
     if not _identity.is_users(channel):
         return drawn
-    name = "the output of channel.draw_paths"
+    names = "the output of channel.draw_paths", "the delays of channel.draw_paths"
+    return check_paths(drawn, (count, len(times), nr, nt), *names)
+
+
+def check_paths(drawn: Any, sizes: tuple[int, int, int, int], name: str, delays_name: str) -> Paths:
+    """A user's gains, or gains and delays, for these sizes: (frames, times, nr, nt)."""
+    count, times, nr, nt = sizes
     gains, delays = drawn if isinstance(drawn, tuple) and len(drawn) == 2 else (drawn, None)
     gains = _checks.gains(name, gains)
-    moments = 1 if gains.shape[1:2] == (1,) else len(times)
+    moments = 1 if gains.shape[1:2] == (1,) else times
     _checks.shape(name, gains, count, moments, "paths", nr, nt, leading=False)
     paths = _checks.integer(f"the number of paths in {name}", gains.shape[2], 1, MAX_PATHS)
     if delays is not None:
-        name, shape = "the delays of channel.draw_paths", np.shape(delays)
+        name, shape = delays_name, np.shape(delays)
         if shape not in ((paths,), (count, paths)):
             _checks.refuse(f"the shape of {name}", shape, f"({paths},) or ({count}, {paths})")
         delays = _checks.numbers(name, np.ravel(delays), 0, MAX_DELAY).reshape(shape)

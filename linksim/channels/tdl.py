@@ -1,6 +1,7 @@
-"""The tapped delay lines of 3GPP TR 38.901 and of LTE."""
+"""The tapped delay lines of 3GPP TR 38.901, of 5G's conformance tests, and of LTE."""
 
 import csv
+import re
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.resources import files
@@ -12,12 +13,12 @@ from .. import _checks
 from ..blocks.base import say
 from .fading import Fading
 from .models import Rayleigh, Rician, inner_label
-from .paths import DELAY_SPREAD, DOPPLER, PathModel, Paths, Statistics
+from .paths import DELAY_SPREAD, DOPPLER, PathModel, Paths, Statistics, doppler_of
 
 if TYPE_CHECKING:
     from ..protocols import Channel
 
-LTE_MODELS = ("epa", "eva", "etu")
+FIXED_MODELS = ("tdla30", "tdlb100", "tdlc300", "epa", "eva", "etu")  # with delays in ns
 NOMINAL_SPREAD = 100e-9
 _LINE_SHIFT = 0.7  # of the largest Doppler shift: TR 38.901, 7.7.2
 
@@ -30,24 +31,30 @@ def _rows(name: str) -> list[dict[str, str]]:
 
 def check_model(value: object, family: str, *more: str) -> str:
     """A model's name in its plain form: "C" from "c", "CDL-C" or "cdl_c"."""
-    letter = (
-        value.strip().lower().removeprefix(family).strip("-_ ") if isinstance(value, str) else ""
-    )
+    typed = re.sub(r"[-_ ]", "", value.lower()) if isinstance(value, str) else ""
     allowed = (*"abcde", *more)
-    if letter not in allowed:
+    name = typed if typed in more else typed.removeprefix(family)
+    if name not in allowed:
         _checks.refuse("model", value, "one of " + ", ".join(allowed).upper())
-    return letter.upper()
+    return name.upper()
+
+
+def split_doppler(name: str) -> tuple[str, float] | None:
+    """The profile and the shift in Hz of 3GPP's "TDLC300-100" or "EVA70"; None for other text."""
+    pattern = r"(?:tdl[-_ ]?(a30|b100|c300)[-_ ]|(epa|eva|etu)[-_ ]?)(\d{1,6}(?:\.\d+)?) ?(?:hz)?"
+    found = re.fullmatch(pattern, name.strip().lower())
+    return (found[2] or f"tdl{found[1]}", float(found[3])) if found else None
 
 
 @dataclass(frozen=True)
 class TDL(PathModel):
-    """`Fading` with the profile of TDL-A to TDL-E, or of LTE's EPA, EVA or ETU.
+    """`Fading` with the profile of TDL-A to TDL-E, or a fixed one of 5G's or LTE's tests.
 
     D and E have a line of sight, which is the same on all antennas and shifted by 0.7·`doppler`.
 
     Args:
-        model: "A" to "E", "EPA", "EVA" or "ETU".
-        delay_spread: RMS, in seconds: 100e-9 by default. LTE's profiles have their own.
+        model: "A" to "E"; "TDLA30", "TDLB100" or "TDLC300"; "EPA", "EVA" or "ETU".
+        delay_spread: RMS, in seconds: 100e-9 by default. The fixed profiles have their own.
 
     >>> f"{TDL('C', delay_spread=300e-9).statistics.delay_spread:.2e}"
     '3.00e-07'
@@ -58,14 +65,14 @@ class TDL(PathModel):
     doppler: float = DOPPLER.field(0.0)
     space: "Channel" = field(default_factory=Rayleigh)
 
-    flag_names = (*(f"tdl-{letter}" for letter in "abcde"), *LTE_MODELS)
+    flag_names = (*(f"tdl-{letter}" for letter in "abcde"), *FIXED_MODELS)
     correlated_field = "space"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.settle(self, model=check_model(self.model, "tdl", *LTE_MODELS))
+        _checks.settle(self, model=check_model(self.model, "tdl", *FIXED_MODELS))
         spread = self.delay_spread
-        if self.model.lower() not in LTE_MODELS:
+        if self.model.lower() not in FIXED_MODELS:
             _checks.settle(self, delay_spread=NOMINAL_SPREAD if spread is None else spread)
         elif spread is not None:
             _checks.refuse("delay_spread", spread, f"left out for {self.model}, which has its own")
@@ -73,7 +80,18 @@ class TDL(PathModel):
 
     @classmethod
     def fixed_by(cls, flag_name: str) -> dict[str, Any]:
-        return {"model": flag_name} | ({"delay_spread": None} if flag_name in LTE_MODELS else {})
+        return {"model": flag_name} | ({"delay_spread": None} if flag_name in FIXED_MODELS else {})
+
+    @classmethod
+    def named(cls, name: str, symbol_rate: float, space: "Channel | None" = None) -> "TDL":
+        """From a name with the Doppler shift in Hz, at so many channel uses a second.
+
+        >>> channel = TDL.named("TDLC300-100", symbol_rate=14_000)
+        >>> channel.model, round(channel.doppler, 5)
+        ('TDLC300', 0.00714)
+        """
+        model, hertz = (isinstance(name, str) and split_doppler(name)) or (name, 0.0)
+        return cls(model, None, doppler_of(hertz, symbol_rate), space or Rayleigh())
 
     def label_parts(self) -> list[str]:
         spread = [] if self.delay_spread is None else [say(self, "delay_spread")]

@@ -15,10 +15,13 @@ from typing import Any
 
 from .. import _checks, _files, plots
 from .. import paper as the_paper
+from ..adaptation import McsTable
 from ..plots.series import read_metric
-from ..results import Results, load, save, tables
+from ..results import Results, load, save
 from ..results import export as export_results
+from ..results import tables as text_tables
 from ..results.counts import FEW_FAILURES
+from ..results.crossings import TARGETS
 from ..results.store import CODES_FOLDER, FLOORS_FOLDER, Store
 from ..results.traits import differences, traits, values
 from ..scenario import Scenario, numbers
@@ -27,6 +30,8 @@ from ..scenario.plugins import files_behind
 from ..scenario.scenario import Curve
 from ..simulation.budget import MAX_BITS
 from ..simulation.running_point import reachable_fer
+
+TABLE_FLAGS = ("prb", "nt", "mcs_table", "pilot_symbols")
 
 
 def _flags(arguments: Namespace) -> dict[str, Any]:
@@ -83,7 +88,7 @@ def _show(results: Results, as_json: bool) -> None:
         points = [point.record() | {"parameters": point.parameters} for point in results]
         print(json.dumps(points, indent=1), flush=True)
     else:
-        print(tables.as_text(results.curves(), offers_deep=False), flush=True)
+        print(text_tables.as_text(results.curves(), offers_deep=False), flush=True)
 
 
 def _swept(results: Results) -> str | None:
@@ -99,12 +104,19 @@ def _plot(folder: Path, results: Results, x: str = "snr", metric: str = "ber") -
     if not results:
         return
     with _files.unless_held():
-        plots.plot(results, folder / "ber.png", metric=metric, x=x)
+        plots.plot(results, folder / "ber.png", metric=metric if metric == "fer" else "ber", x=x)
     names, swept = ["ber.png", "results.json", "results.csv"], _swept(results)
     if any(each.method == "deep" and each.parameters.get("code") is not None for each in results):
         with _files.unless_held():
             plots.plot(results, folder / "fer.png", metric="fer", x=x)
         names.insert(1, "fer.png")
+    if metric == "throughput" or any(each.acknowledgement for each in results):
+        # Throughputs are shares of each link's own rate, so unlike rates are compared by goodput.
+        rates = {each.spectral_efficiency for each in results}
+        name = "throughput" if metric == "throughput" or len(rates) == 1 else "goodput"
+        with _files.unless_held():
+            plots.plot(results, folder / f"{name}.png", metric=name, x=x)
+        names.insert(1, f"{name}.png")
     names += [f"{name}/" for name in (CODES_FOLDER, FLOORS_FOLDER) if (folder / name).is_dir()]
     thresholds = results.thresholds
     names += ["thresholds.csv"] * bool(thresholds)
@@ -131,7 +143,8 @@ def run(arguments: Namespace) -> bool:
     """Measure error rate curves."""
     with _study(arguments) as (scenario, store):
         counted = [curve for curve in scenario.curves if not curve.options.get("deep")]
-        on_start = partial(_tell_reach, counted) if counted and not arguments.quiet else None
+        open_loop = [curve for curve in counted if not curve.link.has_feedback]
+        on_start = partial(_tell_reach, open_loop) if open_loop and not arguments.quiet else None
         results = scenario.run(out=store, progress=not arguments.quiet, on_start=on_start)
     try:
         _show(results, arguments.json)
@@ -142,19 +155,21 @@ def run(arguments: Namespace) -> bool:
         files = files_behind([scenario.options, *scenario.tables])
         flags = f"--out {store.folder}" + "".join(f" --plugin {file}" for file in files)
         _tell(f"To go on: linksim run {store.folder / 'scenario.toml'} {flags}")
-    elif len(counted) == len(scenario.curves) and (line := tables.few_failures(results, "--deep")):
+    elif len(counted) == len(scenario.curves) and (
+        line := text_tables.few_failures(results, "--deep")
+    ):
         _tell(line)
     return results.interrupted
 
 
 def threshold(arguments: Namespace) -> bool:
-    """Find the SNR for a target error rate, and the cost of estimated CSIR."""
+    """Find the SNR for a target error rate or throughput, and the cost of estimated CSIR."""
     with _study(arguments) as (scenario, store):
         found = scenario.thresholds(out=store, progress=not arguments.quiet)
     lines = []
     for each in found:
         answer = "was not found" if math.isnan(each.snr_db) else f"at {each.estimate} dB"
-        lines += [each.label, f"  {each.metric.upper()} {each.target:g} {answer}"]
+        lines += [each.label, f"  {each.aim} {answer}"]
         lines += [f"  estimated CSIR costs {each.csir_cost} dB"] * bool(each.csir_cost)
     rows = json.dumps([each.record() for each in found], indent=1)
     print(
@@ -165,8 +180,8 @@ def threshold(arguments: Namespace) -> bool:
     for each in (each for each in found if each.results.brackets):
         if stored.get(each.key, str(each.estimate)) != str(each.estimate):
             _tell(
-                f"With the folder's other counts of {each.label}, {each.metric.upper()} "
-                f"{each.target:g} is at {stored[each.key]} dB. Its files and plots have that value."
+                f"With the folder's other counts of {each.label}, {each.aim} is at "
+                f"{stored[each.key]} dB. Its files and plots have that value."
             )
     return any(each.results.interrupted for each in found)
 
@@ -239,17 +254,28 @@ def plot(arguments: Namespace) -> bool:
     passed = ("metric", "x", "envelope", "title", "labels", "style", "xscale", "yscale")
     options = {name: getattr(arguments, name) for name in passed}
     options |= {name: _pair(name, getattr(arguments, name)) for name in ("size", "xlim", "ylim")}
-    for name in ("ber", "fer"):
+    for name in TARGETS:
         typed = getattr(arguments, name)
         options[name] = typed and OPTIONS[name].read(typed)
     x = results.column(arguments.x)[0].removesuffix("_db")
-    metric = read_metric(
-        results, arguments.metric, arguments.x, options["ber"] or options["fer"], arguments.envelope
-    )
+    has_target = any(options[name] for name in TARGETS)
+    metric = read_metric(results, arguments.metric, arguments.x, has_target, arguments.envelope)
     plain = metric in ("ber", "fer") and x in ("snr", "ebn0")
     name = "ber.png" if plain else re.sub(r"[^\w-]", "_", f"{metric}-{x}") + ".png"
     path = arguments.out or (first if first.is_dir() else first.parent) / name
     plots.plot(results, path, capacity=not arguments.no_capacity, **options)
+    _tell(f"Saved {path}")
+    return False
+
+
+def tables(arguments: Namespace) -> bool:
+    """Write link adaptation's tables, FER against effective SNR, for a system-level simulator."""
+    flags = _flags(arguments)
+    path = flags.pop("out")
+    first, *others = Scenario(mcs="adaptive", **flags).links()
+    if others:
+        raise ValueError("a table is for one allocation; give each flag one value")
+    McsTable.of(first).save(path)
     _tell(f"Saved {path}")
     return False
 

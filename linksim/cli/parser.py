@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..paper import FIGURES
+from ..results.crossings import TARGETS
 from ..scenario.option import Option
 from ..scenario.options import ALIASES, OPTIONS, find_option
 from . import commands
@@ -21,10 +22,13 @@ _TITLES = {
     "run": "the run",
     "scheme": "scheme details",
     "waveform": "waveform details",
+    "modem": "QAM details",
     "code": "code details",
     "channel": "channel details",
     "interferer": "interference",
     "front_end": "the front end",
+    "harq": "retransmissions",
+    "adaptation": "link adaptation",
     "estimator": "channel estimation",
     "detector": "detector details (the search's defaults are the paper's)",
 }
@@ -35,7 +39,9 @@ _MAIN_TITLE = (
     "main flags (a list such as 8,20 or a range such as 8:20:4 makes a curve for each value)"
 )
 
-_TARGET = ("ber", "fer", "resolution")
+_TARGET = (*TARGETS, "resolution")
+
+_TABLE_FILE = "a .csv, .mat or .json file"
 
 _RUN_EXAMPLES = """examples:
   linksim run                                  12x12 CDA, perfect against estimated CSIR
@@ -43,11 +49,13 @@ _RUN_EXAMPLES = """examples:
   linksim run --channel gesbert --nr 12,14 --qam QPSK --snr 8 9 10 --max-bits 10M
   linksim run --scheme vblast --nt 32 --code none --detector rts,las,mmse --snr 0:12:2
   linksim run --detector ep --rounds 24 --depth 8 --snr 5:6:0.1 --out ep    run again to resume
+  linksim run --mcs 16,adaptive --prb 25 --nr 2 --channel TDLA30-10 --harq 4 --snr 0:20:4
   linksim run study.toml --max-bits 1e9 --scheduler tcp://127.0.0.1:8786"""
 
 _THRESHOLD_EXAMPLES = """examples:
   linksim threshold --ber 1e-3                 the cost of estimated CSIR on the headline link
   linksim threshold --detector rts,ep --fer 0.01
+  linksim threshold --harq 4 --throughput 70%
   linksim threshold --deep --fer 1e-7          a target that is too low to count"""
 
 _CHART_EXAMPLES = """examples:
@@ -63,10 +71,12 @@ _PLOT_FLAGS = {
     "--x": ("snr", "snr (default), ebn0, or any flag of the link, such as nd or doppler"),
     "--metric": (
         None,
-        "ber (default), fer, raw_ber, channel_mse, goodput, operations, threshold, csir_cost",
+        "ber (default), fer, first_fer, throughput, goodput, raw_ber, channel_mse, operations, "
+        "threshold, csir_cost",
     ),
     "--ber": (None, "the thresholds' target; curves without a stored one give their crossing"),
     "--fer": (None, "the same as a codeword error rate"),
+    "--throughput": (None, "the same as a throughput"),
     "--style": ("screen", "screen (default), or column for a journal's 3.5 inches"),
     "--size": (None, "in inches, such as 3.5x2.6"),
     "--xlim": (None, "such as 6,10"),
@@ -177,8 +187,13 @@ def build_parser() -> argparse.ArgumentParser:
     plot.add_argument("--label", action="append", dest="labels", metavar="X", help=legend)
     plot.add_argument("--envelope", action="store_true", help="add the best goodput of all rates")
     plot.add_argument("--no-capacity", action="store_true", help="leave out the capacity limit")
+    mcs_tables = add(commands.tables, "[--prb N] [--nt LAYERS] [--mcs-table T] --out PATH")
+    for name in commands.TABLE_FLAGS:
+        help_ = "layers (1)" if name == "nt" else OPTIONS[name].help
+        mcs_tables.add_argument(_flag(name), metavar="X", help=help_)
+    mcs_tables.add_argument("-o", "--out", required=True, metavar="PATH", help=_TABLE_FILE)
     add_reader(commands.merge, "the folder to merge into", True)
-    export = add_reader(commands.export, "a .csv, .mat or .json file", True)
+    export = add_reader(commands.export, _TABLE_FILE, True)
     tables = "points (default), thresholds, or fer for a system-level simulator"
     export.add_argument("--table", default="points", metavar="X", help=tables)
     for reader in (plot, export):

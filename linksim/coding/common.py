@@ -4,17 +4,19 @@ import re
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _identity
 from ..blocks import Parameter, parameter
 
 LOWEST_RATE, HIGHEST_RATE = Fraction(1, 5), Fraction(19, 20)
 LOWEST_STANDARD_RATE = Fraction(1, 50)  # for LTE's and 5G's codes, whose tables go down to 30/1024
 MAX_LENGTH = 1 << 19  # of a codeword after rate matching
+
+KNOWN_LLR = 100.0  # the prior of the bits of a codeword that has been decoded
 
 DEFAULT_K, DEFAULT_RATE = 6144, "3/4"
 
@@ -23,7 +25,7 @@ MESSAGE_BITS = Parameter(
     "Information bits in a codeword",
     range=(1, 1 << 30),
     default_text=f"{DEFAULT_K}; 3840 on 5G's base graph 2",
-    used_by="code turbo, lte, ldpc or matched",
+    used_by="code turbo, lte, ldpc, nr or matched",
 )
 CODED_BITS = Parameter("Coded bits in a codeword", flag=None)
 REDUNDANCY_VERSION = Parameter("Redundancy version", range=(0, 3))
@@ -53,6 +55,31 @@ def check_llrs(llr: ArrayLike, n: int) -> np.ndarray:
     values = _checks.llrs("llr", llr)
     _checks.shape("llr", values, n)
     return values
+
+
+def checked_bits(code: object, method: str, bits: np.ndarray, *shape: int) -> np.ndarray:
+    """What a code returned, checked if the code is a user's."""
+    if not _identity.is_ours(code):
+        bits = _checks.bits(f"the output of code.{method}", bits)
+        _checks.shape(f"the output of code.{method}", bits, *shape, leading=False)
+    return bits
+
+
+def has_crc(code: object) -> bool:
+    """Whether a code has `decode_checked`, and no subclass has a `decode` that it would skip."""
+    for kind in type(code).__mro__:
+        if vars(kind).keys() & {"decode", "decode_checked"}:
+            return "decode_checked" in vars(kind)
+    return False
+
+
+def decode_checked(code: Any, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Any code's messages (codewords, k), and whether their CRCs hold; None if it has none."""
+    if not has_crc(code):
+        return checked_bits(code, "decode", code.decode(llr), len(llr), code.k), None
+    bits, passed = code.decode_checked(llr)
+    passed = checked_bits(code, "decode_checked", passed, len(llr)).astype(bool)
+    return checked_bits(code, "decode_checked", bits, len(llr), code.k), passed
 
 
 def read_rate(value: object, lowest: Fraction = LOWEST_RATE, otherwise: str = "") -> Fraction:

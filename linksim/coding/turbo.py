@@ -16,6 +16,7 @@ from .interleavers import qpp_parameters
 from .puncturing import PATTERNS, TAIL
 from .rate_matching import selection
 from .turbo_base import EXTRINSIC_SCALE, Turbo, decoder_field, iterations_field
+from .versions import first_sent, rv_after
 
 
 @lru_cache(maxsize=16)
@@ -59,8 +60,7 @@ class TurboCode(Turbo):
         common.DEFAULT_RATE,
         "Code rate",
         syntax="rate",
-        help="up to 0.95, from 1/5, or from 1/50 for lte and ldpc; for turbo also a pattern such "
-        "as 11,10,01",
+        help="1/5 (1/50 for lte, ldpc and nr) to 0.95; for turbo also a pattern: 11,10,01",
         used_by=common.MESSAGE_BITS.used_by,
     )
     iterations: int = iterations_field()
@@ -139,6 +139,16 @@ class TurboCode(Turbo):
             return _rate_matched(self.k, self.rate)
         return puncturing.kept(self.k, self.pattern)
 
+    def _selection(self, steps: int) -> np.ndarray:
+        """A pattern's bits are followed by those that it punctures, and then by itself again.
+
+        The punctured bits come in the order of LTE's circular buffer, which spreads them evenly.
+        """
+        if self.pattern is None:
+            return selection(self.k, self.n, rv_after(0, steps))
+        buffer = first_sent([self._kept, selection(self.k, 3 * self.k + TAIL, 0)])
+        return buffer.take(steps * self.n + np.arange(self.n), mode="wrap")
+
 
 @dataclass(frozen=True)
 class LTETurboCode(Turbo):
@@ -184,4 +194,7 @@ class LTETurboCode(Turbo):
 
     @property
     def _kept(self) -> np.ndarray:
-        return selection(self.k, self.n, self.rv)
+        return self._selection(0)
+
+    def _selection(self, steps: int) -> np.ndarray:
+        return selection(self.k, self.n, rv_after(self.rv, steps))

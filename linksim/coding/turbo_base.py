@@ -12,6 +12,7 @@ from . import quantiser
 from .common import DECODER, ITERATIONS, SoftDecoding, check_llrs, check_messages, hard_llr
 from .interleavers import turbo_order
 from .puncturing import TAIL
+from .versions import RV_ORDER, Version, first_sent, places_in, steps_up_to
 
 DECODERS = {"max-log": 0.75, "log-map": 1.0}  # and the factor on each one's extrinsic LLRs
 MAX_ITERATIONS = 100
@@ -50,6 +51,14 @@ class Turbo(Block):
     def _kept(self) -> np.ndarray:
         """The sent positions of [systematic | parity 1 | parity 2 | tail]."""
         raise NotImplementedError
+
+    def _selection(self, steps: int) -> np.ndarray:
+        """`_kept` of the transmission that is so many after the first, up to 3."""
+        raise NotImplementedError
+
+    def version(self, number: int) -> Version:
+        """Its transmission of this number under HARQ, counted from 0."""
+        return _version(self, number)
 
     @property
     def feedback(self) -> float:
@@ -187,3 +196,26 @@ class Turbo(Block):
                 *soft,
             )
         return bits, settled
+
+
+class _Mother(Turbo):
+    """A code with the positions `held`: see `versions`."""
+
+    role = ""
+
+    def __init__(self, code: Turbo, held: np.ndarray) -> None:
+        self.k, self.n, self._held = code.k, len(held), held
+        self.interleaver_seed = code.interleaver_seed
+        self.iterations, self.early_stop = code.iterations, code.early_stop
+        self.decoder, self.scale = code.decoder, code.scale
+
+    @property
+    def _kept(self) -> np.ndarray:
+        return self._held
+
+
+@lru_cache(maxsize=16)
+def _version(code: Turbo, number: int) -> Version:
+    selections = [code._selection(steps) for steps in steps_up_to(number)]
+    held = first_sent(selections)
+    return Version(_Mother(code, held), places_in(held, selections[number % len(RV_ORDER)]))

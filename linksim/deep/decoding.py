@@ -119,8 +119,7 @@ class _ScrambledFormat:
     def _interleaved(self, codewords: np.ndarray) -> np.ndarray:
         """(windows, the bits of their groups)."""
         form = self.format
-        assert form.interleaver is not None
-        groups = form.interleaver.interleave(codewords.reshape(-1, form.depth, form.n))
+        groups = form.interleave(codewords)
         return groups.reshape(self.shape[0], -1)
 
     def pack(self, codewords: np.ndarray, filler: np.ndarray) -> np.ndarray:

@@ -86,5 +86,4 @@ class Layout:
     @cached_property
     def _positions(self) -> np.ndarray:
         """(depth, n) where the interleaver puts each bit of a group."""
-        assert self.format.interleaver is not None
-        return self.format.interleaver.deinterleave(np.arange(self.group_bits, dtype=np.int32))
+        return self.format.unpack(np.arange(self.group_bits, dtype=np.int32), self.format.depth)

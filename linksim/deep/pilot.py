@@ -53,6 +53,8 @@ def make_plan(
         patterns: The code's weak patterns; None if it could not be searched.
     """
     rng = _random.stream(seed, _random.Stream.DEEP_PILOT)
+    if link.has_feedback:
+        return Refusal("deep batches have no HARQ and no adaptation")
     if own := [name for name in overridden(link) if name in ("transmit", "fill_blocks", "receive")]:
         return Refusal(f"{type(link).__name__}'s own {own[0]} needs whole codewords")
     is_users_code = link.code is not None and not _identity.is_ours(link.code)

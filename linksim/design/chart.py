@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -148,6 +149,11 @@ def transfer_chart(
     if snr_db is not None or link.code is None:
         snr_db = _checks.snr(snr_db)
     bits, seed = _checks.integer("bits", bits, 1000, 10**8), _random.check_seed(seed)
+    if link.adaptation is not None:
+        _checks.refuse("adaptation", link.adaptation, "left out for a chart, which is of one MCS")
+    if link.harq_plan is not None:
+        warnings.warn("a transfer chart is of the first transmission, without HARQ", stacklevel=2)
+        link = dataclasses.replace(link, harq=None)
     iterative = _with_rounds(link)
     rate = link.format.k / link.format.n
     curves = DetectorCurves(iterative, bits, seed)

@@ -73,7 +73,9 @@ class DesignSpec(NamedTuple):
         except ValueError as error:
             raise ValueError(f"{error}, for a matched code of rate {share}") from None
         stand_in = NRLDPCCode(1000, length_at(1000, share), **options)
-        probe = dataclasses.replace(link, code=stand_in, depth=1, label=None)
+        probe = dataclasses.replace(
+            link, code=stand_in, depth=1, harq=None, adaptation=None, label=None
+        )
         return cls(probe, k, length_at(k, share), _random.check_seed(seed))
 
     @property

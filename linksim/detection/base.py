@@ -71,8 +71,10 @@ class Detector(Block, ABC):
 
     @property
     def qam(self) -> QAM:
-        """The alphabet that it searches: `modem`, or 4-QAM if that is None or BPSK."""
-        return QAM(4) if self.modem is None or self.binary else self.modem
+        """The alphabet that it searches: `modem` with plain labels; 4-QAM for None or BPSK."""
+        if self.modem is None or self.binary:
+            return QAM(4)
+        return self.modem if self.modem.labels == "plain" else QAM(self.modem.order)
 
     @property
     def binary(self) -> bool:
@@ -92,7 +94,7 @@ class Detector(Block, ABC):
         Leading axes broadcast, so one h can serve many y. With a `scheme`, y is (..., nr, uses),
         h is (..., nr, nt) or (..., taps, nr, nt), and the result is (..., scheme.symbols).
         """
-        batch = _Batch(y, h, noise_var, scheme, self.binary)
+        batch = _Batch(y, h, noise_var, scheme, self.modem or self.qam)
         detector = self.resolve(batch.scheme.detected, batch.scheme.detected_samples(batch.nr))
         out = np.empty((batch.size, batch.scheme.symbols), np.complex64)
         for blocks, model in batch.models(self.needs_precision):
@@ -109,7 +111,7 @@ class Detector(Block, ABC):
         scheme: "Scheme | ISI | SpaceTimeCode | None" = None,
     ) -> np.ndarray:
         """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
-        batch = _Batch(y, h, noise_var, scheme, self.binary)
+        batch = _Batch(y, h, noise_var, scheme, self.modem or self.qam)
         detector = self.resolve(batch.scheme.detected, batch.scheme.detected_samples(batch.nr))
         width = batch.scheme.symbols * (self.modem or self.qam).bits_per_symbol
         known = None
@@ -177,13 +179,15 @@ class Detector(Block, ABC):
             both = np.full((len(model), 2 * model.scheme.symbols), _KNOWN_LLR, np.float32)
             both[:, ::2] = 0 if prior is None else prior
             model, prior = model.widened(), both
+        modem = self.modem or self.qam
+        prior = None if prior is None else modem.to_plain(prior)
         found, llr = (
             self.run_soft(model, prior, previous)
             if soft
             else (self.run(model, prior, previous), None)
         )
         if not self.binary:
-            return found, llr
+            return found, None if llr is None else modem.from_plain(llr)
         found.symbols = np.sign(found.symbols.real).astype(np.complex64)
         return found, None if llr is None else llr[:, ::2].copy()
 
@@ -219,7 +223,7 @@ class _Batch:
         h: ArrayLike,
         noise_var: ArrayLike,
         scheme: "Scheme | ISI | SpaceTimeCode | None",
-        binary: bool,
+        modem: QAM,
     ) -> None:
         samples, gains = _checks.samples("y", y), _checks.gains("h", h)
         if scheme is None:
@@ -228,8 +232,10 @@ class _Batch:
             scheme, samples = VBLAST(gains.shape[-1]), samples[..., None]
         code, self.waveform, profile = take_apart(scheme)
         self.scheme = self.waveform.spreading(code)
-        if binary and self.scheme.splits_axes:
+        if modem.order == 2 and self.scheme.splits_axes:
             self.scheme = self.scheme.for_real_symbols()
+        if modem.alternates_axes:
+            self.scheme = self.scheme.for_alternating_axes()
         taps = self.waveform.response_axes(profile or Statistics())
         nt, uses = self.scheme.nt, self.scheme.uses
         _checks.shape("h", gains, *taps, "nr", nt)

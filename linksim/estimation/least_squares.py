@@ -18,6 +18,8 @@ class LSEstimator(Block):
     so the error that it reports is that of the noise alone; the receiver measures the rest on the
     data. It is the usual baseline.
 
+    Where two antennas share a comb by a cover code, it first takes the mean of each pair of pilots.
+
     >>> from linksim import OFDM, VBLAST, Link, TDL
     >>> link = Link(scheme=VBLAST(2), waveform=OFDM(12), channel=TDL(), estimator=LSEstimator())
     >>> link.pilots.shape
@@ -43,6 +45,15 @@ def _lines(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((weights, (rows, columns)), (len(wanted), len(known)))
 
 
+def _across(teeth: np.ndarray, sharing: int, bins: int) -> sparse.csr_array:
+    """The matrix from a comb's estimates to every bin's, if so many antennas share the comb."""
+    lines = _lines(teeth.reshape(-1, sharing).mean(axis=1), np.arange(bins))
+    if sharing == 1:
+        return lines
+    mean = np.full((1, sharing), 1 / sharing, np.float32)
+    return sparse.csr_array(sparse.kron(lines, mean))
+
+
 class _Interpolation:
     unbiased = True
 
@@ -58,7 +69,8 @@ class _Interpolation:
         for antenna in range(nt):
             slots = np.flatnonzero(sent[:, :, antenna].any(axis=1))
             teeth = [np.flatnonzero(sent[slot, :, antenna]) for slot in slots]
-            across = [_lines(each, np.arange(bins)) for each in teeth]
+            sharing = int(np.count_nonzero(sent[slots[0], teeth[0][0]]))
+            across = [_across(each, sharing, bins) for each in teeth]
             along = _lines(times[slots], wanted)
             self.antennas.append((list(zip(slots, teeth, across, strict=True)), along))
             self.noise_gain += along.power(2) @ np.array([a.power(2).sum(axis=1) for a in across])

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _identity
+from .. import _checks
+from ..coding import SoftBuffer
+from ..coding.common import checked_bits
 from ..coding.interleavers import MAX_DEPTH, BitInterleaver
 from ..modulation import QAM, Constellation, mapper_of
 from ..protocols import Modem
@@ -20,6 +22,8 @@ from .parameters import checked
 class FrameFormat:
     """Groups of `depth` codewords are interleaved, then packed back to back into frames of `nd`
     rows of blocks; filler completes the last frame. Without a code, each block is a codeword.
+
+    One codeword is not interleaved if its code has the standard's bit interleaver for the modem.
     """
 
     scheme: Scheme
@@ -73,6 +77,13 @@ class FrameFormat:
                 f"bits and a codeword has {n}. Lower depth or k"
             ) from None
         _checks.settle(self, k=k, n=n, depth=interleaver.depth, interleaver=interleaver)
+        if self.depth == 1 and self.follows_standard:
+            _checks.settle(self, interleaver=None)
+
+    @property
+    def follows_standard(self) -> bool:
+        """Whether the code has the bit interleaver that a standard pairs with the modem."""
+        return hasattr(self.code, "is_interleaved_for") and self.code.is_interleaved_for(self.modem)
 
     @cached_property
     def block_bits(self) -> int:
@@ -107,7 +118,17 @@ class FrameFormat:
     @cached_property
     def _slots(self) -> tuple[int, int]:
         """Of data and of pilots, in a frame."""
-        return self.nd * self.waveform.slots(self.scheme), self.pilot_slots.size
+        return self.nd * self.waveform.slots(self.scheme), len(self._slots_without_data)
+
+    @property
+    def _slots_without_data(self) -> np.ndarray:
+        return np.union1d(self.pilot_slots, self.waveform.reserved_slots).astype(int)
+
+    @property
+    def frame_uses(self) -> int:
+        """The channel uses from the start of one frame to that of the next."""
+        starts = self.waveform.times(np.array([[0], [sum(self._slots)]]))[:, 0]
+        return int(starts[1] - starts[0])
 
     @property
     def spectral_efficiency(self) -> float:
@@ -143,7 +164,7 @@ class FrameFormat:
     @cached_property
     def block_times(self) -> np.ndarray:
         """(nd, uses): when each row of data blocks is sent, counting channel uses."""
-        slots = np.delete(np.arange(sum(self._slots)), self.pilot_slots.ravel())
+        slots = np.delete(np.arange(sum(self._slots)), self._slots_without_data)
         return self.waveform.times(slots.reshape(self.nd, -1))
 
     @property
@@ -181,6 +202,14 @@ class FrameFormat:
         """The codewords, in whole groups, that fit these frames."""
         return frames * self.frame_bits // (self.depth * self.n) * self.depth
 
+    def check_buffer(self, buffer: SoftBuffer, codewords: int | None) -> int:
+        """Refuse a soft buffer that is not for this code, or these codewords. Return its length."""
+        if not isinstance(buffer, SoftBuffer) or buffer.code != self.code:
+            _checks.refuse("buffer", buffer, "a SoftBuffer of this link's code, from soft_buffer")
+        if codewords not in (None, len(buffer)):
+            _checks.refuse("the number of codewords", codewords, f"the buffer's, {len(buffer)}")
+        return len(buffer)
+
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """Messages (codewords, k) to codewords (codewords, n)."""
         if self.code is None:
@@ -189,16 +218,18 @@ class FrameFormat:
 
     def checked_bits(self, method: str, bits: np.ndarray, *shape: int) -> np.ndarray:
         """What a code returned, checked if the code is a user's."""
-        if not _identity.is_ours(self.code):
-            bits = _checks.bits(f"the output of code.{method}", bits)
-            _checks.shape(f"the output of code.{method}", bits, *shape, leading=False)
-        return bits
+        return checked_bits(self.code, method, bits, *shape)
+
+    def interleave(self, codewords: np.ndarray) -> np.ndarray:
+        """Bits or LLRs (codewords, n) to groups (groups, depth · n) in the order of sending."""
+        if self.interleaver is None:
+            return codewords
+        return self.interleaver.interleave(codewords.reshape(-1, self.depth, self.n))
 
     def pack(self, codewords: np.ndarray, filler: np.ndarray) -> np.ndarray:
         """Bits or LLRs (codewords, n), then the filler, as (blocks, block_bits)."""
-        if self.interleaver is not None:
-            codewords = self.interleaver.interleave(codewords.reshape(-1, self.depth, self.n))
-        return np.concatenate([codewords.reshape(-1), filler]).reshape(-1, self.block_bits)
+        groups = self.interleave(codewords)
+        return np.concatenate([groups.reshape(-1), filler]).reshape(-1, self.block_bits)
 
     def unpack(self, blocks: np.ndarray, codewords: int) -> np.ndarray:
         """The inverse of `pack`, without the filler."""
@@ -229,4 +260,5 @@ def _spreading(scheme: Scheme, waveform: Waveform, mapper: QAM | Constellation) 
     if spreading.splits_axes and isinstance(mapper, Constellation):
         allowed = "a linksim.QAM, since this scheme has symbols and conjugates in one channel use"
         _checks.refuse("modem", mapper.modem, allowed)
-    return spreading
+    alternates = not isinstance(mapper, Constellation) and mapper.alternates_axes
+    return spreading.for_alternating_axes() if alternates else spreading

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _identity
 from ..channels.models import correlation_of
+from ..coding.common import has_crc
 from ..legacy import revisions
 from .overrides import describe_subclass, overridden
 
@@ -42,6 +43,12 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["interferer"] = _identity.describe(link.interferer)
     if link.front_end is not None:
         parameters["front_end"] = _identity.describe(link.front_end)
+    if link.harq_plan is not None:
+        parameters["harq"] = _identity.describe(link.harq_plan)
+    if link.adaptation is not None:
+        parameters["adaptation"] = _identity.describe(link.adaptation)
+    if link.has_feedback:
+        parameters["acknowledgement"] = "crc" if has_crc(link.code) else "ideal"
     if form.scheme.detected is not form.scheme:  # plots need both, and a user's code has neither
         parameters["scheme"] |= {"nt": form.scheme.nt, "symbols_per_use": form.symbols_per_use}
     if overridden(link):

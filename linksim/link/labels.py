@@ -1,12 +1,17 @@
 """A link's default label: comma-separated parts, of which plots show those that differ."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 from .. import _identity
 from ..blocks.labels import label_parts, name_with_settings
+from ..channels.paths import DOPPLER
+from ..coding.common import has_crc
+from ..coding.transport.mcs import highest_mcs
 from ..frames.parameters import LINK_PARAMETERS
 from ..receiver import Receiver
 from . import overrides
+from .harq import as_harq
 
 if TYPE_CHECKING:
     from .link import Link
@@ -17,14 +22,14 @@ def default_label(link: "Link") -> str:
     receiver, form = link.receiver, link.format
     parts = _scheme(receiver)
     parts += label_parts(form.waveform) if receiver.names_waveform else []
-    parts += label_parts(form.modem)
-    parts += ["uncoded"] if link.code is None else label_parts(link.code)
-    parts += label_parts(link.channel)
+    parts += _modem_and_code(link)
+    parts += _channel(link)
     parts += label_parts(link.interferer) if link.interferer else []
     parts += [] if link.front_end is None else label_parts(link.front_end)
     parts += _detector(receiver)
     parts += [receiver.llr] if link.code is not None else []
     parts += _unless(1, "rounds", receiver.rounds) + _unless(1, "depth", form.depth)
+    parts += _harq(link)
     parts += _csir(receiver)
     if overrides.overridden(link):
         parts.append(name_with_settings(link, overrides.added_settings(link)))
@@ -43,6 +48,40 @@ def _scheme(receiver: Receiver) -> list[str]:
     return [f"{name} {size}", *filter(None, [settings]), *rest]
 
 
+def _modem_and_code(link: "Link") -> list[str]:
+    form = link.format
+    modem = label_parts(form.modem)
+    if link.code is None:
+        return [*modem, "uncoded"]
+    code = label_parts(link.code)
+    if link.adaptation is None:
+        return [
+            *(modem[:1] if form.follows_standard and hasattr(form.code, "mcs") else modem),
+            *code,
+        ]
+    capped = [f"up to MCS {form.code.mcs}"] * (form.code.mcs < highest_mcs(form.code.mcs_table))
+    decoding = [part for part in code[1:] if part != f"MCS {form.code.mcs}"]
+    return [*label_parts(link.adaptation), *capped, *decoding]
+
+
+def _channel(link: "Link") -> list[str]:
+    """In 5G's slot, the Doppler shift is in Hz."""
+    waveform, doppler = link.format.waveform, link.sampled_channel.statistics.doppler
+    if not (waveform.reserved_slots and waveform.use_rate):
+        return label_parts(link.channel)
+    plain, in_hertz = DOPPLER.say(doppler), f"{doppler * waveform.use_rate:.4g} Hz"
+    return [in_hertz if part == plain else part for part in label_parts(link.channel)]
+
+
+def _harq(link: "Link") -> list[str]:
+    """As it was given, but always with the combining."""
+    given, plan = as_harq(link.harq), link.harq_plan
+    if given is None or plan is None:
+        return []
+    parts = label_parts(dataclasses.replace(given, combining=plan.combining))
+    return parts if has_crc(link.code) else [*parts, "ideal ACK"]
+
+
 def _detector(receiver: Receiver) -> list[str]:
     detector = receiver.demapper.detector
     if not _identity.is_ours(detector):
@@ -53,9 +92,10 @@ def _detector(receiver: Receiver) -> list[str]:
 def _csir(receiver: Receiver) -> list[str]:
     form, estimator = receiver.format, receiver.estimator
     parts = ["perfect CSIR"] if estimator is None else ["estimated CSIR", *label_parts(estimator)]
-    parts += _unless(1, "nd", form.nd)
+    is_slot = bool(form.waveform.reserved_slots)  # whose own label says what its frame is
+    parts += [] if is_slot else _unless(1, "nd", form.nd)
     parts += _unless(0, "pilot_boost_db", form.pilot_boost_db)
     parts += _unless("start", "pilot_position", form.pilot_position)
-    if form.has_pilots and getattr(form.waveform, "pilot_symbols", None):
+    if form.has_pilots and getattr(form.waveform, "pilot_symbols", None) and not is_slot:
         parts.append("pilots on " + _identity.brief(form.pilot_slots.ravel().tolist()))
     return parts

@@ -2,17 +2,18 @@
 
 import warnings
 import weakref
+from copy import copy as shallow_copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _random
 from .._random import Stream
-from ..channels import Rayleigh, RecordedPaths
-from ..coding import TurboCode
+from ..channels import Paths, Rayleigh, RecordedPaths
+from ..coding import SoftBuffer, TurboCode
 from ..detection import RTS
 from ..estimation import assumes_unit_gain
 from ..frames import payload as payloads
@@ -38,6 +39,8 @@ from ..schemes.dispersion import encoded
 from ..waveforms import Waveform
 from ..waveforms.sampled_channel import SampledChannel
 from . import overrides
+from .adaptation import LinkAdaptation
+from .harq import HARQ, as_harq
 from .identity import identity_of, parameters_of
 from .interferer import Interferer
 from .labels import default_label
@@ -60,7 +63,7 @@ class Link:
     `noise_var`. Its counts resume only if its class has an `identity`, as a user's block does.
 
     Args:
-        modem: By default the detector's, or else 4-QAM.
+        modem: By default the detector's, or a transport block's, or else 4-QAM.
         code: None for an uncoded link.
         waveform: By default `Flat`, or `OFDM` if the channel has several paths.
         interferer: An `Interferer`, if there is one.
@@ -74,6 +77,8 @@ class Link:
             or "hard", decisions alone.
         pilot_boost_db: Pilot power over data power, at constant frame energy.
         pilot_position: "start" or "middle" of the frame.
+        harq: A `HARQ`, or just its most transmissions.
+        adaptation: A `LinkAdaptation`. Both are for simulations: the methods send once, at one MCS.
         label: The curve's name; by default a summary of the above.
 
     >>> link = Link(scheme=CDA(4), code=TurboCode(k=512))
@@ -99,6 +104,8 @@ class Link:
     llr: str = "soft"
     pilot_boost_db: float = 0.0
     pilot_position: str = "start"
+    harq: HARQ | int | None = None
+    adaptation: LinkAdaptation | None = None
     label: str | None = None
     # `modem`, if that was left out. `dataclasses.replace` then leaves it out too.
     _default_modem: Modem | None = field(default=None, repr=False)
@@ -106,6 +113,8 @@ class Link:
     receiver: Receiver = field(init=False, repr=False)
     sampled_channel: SampledChannel = field(init=False, repr=False)
     propagation: Propagation = field(init=False, repr=False)
+    #: `harq` with its defaults filled in; None if each codeword is sent once.
+    harq_plan: HARQ | None = field(init=False, repr=False)
 
     #: What a subclass gave as its `identity`, which here is the name of a method.
     class_identity: ClassVar[Any] = None
@@ -120,9 +129,16 @@ class Link:
             vars(cls).get("__annotations__", {}).pop("identity", None)
 
     def __post_init__(self) -> None:
+        self._assemble()
+        for note in notes(self.receiver, self.sampled_channel, self.front_end):
+            warnings.warn(note, stacklevel=1)
+
+    def _assemble(self) -> None:
         modem = self.modem
         if modem is None or modem is self._default_modem:
             modem = getattr(self.detector, "modem", None)
+            if modem is None and hasattr(self.code, "is_interleaved_for"):
+                modem = getattr(self.code, "modem", None)
             modem = QAM(4) if modem is None else modem
             _checks.settle(self, modem=modem, _default_modem=modem)
         scheme, waveform, taps = take_apart(self.scheme, self.waveform)
@@ -157,11 +173,15 @@ class Link:
         _checks.settle(self, receiver=receiver, sampled_channel=sampled, propagation=propagation)
         if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
             _checks.refuse("label", self.label, "text of at most 500 characters")
-        self.format.check_footprint(
-            self.format.footprint(nr) + sampled.footprint(propagation.times), nr
-        )
-        for note in notes(receiver, sampled, self.front_end):
-            warnings.warn(note, stacklevel=1)
+        harq = as_harq(self.harq)
+        _checks.settle(self, harq=harq, harq_plan=harq and harq.plan(self.code, propagation))
+        if not isinstance(self.adaptation, LinkAdaptation | None):
+            _checks.refuse("adaptation", self.adaptation, "a LinkAdaptation or None")
+        if self.adaptation is not None:
+            self.adaptation.check(self.format, self.detector)
+        overrides.check_feedback(self)
+        paths = propagation.run_footprint(self.run_starts)
+        self.format.check_footprint(self.format.footprint(nr) + paths, nr)
 
     @property
     def format(self) -> FrameFormat:
@@ -178,11 +198,26 @@ class Link:
         """Another name for `sampled_channel`."""
         return self.sampled_channel
 
+    @property
+    def has_feedback(self) -> bool:
+        """Whether a simulation's transmitter hears from the receiver, for HARQ or adaptation."""
+        return self.harq_plan is not None or self.adaptation is not None
+
+    @property
+    def run_starts(self) -> np.ndarray:
+        """When a simulation's frames on one run of the fading start, in frame lengths.
+
+        The channel report of an adaptive link comes first, and then each transmission.
+        """
+        starts = self.harq_plan.starts if self.harq_plan else np.zeros(1, int)
+        return np.append(0, starts + self.adaptation.delay) if self.adaptation else starts
+
     @cached_property
     def frame_footprint(self) -> int:
         """Roughly how many complex values a frame's data takes."""
         form = self.format
         times = np.arange(form.block_times.size)  # as if without pilots, which are the receiver's
+        times = np.add.outer(self.run_starts * times.size, times).ravel()
         return form.footprint(self.receiver.nr) + self.sampled_channel.footprint(times)
 
     @property
@@ -228,7 +263,34 @@ class Link:
         """`label`, or a summary of the link."""
         return default_label(self) if self.label is None else self.label
 
-    def transmit(self, bits: ArrayLike | bytes, *, seed: int = 0, batch: int = 0) -> np.ndarray:
+    def at_mcs(self, mcs: int) -> Self:
+        """The link with another MCS of its transport block's table, and without adaptation."""
+        code: Any = self.code
+        if getattr(code, "mcs", None) is None:
+            _checks.refuse("the link's code", code, "the transport block of an MCS: see nr_uplink")
+        other = shallow_copy(self)
+        vars(other).pop("name", None)
+        _checks.settle(other, code=code.at_mcs(mcs), modem=None, adaptation=None, label=None)
+        other._assemble()
+        if self.estimator is not None:  # what a tracker has worked out holds for every MCS
+            other.receiver.tracker = self.receiver.tracker
+        return other
+
+    def soft_buffer(self, codewords: int) -> SoftBuffer:
+        """An empty one, for `transmit` and `receive`. It combines as `harq` says."""
+        if self.code is None:
+            raise ValueError("the link has no code, and a soft buffer holds a decoder's LLRs")
+        harq = as_harq(self.harq)
+        return SoftBuffer(self.code, codewords, harq.combining if harq else None)
+
+    def transmit(
+        self,
+        bits: ArrayLike | bytes,
+        *,
+        seed: int = 0,
+        batch: int = 0,
+        buffer: SoftBuffer | None = None,
+    ) -> np.ndarray:
         """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
 
         Under OFDM an axis of subcarriers follows nd.
@@ -237,10 +299,20 @@ class Link:
 
         Bytes, or a flat array of any number of bits, are padded to whole codewords; `receive` cuts
         them again if it is told their length.
-        """
-        return self.modulate(self.fill_blocks(bits, seed=seed, batch=batch))
 
-    def fill_blocks(self, bits: ArrayLike | bytes, *, seed: int = 0, batch: int = 0) -> np.ndarray:
+        With a `buffer`, each message is sent in the redundancy version that is due for it.
+        """
+        harq = {} if buffer is None else {"buffer": buffer}  # an override may not know of it
+        return self.modulate(self.fill_blocks(bits, seed=seed, batch=batch, **harq))
+
+    def fill_blocks(
+        self,
+        bits: ArrayLike | bytes,
+        *,
+        seed: int = 0,
+        batch: int = 0,
+        buffer: SoftBuffer | None = None,
+    ) -> np.ndarray:
         """The first half of `transmit`: the coded bits of each block, (blocks, block_bits)."""
         form, messages = self.format, payloads.to_bits("bits", bits)
         if messages.ndim == 1:
@@ -248,6 +320,8 @@ class Link:
         _checks.shape("bits", messages, "codewords", form.k, leading=False)
         if len(messages) % form.depth:
             _checks.refuse("the number of codewords", len(messages), f"a multiple of {form.depth}")
+        if buffer is not None:
+            form.check_buffer(buffer, len(messages))
         if not len(messages):
             return np.empty((0, form.block_bits), np.uint8)
         spare = form.frames_for(len(messages)) * form.frame_bits - len(messages) * form.n
@@ -255,7 +329,7 @@ class Link:
         filler = np.empty(0, np.uint8)
         if spare:
             filler = _random.random_bits(_random.stream(seed, Stream.FILLER, batch), spare)
-        return form.pack(form.encode(messages), filler)
+        return form.pack((form if buffer is None else buffer).encode(messages), filler)
 
     def modulate(self, blocks: np.ndarray) -> np.ndarray:
         """The second half of `transmit`."""
@@ -278,6 +352,18 @@ class Link:
         # On a single carrier, several of the scheme's blocks follow one another in a block.
         return x.reshape(len(symbols), -1, scheme.nt, scheme.uses).swapaxes(1, 2).copy()
 
+    def draw_paths(self, frames: int, starts: ArrayLike, rng: np.random.Generator) -> list[Paths]:
+        """One run of the fading for each frame, and its `paths` for `propagate` at several times.
+
+        `starts` are those times, in frame lengths: [0, 8] for a retransmission 8 frames later.
+        """
+        if not isinstance(rng, np.random.Generator):
+            _checks.refuse("rng", rng, "a numpy.random.Generator")
+        times = _checks.numbers("starts", starts, 0, 1e9 / self.format.frame_uses - 1)
+        most = _checks.MAX_ELEMENTS // self.propagation.times.size
+        _checks.integer("the number of starts", len(times), 1, most)
+        return self.propagation.draw_paths(rng, _checks.integer("frames", frames, 1, most), times)
+
     def propagate(
         self,
         x: ArrayLike,
@@ -290,6 +376,7 @@ class Link:
         seed: int | None = None,
         batch: int | None = None,
         copy: bool = True,
+        paths: Paths | None = None,
     ) -> Observation:
         """Send frames through the channel.
 
@@ -306,7 +393,10 @@ class Link:
                 another `Observation`. The `noise_var` that is returned does not count them.
             copy: If False, a channel that all frames share comes back as read-only views of one
                 matrix. `receive` then works on that matrix only once.
+            paths: In place of `h` or of a new draw, one of `draw_paths`.
         """
+        if h is not None and paths is not None:
+            raise ValueError("give either h or paths")
         if rng is not None and not isinstance(rng, np.random.Generator):
             _checks.refuse("rng", rng, "a numpy.random.Generator")
         if rng is not None and (seed, batch) != (None, None):
@@ -321,7 +411,7 @@ class Link:
         own = "noise_var" in overrides.overridden(self)
         noise_var = self.noise_var(snr_db) if own else None  # type: ignore[arg-type]
         seen = self.propagation.propagate(
-            sent, snr_db, stream, h, powers, interference, views=not copy, noise_var=noise_var
+            sent, snr_db, stream, h, powers, interference, not copy, noise_var, paths
         )
         if (seed, batch, rng) == (None, None, None) and seen.y.size:
             if _unseeded:
@@ -345,6 +435,7 @@ class Link:
         payload_bytes: int | None = None,
         gain: ArrayLike | None = None,
         with_llr: bool = True,
+        buffer: SoftBuffer | None = None,
     ) -> Reception:
         """See `Receiver.receive`."""
         return self.receiver.receive(
@@ -357,6 +448,7 @@ class Link:
             payload_bytes=payload_bytes,
             gain=gain,
             with_llr=with_llr,
+            buffer=buffer,
         )
 
     def send(

@@ -14,6 +14,7 @@ from ..channels import sources
 from ..channels.models import correlation_of, fades
 from ..detection.base import abilities
 from ..estimation import assumes_unit_gain
+from ..frames.format import FrameFormat
 from ..modulation import certain
 from ..receiver import Receiver
 from ..waveforms.sampled_channel import SampledChannel
@@ -59,6 +60,8 @@ def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterat
             "this code cannot be decoded from its sent bits alone, even without noise. Use "
             "redundancy version 0, a lower rate or less puncturing"
         )
+    if is_ours(code) and hasattr(code, "is_interleaved_for"):
+        yield from _on_standard(form)
     if is_ours(front_end):
         yield from front_end.notes(form.mapper.bits_per_symbol, receiver.nr, form.scheme.nt)
     if form.has_pilots:
@@ -70,6 +73,25 @@ def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterat
 def _fails_without_noise(code: Any) -> bool:
     bits = _random.random_bits(_random.stream(0, _random.Stream.BITS), code.k)
     return not np.array_equal(code.decode(certain(code.encode(bits), 16)), bits)
+
+
+def _on_standard(form: FrameFormat) -> Iterator[str]:
+    """Where a link with one of 5G's codes leaves the standard's chain."""
+    code = form.code
+    if code.bits_per_symbol > 1 and not form.follows_standard:
+        if max(code.bits_per_symbol, form.mapper.bits_per_symbol) > 2:
+            yield (
+                f"the code's bit interleaver is made for QAM({1 << code.bits_per_symbol}, "
+                "labels='nr'). With another modem it can lose up to 0.4 dB, and the curve is not "
+                "the standard's"
+            )
+    elif form.follows_standard and form.depth > 1:
+        yield "a depth above 1 adds a random interleaver, so the curve is not the standard's"
+    if padding := getattr(getattr(code, "segmentation", None), "padding", 0):
+        yield (
+            f"k {code.k} does not divide into {code.code_blocks} equal code blocks, as the "
+            f"standard's sizes do, so {padding} zero{'s' * (padding > 1)} fill the last one"
+        )
 
 
 def _weakest_direction(sampled: SampledChannel) -> float:
@@ -144,8 +166,10 @@ def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
         angle = 2 * np.pi * statistics.doppler * age
         aided = receiver.rounds > 1 and receiver.estimator_iterations
         follows = aided and getattr(receiver.tracker, "moves", False)
-        if angle > (2.0 if follows else 0.7):
-            ways = ["Lower nd"] + ["track with rounds"] * (not follows)
+        is_slot = bool(waveform.reserved_slots)
+        # A slot's pilots lie on both sides of its data, and their estimates are interpolated.
+        if angle > (2.0 if follows else 1.0 if is_slot and len(pilots) > 1 else 0.7):
+            ways = ["lower nd"] * (not is_slot) + ["track with rounds"] * (not follows)
             if getattr(waveform, "pilot_symbols", None):
                 ways.append("add pilot symbols")
             elif form.pilot_position == "start":
@@ -153,7 +177,7 @@ def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
             yield (
                 f"the pilots cannot serve a doppler of {statistics.doppler:.3g}: a block lies "
                 f"{age:.0f} channel uses from the nearest, where their correlation has fallen to "
-                f"{j0(min(angle, 2.4)):.2f}. {', or '.join(ways)}"
+                f"{j0(min(angle, 2.4)):.2f}. {', or '.join(ways).capitalize()}"
             )
     if waveform.bins > 1:
         # A comb tells apart only as many of the profile's resolvable delays as it has teeth.

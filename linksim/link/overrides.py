@@ -11,6 +11,8 @@ import numpy as np
 from .. import _checks, _identity, _random
 from .._random import Stream
 from .._settings import settings
+from ..channels import Paths
+from ..coding import SoftBuffer
 from ..receiver.reception import Reception
 from .propagation import Observation
 
@@ -49,7 +51,23 @@ def added_settings(link: "Link") -> dict[str, Any]:
     return settings(link, skip={*vars(base), *base.__annotations__})
 
 
-def transmit_batch(link: "Link", bits: np.ndarray, seed: int, batch: int) -> tuple[Any, np.ndarray]:
+def check_feedback(link: "Link") -> None:
+    """Refuse a subclass whose own steps cannot take what HARQ or adaptation must give them."""
+    needed = dict.fromkeys(
+        ("transmit", "fill_blocks", "receive") if link.harq_plan else (), "buffer"
+    )
+    needed |= {"propagate": "paths"} if len(link.run_starts) > 1 else {}
+    for step in needed.keys() & overridden(link):
+        if not _taken(getattr(link, step), **{needed[step]: None}):
+            raise ValueError(
+                f"{type(link).__name__}.{step} takes no {needed[step]}, which HARQ or adaptation "
+                "must give it; give it **options, and pass them on"
+            )
+
+
+def transmit_batch(
+    link: "Link", bits: np.ndarray, seed: int, batch: int, buffer: SoftBuffer | None = None
+) -> tuple[Any, np.ndarray]:
     """What `link.transmit` sends, and the coded bits of each block in it.
 
     An override may change the messages, so the blocks are those that it had `Link.modulate` map.
@@ -57,28 +75,43 @@ def transmit_batch(link: "Link", bits: np.ndarray, seed: int, batch: int) -> tup
     seen: list[np.ndarray] = []
     token = modulated.set(seen)
     try:
-        x = link.transmit(bits, **_taken(link.transmit, seed=seed, batch=batch))
+        x = link.transmit(
+            bits, **_taken(link.transmit, seed=seed, batch=batch), **_given(buffer=buffer)
+        )
     finally:
         modulated.reset(token)
     form = link.format
     shape = form.frames_for(len(bits)) * form.frame_blocks, form.block_bits
     if len(seen) == 1 and seen[0].shape == shape:
         return x, _checks.bits("blocks", seen[0]) if overridden(link) else seen[0]
-    return x, link.fill_blocks(bits, seed=seed, batch=batch)
+    return x, link.fill_blocks(bits, seed=seed, batch=batch, **_given(buffer=buffer))
 
 
 def propagate_batch(
-    link: "Link", x: Any, snr_db: float, seed: int, batch: int, copy: bool = True
+    link: "Link",
+    x: Any,
+    snr_db: float,
+    seed: int,
+    batch: int,
+    copy: bool = True,
+    paths: Paths | None = None,
 ) -> Observation:
     """`link.propagate`, with the draws of a simulation's batch."""
     draws = _taken(link.propagate, seed=seed, batch=batch)
     if len(draws) < 2:
-        return propagate_with(link, x, snr_db, _random.stream(seed, Stream.CHANNEL, batch))
+        purpose = Stream.CHANNEL if paths is None else Stream.NOISE  # the paths have used the first
+        return propagate_with(link, x, snr_db, _random.stream(seed, purpose, batch), paths=paths)
+    draws |= _given(paths=paths)
     return _observation(link.propagate(x, snr_db, **draws, **_shortcuts(link, copy=copy)))
 
 
 def propagate_with(
-    link: "Link", x: Any, snr_db: float, rng: np.random.Generator, copy: bool = True
+    link: "Link",
+    x: Any,
+    snr_db: float,
+    rng: np.random.Generator,
+    copy: bool = True,
+    paths: Paths | None = None,
 ) -> Observation:
     """`link.propagate`, with draws from a generator."""
     draws = _taken(link.propagate, rng=rng)
@@ -88,20 +121,28 @@ def propagate_with(
             f"{type(link).__name__}.propagate takes neither seed nor rng, so every batch would "
             "have the same noise; give it **options, and pass them on"
         )
+    draws |= _given(paths=paths)
     return _observation(link.propagate(x, snr_db, **draws, **_shortcuts(link, copy=copy)))
 
 
 def receive_observation(
-    link: "Link", seen: Observation, codewords: int, with_llr: bool = True
+    link: "Link",
+    seen: Observation,
+    codewords: int,
+    with_llr: bool = True,
+    buffer: SoftBuffer | None = None,
 ) -> Reception:
     """`link.receive`, given only what its receiver may know."""
     h = seen.h if link.estimator is None else None
     known: dict[str, Any]
     known = {"h": h, "y_pilots": seen.y_pilots, "codewords": codewords, "gain": link.expected_gain}
     known = _taken(link.receive, **known) | _shortcuts(link, with_llr=with_llr)
-    got = link.receive(seen.y, seen.noise_var, **known)
+    before = None if buffer is None else buffer.transmissions.copy()
+    got = link.receive(seen.y, seen.noise_var, **known, **_given(buffer=buffer))
     if not _identity.is_replaced(link, "receive"):
         return got
+    if buffer is not None and np.array_equal(before, buffer.transmissions):  # type: ignore[arg-type]
+        raise ValueError(f"{type(link).__name__}.receive does not pass on the buffer of HARQ")
     if not isinstance(got, Reception):
         _checks.refuse("the output of receive", type(got).__name__, "a Reception")
     got.bits = _checks.bits("bits from receive", got.bits)
@@ -111,6 +152,11 @@ def receive_observation(
     each = (form.frames_for(codewords), *form.frame_shape, form.spreading.symbols)
     _checks.shape("symbols from receive", got.symbols, *each, leading=False)
     return got
+
+
+def _given(**keywords: Any) -> dict[str, Any]:
+    """Those that are not None. An override need not know of the others."""
+    return {name: value for name, value in keywords.items() if value is not None}
 
 
 def _shortcuts(link: "Link", **keywords: bool) -> dict[str, Any]:

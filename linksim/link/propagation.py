@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _random
 from .._random import Stream
 from ..channels import Paths
+from ..channels.paths import check_paths
 from ..frames.format import FrameFormat
 from ..protocols import FrontEnd
 from ..receiver.noise import Covariance, Noise, by_frame
@@ -71,6 +72,22 @@ class Propagation:
         """Of a frame's channel uses: the data's, and then the pilots'."""
         return np.concatenate([self.format.block_times, self.format.pilot_times], None, dtype=float)
 
+    def run_times(self, starts: ArrayLike) -> np.ndarray:
+        """`times`, for frames that start so many frame lengths after the start of a run."""
+        return np.add.outer(np.multiply(starts, self.format.frame_uses), self.times).ravel()
+
+    def run_footprint(self, starts: ArrayLike) -> int:
+        """Roughly how many values the paths of such a run take."""
+        return self.sampled.footprint(self.run_times(starts))
+
+    def draw_paths(self, rng: np.random.Generator, frames: int, starts: np.ndarray) -> list[Paths]:
+        """See `Link.draw_paths`."""
+        gains, delays = self.sampled.draw(rng, frames, self.run_times(starts))
+        parts = (
+            np.split(gains, len(starts), axis=1) if gains.shape[1] > 1 else [gains] * len(starts)
+        )
+        return [Paths(part, delays) for part in parts]
+
     @cached_property
     def listening_slots(self) -> int:
         """In each frame, those in which the receiver measures the interferer."""
@@ -109,6 +126,7 @@ class Propagation:
         interference: Any = None,
         views: bool = False,
         noise_var: ArrayLike | None = None,
+        paths: Paths | None = None,
     ) -> Observation:
         """`Link.propagate` of complex64 samples.
 
@@ -132,8 +150,13 @@ class Propagation:
 
         amplitudes = None if powers is None else self._amplitudes(powers, frames)
         pilots = self._pilots(frames)
-        if h is None and self.sampled.fixed is None:
-            y, y_pilots, h = self._draw(streams(Stream.CHANNEL), sent, pilots, amplitudes)
+        if paths is not None:
+            sizes = frames, self.times.size, self.sampled.nr, self.sampled.nt
+            paths = check_paths(paths, sizes, "paths.gains", "paths.delays")
+        elif h is None and self.sampled.fixed is None:
+            paths = self.sampled.draw(streams(Stream.CHANNEL), frames, self.times)
+        if paths is not None:
+            y, y_pilots, h = self._carry(paths, sent, pilots, amplitudes)
             moves = self.sampled.statistics.doppler > 0
         else:
             y, y_pilots, h = self._apply(_scaled(self._rows(h, frames), amplitudes), sent, pilots)
@@ -190,16 +213,11 @@ class Propagation:
         rows = given.reshape(-1, form.nd if given.shape == shapes[2] else 1, *each)
         return np.broadcast_to(rows, (frames, *rows.shape[1:]))
 
-    def _draw(
-        self,
-        rng: np.random.Generator,
-        x: np.ndarray,
-        pilots: np.ndarray | None,
-        amplitudes: np.ndarray | None,
+    def _carry(
+        self, paths: Paths, x: np.ndarray, pilots: np.ndarray | None, amplitudes: np.ndarray | None
     ) -> _Arrival:
-        """Without noise, through new channels."""
-        sampled = self.sampled
-        gains, delays = sampled.draw(rng, len(x), self.times)
+        """Without noise, through paths at a frame's `times`."""
+        sampled, (gains, delays) = self.sampled, paths
         gains = _scaled(gains, amplitudes)
         split = self.format.block_times.size if gains.shape[1] > 1 else 0
         y, h = sampled.carry(Paths(gains[:, : split or 1], delays), x)
@@ -235,7 +253,8 @@ class Propagation:
 
         for left in range(interferer.antennas, 0, -nt):  # a draw has Nt antennas
             pilots = None if y_pilots is None else symbols(y_pilots)
-            arrival = self._draw(rng, symbols(y), pilots, amplitude * (np.arange(nt) < left)[None])
+            x, amplitudes = symbols(y), amplitude * (np.arange(nt) < left)[None]
+            arrival = self._carry(sampled.draw(rng, frames, self.times), x, pilots, amplitudes)
             y += arrival.y
             if y_pilots is not None:
                 y_pilots += arrival.y_pilots

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RATES = ("ber", "fer", "raw_ber")
+_RATES = ("ber", "fer", "first_fer", "raw_ber")
 _LOGARITHMIC = (*_RATES, "channel_mse", "total_operations", "search_operations")
 _SCALES = ("linear", "log")
 _MOST_TICKS = 13
@@ -36,6 +36,7 @@ def plot(
     x: str = "snr",
     ber: float | None = None,
     fer: float | None = None,
+    throughput: float | None = None,
     envelope: bool = False,
     capacity: bool = True,
     references: dict[str, tuple[Sequence[float], Sequence[float]]] | None = None,
@@ -58,7 +59,7 @@ def plot(
             "operations"; or "threshold" or "csir_cost". By default "ber", but against a parameter
             "threshold" if there are any.
         x: "snr", "ebn0", or a link's flag, such as "nd", which gives a line for each SNR.
-        ber, fer: The thresholds' target. A curve without a stored one gives its crossing.
+        ber, fer, throughput: The thresholds' target. A curve without one gives its crossing.
         envelope: With "goodput": add the best over all modulations and codes.
         capacity: Mark the SNR at which ergodic capacity reaches each link's rate. Among coded
             curves, uncoded ones get no mark.
@@ -78,7 +79,7 @@ def plot(
         _checks.refuse("results", results, "Results, or a list with at least one point")
     if path is not None:
         check_path(path)
-    target = _target(ber, fer)
+    target = _target(ber=ber, fer=fer, throughput=throughput)
     x = found.column(x)[0]
     metric = read_metric(found, metric, x, target, envelope)
     if envelope and (metric, x) != ("goodput", "snr_db"):
@@ -141,11 +142,11 @@ def _rename(sheet: Sheet, labels: Sequence[str]) -> None:
         series.name = str(label)
 
 
-def _target(ber: float | None, fer: float | None) -> tuple[str, float] | None:
-    if ber is not None and fer is not None:
-        raise ValueError("ber and fer are both given; give one of them")
-    name, value = ("ber", ber) if fer is None else ("fer", fer)
-    return None if value is None else (name, _checks.number(name, value, 1e-15, 0.999))
+def _target(**targets: float | None) -> tuple[str, float] | None:
+    given = [name for name, value in targets.items() if value is not None]
+    if len(given) > 1:
+        raise ValueError(f"{given[0]} and {given[1]} are both given; give one of them")
+    return (given[0], _checks.number(given[0], targets[given[0]], 1e-15, 0.999)) if given else None
 
 
 def _limits(name: str, given: object) -> tuple[float | None, ...] | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from .. import _identity, catalogue
 from ..blocks import REQUIRED
 from ..results import Point
-from ..results.traits import Trait, Traits, traits, values
+from ..results.traits import IN_PLACE_OF_DOPPLER, Trait, Traits, traits, values
 from . import text
 from .axes import si_unit
 
@@ -53,7 +53,7 @@ def _spellings(name: str, trait: Trait, link: Traits) -> set[str]:
     """The ways in which a default label can spell this parameter."""
     shown = trait.words or _identity.brief(trait.value)
     found = {f"{each}={shown}" for each in (name, trait.field)}
-    if name == "speed" and "doppler" in link:
+    if name in IN_PLACE_OF_DOPPLER and "doppler" in link:
         found.add(_say("doppler", link["doppler"]))
     return found | {_say(name, trait)}
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from ..results import Point, Results, Threshold
-from ..results.counts import FEW_FAILURES
+from ..results.counts import FEW_FAILURES, METRICS
 from ..results.point import FIGURES
 from ..results.results import Bracket, with_csir_costs
 from ..results.traits import Traits, differences, traits, values
@@ -82,9 +82,12 @@ def _sample(point: Point, x: Any, metric: str) -> Sample | None:
         return Sample(point, x, *point.rate(metric), floor=point.floor)
     if metric in ("ber", "fer"):
         return Sample(point, x, *point.rate(metric), 0 < point.counts.failed_units < FEW_FAILURES)
-    if metric == "goodput":
-        low, high = (point.spectral_efficiency * (1 - end) for end in point.rate("fer")[:0:-1])
-        return Sample(point, x, point.goodput, low, high)
+    if metric == "first_fer":
+        if point.acknowledgement is None:
+            return _sample(point, x, "fer")
+        return Sample(point, x, *point.rate(metric), 0 < point.counts.first_errors < FEW_FAILURES)
+    if metric in (*METRICS, "goodput"):
+        return Sample(point, x, *point.rate(metric))
     y = getattr(point, metric)
     shaky = metric == "raw_ber" and 0 < point.counts.raw_errors < FEW_FAILURES
     return None if y is None else Sample(point, x, y, y, y, shaky)
@@ -117,8 +120,7 @@ def _threshold_samples(
             each.results[0],
         )
         if estimate:
-            at = f"{each.metric.upper()} {each.target:g}"
-            found.append((at, Sample(point, x_of[point.link_id], *estimate)))
+            found.append((each.aim, Sample(point, x_of[point.link_id], *estimate)))
     return found
 
 
@@ -150,6 +152,7 @@ def arrange(
         needs = {
             "csir_cost": "its thresholds with perfect and with estimated CSIR",
             "threshold": "a curve that crosses the target",
+            "mean_mcs": "mcs adaptive",
             "floor_share": "a deep point whose floor was searched",
             "mean_iterations": "one of linksim's detectors",
             "search_operations": "a detector that reports its operations",

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks, _identity
+from ..coding.common import KNOWN_LLR, decode_checked
 from ..frames.format import FrameFormat
 from ..modulation import certain
 from . import conventions
-
-KNOWN_LLR = 100.0  # the prior of a finished codeword's bits
 
 
 class Schedule(NamedTuple):
@@ -39,6 +38,7 @@ class Decoding:
     def __init__(self, form: FrameFormat, schedule: Schedule, codewords: int) -> None:
         self.format, self.schedule, self.round = form, schedule, 0
         self.running = np.ones(codewords, bool)
+        self.passed = np.zeros(codewords, bool)  #: by its CRC, or the code's stopping rule
         self.rounds = np.zeros(codewords, int)
         self.bits = np.empty((codewords, form.k), np.uint8)
         self.llr, self.prior = np.empty((2, codewords, form.n), np.float32)
@@ -47,7 +47,7 @@ class Decoding:
 
     def step(self, blocks: np.ndarray, symbols: np.ndarray) -> bool:
         """Decode one round's LLRs (blocks, block_bits). Return whether another round is due."""
-        form, code, (last, iterations, feedback) = self.format, self.format.code, self.schedule
+        form, code, last = self.format, self.format.code, self.schedule.rounds
         llr, self._spare = form.unpack(blocks, len(self.bits)), blocks.size - self.llr.size
         self.round += 1
         self.rounds += self.running
@@ -56,24 +56,48 @@ class Decoding:
             if code is None:
                 self.bits = form.unpack(form.mapper.decide(symbols), len(llr))
             else:
-                self.bits = form.checked_bits("decode", code.decode(llr), len(llr), form.k)
+                self._decode()
             return False
 
         running = np.flatnonzero(self.running)
-        self.llr[running] = given = llr[running]
-        count = iterations if self.round < last else None  # None: all that it allows
-        bits, extrinsic, state, settled = code.decode_soft(given, self.state, count)
-        self.bits[running] = form.checked_bits("decode_soft", bits, len(running), form.k)
-        self.state, finished = state[~settled], running[settled]
+        self.llr[running] = llr[running]
+        # In the last round the decoder takes all the iterations that it allows.
+        self._decode_soft(running, self.schedule.iterations if self.round < last else None)
+        finished = running[self.passed[running]]
         self.running[finished] = False
         if self.round == last or not self.running.any():
             return False
-        self.prior[running] = _checks.priors(extrinsic, given.shape) * np.float32(feedback)
         if self.round == 1 and not _identity.is_ours(code):
-            conventions.check_sign(code, "decode_soft", self.prior, given < 0)
+            conventions.check_sign(code, "decode_soft", self.prior, self.llr < 0)
         if finished.size:
-            self.prior[finished] = certain(form.encode(self.bits[finished]), KNOWN_LLR)
+            self.prior[finished] = certain(self._encode(finished), KNOWN_LLR)
         return True
+
+    def _decode(self) -> None:
+        """Set `bits` and `passed` of all codewords, from `llr`."""
+        self.bits, passed = decode_checked(self.format.code, self.llr)
+        self.passed[:] = False if passed is None else passed
+
+    def _decode_soft(self, rows: np.ndarray, iterations: int | None) -> None:
+        """Set `bits`, `passed` and `prior` of some codewords, from `llr`."""
+        code = self.format.code
+        self.prior[rows], self.state = self._step(
+            code, rows, self.llr[rows], self.state, iterations
+        )
+
+    def _step(
+        self, code: Any, rows: np.ndarray, llr: np.ndarray, state: Any, iterations: int | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Set `bits` and `passed`. Return the LLRs to feed back, and the state of the unsettled."""
+        bits, extrinsic, state, settled = code.decode_soft(llr, state, iterations)
+        self.bits[rows] = self.format.checked_bits("decode_soft", bits, len(rows), code.k)
+        self.passed[rows] = settled
+        feedback = np.float32(self.schedule.feedback)
+        return _checks.priors(extrinsic, llr.shape) * feedback, state[~settled]
+
+    def _encode(self, rows: np.ndarray) -> np.ndarray:
+        """The sent bits of some decoded codewords."""
+        return self.format.encode(self.bits[rows])
 
     def priors(self) -> tuple[np.ndarray, np.ndarray]:
         """Every block's a priori LLRs, and the blocks that carry unfinished codewords."""

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _identity
 from ..channels import Statistics
+from ..coding import SoftBuffer
+from ..coding.common import has_crc
 from ..detection import Detector
 from ..detection.base import PRIOR_TAKERS, abilities
 from ..estimation import as_mmse, assumes_unit_gain, measure_gain, prepare
@@ -21,6 +23,7 @@ from ..protocols import Code, Estimator, GridEstimator, Modem, SpaceTimeCode, Sy
 from ..schemes import Scheme, Spreading
 from ..waveforms import Grid, Waveform
 from . import conventions
+from .combining import CombinedDecoding
 from .csir import Csir
 from .decoding import Decoding, Schedule
 from .demappers import Demapper, UserDemapper
@@ -59,9 +62,9 @@ class Receiver:
         statistics: Statistics | None = None,
     ) -> None:
         estimated = estimator is not None
-        nd = (8 if estimated else 1) if nd is None else nd
         self.scheme = scheme
         scheme, waveform, taps = take_apart(scheme, waveform)
+        nd = waveform.data_rows(scheme, nd, usual=8 if estimated else 1)
         #: Whether labels and identities name the waveform. A flat or implied one is left out.
         self.names_waveform = taps is None and waveform.resolves_paths
         #: Whether a user's subclass of a scheme has replaced `encode`.
@@ -188,6 +191,7 @@ class Receiver:
         payload_bytes: int | None = None,
         gain: ArrayLike | None = None,
         with_llr: bool = True,
+        buffer: SoftBuffer | None = None,
     ) -> Reception:
         """Decode the data samples y. `Observation` has the shapes of all three arrays.
 
@@ -204,23 +208,23 @@ class Receiver:
                 default one is measured on the pilots, so the samples may be in any unit.
             with_llr: If False, an uncoded link spares itself the soft output, and the result's LLRs
                 are those of its decisions.
+            buffer: For HARQ. Each codeword is decoded together with what the buffer holds of it,
+                and the buffer then keeps this transmission too.
         """
         form, scheme = self.format, self.format.spreading
-        samples = _checks.samples("y", y)
-        _checks.shape(
-            "y", samples, "frames", *form.frame_shape, self.nr, scheme.uses, leading=False
-        )
+        samples, noise, known = self._checked_input(y, noise_var, h, y_pilots)
         frames = len(samples)
-        noise = read_noise(noise_var, frames, form.nd, form.waveform.bins, self.nr)
-        known = self._known(h, y_pilots, frames)
         if (codewords, payload_bits, payload_bytes).count(None) < 2:
             raise ValueError("give at most one of codewords, payload_bits and payload_bytes")
         length = None
         if (payload_bits, payload_bytes) != (None, None):
             length = payload.read_length(form, frames, payload_bits, payload_bytes)
             codewords = payload.codewords_for(form, length)
+        if buffer is not None:
+            codewords = form.check_buffer(buffer, codewords)
         if count := self._count(codewords, frames):
-            got = self.run(samples, noise, known, count, self._gain(gain, known, noise), with_llr)
+            gain = self._gain(gain, known, noise)
+            got = self.run(samples, noise, known, count, gain, with_llr, buffer)
         else:
             got = Reception(
                 np.empty((0, form.k), np.uint8),
@@ -230,10 +234,41 @@ class Receiver:
                 np.empty(0, int),
                 Counter(),
                 block_llr=np.empty((0, *form.frame_shape, form.block_bits), np.float32),
+                acknowledged=np.empty(0, bool) if has_crc(form.code) else None,
             )
         if length is not None:
             got.payload = payload.cut(got.bits, length, as_bytes=payload_bytes is not None)
         return got
+
+    def sinr(
+        self,
+        y: ArrayLike,
+        noise_var: ArrayLike,
+        *,
+        h: ArrayLike | None = None,
+        y_pilots: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
+    ) -> np.ndarray:
+        """What an MMSE filter leaves of the channel as it knows it: (frames, values), linear.
+
+        Each value stands for equally many of a frame's symbols. The error of an estimate counts
+        as noise. The arguments are those of `receive`.
+        """
+        samples, noise, known = self._checked_input(y, noise_var, h, y_pilots)
+        if not len(samples):
+            return np.empty((0, self.format.frame_blocks), np.float32)
+        model = self.roles(samples, noise, known, self._gain(gain, known, noise))[0].model
+        return model.equalize(model.noise_var)[1][:, ::2].reshape(len(samples), -1)
+
+    def _checked_input(
+        self, y: ArrayLike, noise_var: ArrayLike, h: ArrayLike | None, y_pilots: ArrayLike | None
+    ) -> tuple[np.ndarray, Noise, np.ndarray]:
+        """The samples, the noise, and the pilot samples or else the channels."""
+        form, samples = self.format, _checks.samples("y", y)
+        each = (*form.frame_shape, self.nr, form.spreading.uses)
+        _checks.shape("y", samples, "frames", *each, leading=False)
+        noise = read_noise(noise_var, len(samples), form.nd, form.waveform.bins, self.nr)
+        return samples, noise, self._known(h, y_pilots, len(samples))
 
     def _known(self, h: ArrayLike | None, y_pilots: ArrayLike | None, frames: int) -> np.ndarray:
         form = self.format
@@ -299,16 +334,30 @@ class Receiver:
         codewords: int,
         gain: Any,
         with_llr: bool = True,
+        buffer: SoftBuffer | None = None,
     ) -> Reception:
         """`receive` after its checks. `known` is the pilot samples, or the true channels."""
         csir, detecting = self.roles(y, noise_var, known, gain, with_llr)
-        form, decoding = self.format, Decoding(self.format, self.schedule, codewords)
+        form = self.format
+        if buffer is None:
+            decoding = Decoding(form, self.schedule, codewords)
+        else:
+            decoding = CombinedDecoding(form, self.schedule, buffer)
         by_block = (len(y), *form.frame_shape, -1)
         symbols, llr = (each.reshape(by_block) for each in run_rounds(csir, detecting, decoding))
         h = csir.estimate
         h = None if h is None else self._as_given(h * _factor(gain**0.5, h))
+        if buffer is not None:
+            buffer.add(decoding.llr, decoding.passed)
         return Reception(
-            decoding.bits, decoding.llr, symbols, h, decoding.rounds, detecting.work, block_llr=llr
+            decoding.bits,
+            decoding.llr,
+            symbols,
+            h,
+            decoding.rounds,
+            detecting.work,
+            block_llr=llr,
+            acknowledged=decoding.passed if has_crc(form.code) else None,
         )
 
     def roles(

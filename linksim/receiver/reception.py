@@ -21,6 +21,7 @@ class Reception:
         payload: The bytes or bits, if `receive` was told their number.
         block_llr: (frames, nd, bits of a block) the detector's LLRs before any decoding, in the
             order of sending. So they pair with `symbols` and with the samples.
+        acknowledged: (codewords,) whether each one's CRC holds; None if the code has no CRC.
     """
 
     bits: np.ndarray
@@ -31,3 +32,4 @@ class Reception:
     work: Counter[str]
     payload: bytes | np.ndarray | None = None
     block_llr: np.ndarray | None = None
+    acknowledged: np.ndarray | None = None

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import _checks
+from .counts import falling, falling_target
 from .point import Point
+
+TARGETS = ("ber", "fer", "throughput")  # the metrics that a threshold can be found for
 
 
 class Estimate(NamedTuple):
@@ -30,10 +33,12 @@ def crossing(curve: Sequence[Point], target: float, metric: str = "ber") -> Esti
     """The SNR at which a measured curve falls through a target, by interpolating its logarithm.
 
     The interval's ends are where the lower and the upper ends of the points' intervals do.
+    A "throughput" rises, so the curve is that of 1 − throughput.
     """
-    target = _checks.number("target", target, 1e-15, 0.999)
+    metric = _checks.choice("metric", metric, TARGETS)
+    target = falling_target(metric, _checks.number("target", target, 1e-15, 0.999))
     points = sorted(curve, key=lambda point: point.snr_db)
-    rates = [point.rate(metric) for point in points]
+    rates = [falling(metric, point.rate(metric)) for point in points]
 
     def between(i: int, column: int) -> float:
         upper, lower = rates[i][column], rates[i + 1][column]

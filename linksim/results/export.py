@@ -27,7 +27,7 @@ def export(results: Results, path: str | PathLike[str], table: str = "points") -
             back. "thresholds" for a row a threshold. "fer" for a `FerTable`.
     """
     file, table = Path(path), _checks.choice("table", table, TABLES)
-    kind = _checks.choice("the file's ending", file.suffix, (".json", ".csv", ".mat"))
+    kind = _ending(file)
     results = results if isinstance(results, Results) else Results(results)
     if (table, kind) == ("points", ".json"):
         _files.write_whole(file, formats.encode(results, figures=True))
@@ -42,11 +42,20 @@ def export(results: Results, path: str | PathLike[str], table: str = "points") -
             more = {"thresholds": _variables(_threshold_rows(results))}
     else:
         rows = _threshold_rows(results)
+    write_rows(file, rows, more)
+
+
+def write_rows(file: Path, rows: list[dict[str, Any]], more: dict[str, Any]) -> None:
+    """A table, in the format that the file's ending names. A .mat file also gets `more`."""
     rows = [row | {"format_version": formats.FORMAT_VERSION} for row in rows]
-    if kind == ".mat":
+    if (kind := _ending(file)) == ".mat":
         _files.write_whole(file, _to_mat(_variables(rows) | more))
     else:
         _files.write_whole(file, to_csv(rows) if kind == ".csv" else json.dumps(rows).encode())
+
+
+def _ending(file: Path) -> str:
+    return _checks.choice("the file's ending", file.suffix, (".json", ".csv", ".mat"))
 
 
 def _threshold_rows(results: Results) -> list[dict[str, Any]]:

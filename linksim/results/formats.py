@@ -12,11 +12,12 @@ from .. import _files, _identity
 from .._version import __version__
 from ..legacy.migrations import migrate_point
 from .counts import Counts
+from .crossings import TARGETS
 from .deep import DeepBatch, DeepRun
 from .point import Point, Run
 from .results import Bracket, Results
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_FILE_BYTES = 1 << 30
 _CHECKED = ("link_id", "snr_db", "parameters", "bits_per_use", "spectral_efficiency", "runs")
 _BRACKET = ("link_id", "metric", "target", "from_snr_db")
@@ -157,7 +158,7 @@ def _decode_bracket(fields: dict[str, Any]) -> Bracket:
     if fields["checksum"] != _checksum(fields, _BRACKET):
         raise ValueError("its checksum does not match")
     link_id, metric, target, snrs = (fields[name] for name in _BRACKET)
-    if not (link_id.isalnum() and metric in ("ber", "fer") and 1e-15 <= target <= 0.999):
+    if not (link_id.isalnum() and metric in TARGETS and 1e-15 <= target <= 0.999):
         raise ValueError("it is not a threshold")
     return Bracket(link_id, metric, target, tuple(float(_finite(snr)) for snr in snrs))
 

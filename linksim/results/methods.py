@@ -2,10 +2,8 @@
 
 import math
 
-from .counts import Counts
+from .counts import Counts, Rate
 from .deep import DeepEstimate
-
-Rate = tuple[float, float, float]  # a value, and the two ends of its 95% interval
 
 
 def contradict(counts: Counts, estimate: DeepEstimate) -> bool:

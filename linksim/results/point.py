@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from . import methods
-from .counts import Counts
+from .counts import METRICS, Counts, Rate, sent_once
 from .deep import DeepEstimate, DeepRun
 
 # The numbers in `Point.record`.
@@ -17,9 +17,17 @@ FIGURES = ["snr_db", "ebn0_db", "bits", "bit_errors", "ber", "ber_low", "ber_hig
 FIGURES += ["codeword_errors", "fer", "fer_low", "fer_high", "raw_ber", "channel_mse"]
 FIGURES += ["mean_rounds", "search_operations", "total_operations", "mean_iterations", "blocks"]
 FIGURES += ["budget_hits", "spectral_efficiency", "capacity_snr_db", "seconds", "goodput"]
-FIGURES += ["floor_share", "trials"]
+FIGURES += ["floor_share", "trials", "goodput_low", "goodput_high"]
+FIGURES += [f"{name}{end}" for name in METRICS[2:] for end in ("", "_low", "_high")]
+FIGURES += ["undetected_errors", "mean_mcs"]
 # The words in it that say how the rates were found.
-VERDICTS = ["method", "floor"]
+VERDICTS = ["method", "floor", "acknowledgement"]
+_LOW, _HIGH = "The lower end of its 95% interval.", "The upper end."
+
+
+def _part(metric: str, index: int, doc: str) -> float:
+    """A property for a metric's value (0), or the lower (1) or upper (2) end of its interval."""
+    return property(lambda point: point.rate(metric)[index], doc=doc)  # type: ignore[return-value]
 
 
 class Run(NamedTuple):
@@ -36,6 +44,9 @@ class Point:
 
     `ber`, `fer`, their bounds and `goodput` come from the counts or from the deep batches, as
     `method` says, and never from both. `bits`, `codewords` and their errors are always counts.
+
+    Under HARQ, `ber` and `fer` are what is left after the last transmission. The figures of the
+    detector and the estimator, such as `raw_ber`, are those of the first.
     """
 
     label: str
@@ -106,13 +117,22 @@ class Point:
         return sum(batch.trials for batch in self.deep_estimate.batches)
 
     @cached_property
-    def _rates(self) -> dict[str, methods.Rate]:
+    def _rates(self) -> dict[str, Rate]:
         source = self.deep_estimate if self.method == "deep" else self.counts
         rates = {}
         for metric in ("ber", "fer"):
             value, low, high = map(float, source.rate(metric))
             rates[metric] = value, low, high
-        return rates
+        for metric in METRICS[2:]:
+            is_counted = self.acknowledgement is not None
+            rates[metric] = (
+                self.counts.rate(metric) if is_counted else sent_once(metric, rates["fer"])
+            )
+        value, low, high = rates["mean_transmissions"]
+        most = self.parameters.get("harq", {}).get("transmissions", 1)
+        rates["mean_transmissions"] = value, low, float(min(high, most))
+        value, low, high = (self.spectral_efficiency * each for each in rates["throughput"])
+        return rates | {"goodput": (value, low, high)}
 
     @property
     def _all_runs(self) -> list[Run | DeepRun]:
@@ -125,8 +145,13 @@ class Point:
 
     @property
     def ebn0_db(self) -> float:
-        """Eb/N0 per receive antenna."""
-        return round(self.snr_db - 10 * math.log10(self.bits_per_use), 8) + 0.0
+        """Eb/N0 per receive antenna, of one transmission. Under adaptation, at the mean MCS."""
+        counts, bits_per_use = self.counts, self.bits_per_use
+        if "adaptation" in self.parameters:
+            bits_per_use *= (
+                counts.bits / counts.codewords * counts.transmissions / counts.offered_bits
+            )
+        return round(self.snr_db - 10 * math.log10(bits_per_use), 8) + 0.0
 
     @property
     def bits(self) -> int:
@@ -148,40 +173,44 @@ class Point:
         """Codewords with any error."""
         return self.counts.codeword_errors
 
-    @property
-    def ber(self) -> float:
-        """The bit error rate."""
-        return self._rates["ber"][0]
+    ber = _part("ber", 0, "The bit error rate.")
+    ber_low = _part("ber", 1, "The lower end of the BER's 95% interval.")
+    ber_high = _part("ber", 2, "Its upper end, which is positive even without errors.")
+    fer = _part("fer", 0, "The codeword error rate.")
+    fer_low = _part("fer", 1, _LOW)
+    fer_high = _part("fer", 2, _HIGH)
+    first_fer = _part("first_fer", 0, "The codeword error rate after one transmission.")
+    first_fer_low = _part("first_fer", 1, _LOW)
+    first_fer_high = _part("first_fer", 2, _HIGH)
+    mean_transmissions = _part("mean_transmissions", 0, "For each codeword.")
+    mean_transmissions_low = _part("mean_transmissions", 1, _LOW)
+    mean_transmissions_high = _part("mean_transmissions", 2, _HIGH)
+    throughput = _part(
+        "throughput",
+        0,
+        "Codewords that arrive over transmissions, from 0 to 1. Under adaptation each counts by "
+        "its size over that of the highest MCS.",
+    )
+    throughput_low = _part("throughput", 1, _LOW)
+    throughput_high = _part("throughput", 2, _HIGH)
+    goodput = _part("goodput", 0, "The spectral efficiency times the throughput, in bps/Hz.")
+    goodput_low = _part("goodput", 1, _LOW)
+    goodput_high = _part("goodput", 2, _HIGH)
 
     @property
-    def ber_low(self) -> float:
-        """The lower end of the BER's 95% interval."""
-        return self._rates["ber"][1]
+    def acknowledgement(self) -> str | None:
+        """What HARQ or adaptation went by: "crc", or "ideal" for a code without one; else None."""
+        return self.parameters.get("acknowledgement")
 
     @property
-    def ber_high(self) -> float:
-        """Its upper end, which is positive even without errors."""
-        return self._rates["ber"][2]
+    def undetected_errors(self) -> int:
+        """Wrong codewords whose CRC held; 0 for a code without one."""
+        return self.counts.undetected_errors
 
     @property
-    def fer(self) -> float:
-        """The codeword error rate."""
-        return self._rates["fer"][0]
-
-    @property
-    def fer_low(self) -> float:
-        """The lower end of its 95% interval."""
-        return self._rates["fer"][1]
-
-    @property
-    def fer_high(self) -> float:
-        """The upper end."""
-        return self._rates["fer"][2]
-
-    @property
-    def goodput(self) -> float:
-        """The spectral efficiency times the share of the codewords that arrive, in bps/Hz."""
-        return self.spectral_efficiency * (1 - self.fer)
+    def mean_mcs(self) -> float | None:
+        """The mean MCS that adaptation chose; None without it."""
+        return self.counts.mcs_sum / self.codewords if "adaptation" in self.parameters else None
 
     @property
     def raw_ber(self) -> float:
@@ -231,8 +260,8 @@ class Point:
         return self.counts.budget_hits
 
     def rate(self, metric: str) -> tuple[float, float, float]:
-        """The "ber" or the "fer", and its interval."""
-        return self._rates[_checks.choice("metric", metric, ("ber", "fer"))]
+        """A figure that has an interval, such as "ber" or "throughput", and that interval."""
+        return self._rates[_checks.choice("metric", metric, self._rates)]
 
     def record(self) -> dict[str, Any]:
         """The point's figures as one flat row."""

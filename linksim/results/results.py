@@ -43,6 +43,13 @@ class Threshold:
         return Estimate(self.snr_db, self.low, self.high)
 
     @property
+    def aim(self) -> str:
+        """Such as "BER 0.001" or "throughput 0.7"."""
+        return (
+            f"{self.metric if self.metric == 'throughput' else self.metric.upper()} {self.target:g}"
+        )
+
+    @property
     def key(self) -> tuple[str, str, float]:
         """The link's id, the metric and the target."""
         return self.results[0].link_id, self.metric, self.target

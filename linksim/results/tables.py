@@ -13,6 +13,10 @@ UNKNOWN_FLOOR_NOTE = (
     "floor unknown: an error floor may lie anywhere up to fer_high. Otherwise floor is its share "
     "of a deep FER."
 )
+IDEAL_NOTE = (
+    "ideal ACK: the code has no CRC, so the simulation tells the transmitter which codewords are "
+    "wrong."
+)
 _HTML_ROWS = 200
 
 
@@ -46,6 +50,16 @@ def _deep_columns(curve: list[Point]) -> list[list[str]]:
     return [*_formatted(curve, rates), ["floor", *map(_floor, curve)], *_formatted(curve, work)]
 
 
+def _feedback_styles(point: Point) -> dict[str, str]:
+    """The columns of a curve with HARQ or adaptation."""
+    styles = {"snr_db": ".2f"} | ({} if point.mean_mcs is None else {"mean_mcs": ".1f"})
+    styles["first_fer"] = ".2e"
+    if "harq" in point.parameters:
+        styles |= {"fer": ".2e", "mean_transmissions": ".3f"}
+    styles |= dict.fromkeys(("throughput", "throughput_low", "throughput_high"), ".3f")
+    return styles | {"goodput": ".2f", "codewords": "d"}
+
+
 def _columns(curve: list[Point]) -> list[list[str]]:
     """A curve's columns as text, each headed by its name."""
     if _has_deep(curve):
@@ -58,6 +72,10 @@ def _columns(curve: list[Point]) -> list[list[str]]:
         "bits": "d",
         "codeword_errors": "d",
     }
+    if curve[0].acknowledgement is not None:
+        styles = _feedback_styles(curve[0])
+    if any(point.undetected_errors for point in curve):
+        styles["undetected_errors"] = "d"
     if curve[0].channel_mse is not None:
         styles["channel_mse"] = ".2e"
     if any(point.mean_rounds > 1 for point in curve):
@@ -70,7 +88,8 @@ def _columns(curve: list[Point]) -> list[list[str]]:
 
 def few_failures(points: Iterable[Point], remedy: str) -> str:
     """A line that offers `remedy` for the points with too few failures; empty if there are none."""
-    count = sum(point.counts.failed_units < FEW_FAILURES for point in points)
+    open_loop = (point for point in points if point.acknowledgement is None)
+    count = sum(point.counts.failed_units < FEW_FAILURES for point in open_loop)
     if not count:
         return ""
     subject = "1 point has" if count == 1 else f"{count} points have"
@@ -84,6 +103,8 @@ def _footnotes(curves: dict[str, list[Point]], offers_deep: bool) -> list[str]:
     notes = []
     if any(p.floor == "unknown" for curve in curves.values() if _has_deep(curve) for p in curve):
         notes.append(UNKNOWN_FLOOR_NOTE)
+    if any(point.acknowledgement == "ideal" for point in points):
+        notes.append(IDEAL_NOTE)
     if offers_deep and not any(point.deep_runs for point in points):
         notes.append(few_failures(points, "deep=True"))
     return [*filter(None, notes), SNR_NOTE]

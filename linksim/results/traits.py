@@ -13,6 +13,7 @@ from ..legacy.revisions import has_unnamed_rule
 from .point import Point
 
 _ABSENT_BLOCKS = {"code": "none", "waveform": "flat"}
+IN_PLACE_OF_DOPPLER = ("speed", "doppler_hz")  # among `Point.options`
 _SCHEME_SIZES = ("nt", "symbols_per_use")
 _NOT_PARAMETERS = ("type", "modem", "model", _identity.UNIDENTIFIED)
 
@@ -135,6 +136,8 @@ def _before_block(role: str, point: Point) -> Traits:
     given = point.parameters
     if role == "channel":
         return {name: Trait(value, role, "") for name, value in point.options.items()}
+    if role == "harq" and given.get("code") is not None:  # a block then says otherwise
+        return {"harq": Trait(1, role, "transmissions")}
     if role != "estimator":
         return {}
     if not isinstance(given.get(role), dict):
@@ -160,13 +163,19 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
         fields["estimator_prior"] = "prior", "iid" if correlation is None else "model"
         if has_unnamed_rule(point.parameters):
             del fields["estimator_rule"]
+    code = point.parameters.get("code")
+    has_mcs = isinstance(code, dict) and code.get("mcs") is not None
+    if role == "code" and "adaptation" in point.parameters:
+        fields["mcs"] = "mcs", "adaptive"
     is_the_only_kind = not users and role not in catalogue.DEFAULTS
     found = {} if is_the_only_kind else {role: Trait(kind, role, role)}
     for flag, (field, value) in fields.items():
         derived = role in ("code", "detector") and not users and flag not in ("k", "rate")
         derived |= field in ("revision", "symbols_per_use")
-        derived |= flag == "doppler" and "speed" in point.options
-        found[flag] = _trait(value, role, field, derived)
+        derived |= flag == "doppler" and not point.options.keys().isdisjoint(IN_PLACE_OF_DOPPLER)
+        derived |= role == "harq" and flag in ("harq_fading", "harq_spacing")
+        derived |= flag == "qam_labels" or (has_mcs and flag in ("qam", "k", "rate"))
+        found[flag] = _trait(value, role, field, derived and flag not in ("mcs", "mcs_table"))
     return found
 
 

@@ -9,20 +9,24 @@ import numpy as np
 
 from .. import _checks, _identity, catalogue
 from ..blocks import Need, declared, needs
-from ..channels import Fading, Kronecker, doppler_at, load_channel, sources
+from ..channels import Fading, Kronecker, StandardCorrelation, doppler_at, load_channel, sources
 from ..channels.models import DEFAULT_CARRIER, ChannelModel, correlation_of
+from ..channels.paths import doppler_of
 from ..detection import Detector
 from ..detection.base import abilities
 from ..frames.parameters import checked
 from ..front_ends import Quantiser
 from ..legacy import revisions
-from ..link import Interferer, Link
+from ..link import HARQ, Interferer, Link, LinkAdaptation
+from ..link.uplink import ADAPTIVE
 from ..modulation import QAM
 from ..waveforms import Waveform
-from . import codes, numbers
+from . import codes, numbers, uplink
 from .values import Values, flags_of, named
 
 _DEFAULT_NT = 12
+_SHIFTS = ("doppler", "estimator_doppler")  # which may be typed in Hz
+_CORRELATED = ("iid", "kronecker")  # the channels that antenna_correlation takes the place of
 # The arguments of `load_channel` that are a flag as it is.
 _FILE_FLAGS = {name: f"channel_{name}" for name in ("variable", "draws_axis", "normalize", "axes")}
 _FILE_FLAGS |= {"moves": "channel_moves", "zero_draws": "channel_zero_draws"}
@@ -49,7 +53,9 @@ class Builder:
 
     def link(self, given: dict[str, Any], label: str | None) -> Link:
         """The link of these values."""
-        values = Values(given, set())
+        # A shift in Hz waits for the waveform, which knows how long a channel use is.
+        in_hertz = {name: given[name] for name in _SHIFTS if hertz_of(given.get(name)) is not None}
+        values = Values(given | dict.fromkeys(in_hertz, 0), set())
         get = values.get
         nt, nr = get("nt"), get("nr")
         name, kind = values.choice("channel")
@@ -58,12 +64,20 @@ class Builder:
             nr, nt = channel.size
         else:
             channel = _model(name, kind, values)
-        scheme = _scheme(values, nt)
+        scheme = _scheme(values, 1 if nt is None and "mcs" in given else nt)
         has_taps = get("scheme") == "isi"
         channel = channel if has_taps else _with_profile(channel, values)
         waveform = _waveform(values, channel, has_taps)
-        channel = _with_motion(channel, values, waveform)
-        modem, code = values.block(QAM), codes.build(values, self._codes)
+        values.given |= {name: _per_use(name, given[name], values, waveform) for name in in_hertz}
+        channel = _with_motion(channel, values, waveform, is_late="doppler" in in_hertz)
+        if "mcs" in given:
+            code = uplink.code(values, waveform, scheme.nt)
+            modem = code.modem
+            get("qam_labels")
+        else:
+            modem = codes.modem(values)
+            code = codes.build(values, self._codes, modem, scheme.nt)
+        is_adaptive = given.get("mcs") == ADAPTIVE
         estimated = get("csir", "perfect") == "estimated"
         with named({"pilot_boost_db": "pilot_boost"}):
             link = Link(
@@ -83,6 +97,8 @@ class Builder:
                 llr=get("llr", "soft"),
                 pilot_boost_db=get("pilot_boost", 0.0) if estimated else 0.0,
                 pilot_position=get("pilot_position", "start") if estimated else "start",
+                harq=None if get("harq", 1) == 1 else values.block(HARQ),
+                adaptation=values.block(LinkAdaptation) if is_adaptive else None,
                 label=label,
             )
         link = codes.matched(link, values) if get("code") == "matched" else link
@@ -97,7 +113,7 @@ class Builder:
             arguments["delays"] = delays[0] if isinstance(delays[0], str) else delays
         if "estimator_tracking" in values.given:
             arguments.setdefault("moves", True)
-        if values.given.get("waveform") == "ofdm" or _subcarriers_imply_ofdm(values):
+        if values.given.get("waveform") in ("ofdm", uplink.SLOT) or _subcarriers_imply_ofdm(values):
             arguments["subcarriers"] = values.given.get("subcarriers")
         key = repr((path, nr, nt, arguments))
         if key not in self._files:
@@ -128,7 +144,14 @@ def _model(name: str, kind: Any, values: Values) -> Any:
     if not issubclass(kind, ChannelModel):
         return values.block(kind)
     fixed = kind.fixed_by(name) if _identity.is_our_class(kind) else {}
-    if kind.correlated_field and values.given.keys() & {"rho_tx", "rho_rx"}:
+    rhos = sorted(values.given.keys() & {"rho_tx", "rho_rx"})
+    if "antenna_correlation" in values.given and (kind.correlated_field or name in _CORRELATED):
+        if rhos:
+            raise ValueError(f"antenna_correlation and {rhos[0]} are both given; give one of them")
+        if not kind.correlated_field:
+            return values.block(StandardCorrelation)
+        fixed[kind.correlated_field] = values.block(StandardCorrelation)
+    elif kind.correlated_field and rhos:
         fixed[kind.correlated_field] = values.block(Kronecker, rx=0, tx=0)
     return values.block(kind, fixed)
 
@@ -200,7 +223,24 @@ def _waveform(values: Values, channel: Any, has_taps: bool) -> Waveform | None:
     return waveform
 
 
-def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any:
+def hertz_of(shift: object) -> float | None:
+    """The number in a Doppler shift that was typed in Hz; None for any other."""
+    return numbers.read("doppler", shift, numbers.HERTZ)[0] if isinstance(shift, str) else None
+
+
+def _per_use(name: str, typed: str, values: Values, waveform: Waveform | None) -> float:
+    """A shift in Hz, in cycles per channel use."""
+    hertz, rate = hertz_of(typed), (waveform and waveform.use_rate) or values.get("symbol_rate")
+    if hertz and rate is None:
+        raise ValueError(
+            f"{name} is {typed}, but the length of a channel use is not known; give symbol_rate "
+            "(channel uses a second), waveform ofdm, or cycles per channel use"
+        )
+    return doppler_of(hertz, rate, name) if hertz else 0.0
+
+
+def _with_motion(channel: Any, values: Values, waveform: Waveform | None, is_late: bool) -> Any:
+    """`is_late` tells that the channel was built before its Doppler shift was known."""
     doppler, speed = values.get("doppler", 0), values.get("speed")
     if speed is not None:
         rate = (waveform and waveform.use_rate) or values.get("symbol_rate")
@@ -212,7 +252,7 @@ def _with_motion(channel: Any, values: Values, waveform: Waveform | None) -> Any
         carrier = values.get("carrier", DEFAULT_CARRIER)
         doppler = doppler_at(speed, carrier, 1e6 if rate is None else rate)
     has_taken_it = _identity.is_users(channel) and "doppler" in flags_of(type(channel)).values()
-    if not doppler or (has_taken_it and speed is None):
+    if not doppler or (has_taken_it and speed is None and not is_late):
         return channel
     return sources.with_doppler(channel, doppler, under_ofdm=bool(waveform and waveform.carriers))
 

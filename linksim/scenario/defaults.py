@@ -8,14 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .. import _identity, catalogue
+from .. import _checks, _identity, catalogue
 from ..channels.sources import is_flat
+from ..channels.tdl import split_doppler
 from ..isi import ISI
 from ..schemes import Scheme
 from ..waveforms import SingleCarrier
 from ..waveforms.single_carrier import MAX_BLOCK, longest_block
+from . import uplink
 from .files import Options
-from .link_options import FILE_ROLES, role_names
+from .link_options import FILE_ROLES, names_file
 from .options import ALTERNATIVES, OPTIONS
 
 _ESTIMATED_ND = 8
@@ -35,9 +37,24 @@ def fitted(given: Options, any_estimated: bool) -> Options:
 
     `any_estimated` tells whether any curve of the study has estimated CSIR.
     """
+    given = uplink.implied(_without_named_doppler(given))
     sizes = _isi_sizes(given) if given.get("scheme") == "isi" else _single_carrier_block(given)
-    frame = {"nd": max(_ESTIMATED_ND, _least_nd(given))} if any_estimated else {}
+    has_own_nd = uplink.is_slot(given) or not any_estimated
+    frame = {} if has_own_nd else {"nd": max(_ESTIMATED_ND, _least_nd(given))}
     return sizes | frame | given
+
+
+def _without_named_doppler(given: Options) -> Options:
+    """A channel such as tdlc300-100 as two options."""
+    name = given.get("channel", "")
+    if not (pair := split_doppler(name)) or names_file("channel", name):
+        return given
+    model, hertz = pair
+    if given.get("doppler", f"{hertz:.12g}Hz") != f"{hertz:.12g}Hz" or "speed" in given:
+        other = "speed" if "speed" in given else "doppler"
+        allowed = f"left out with channel {name}, which has {hertz:g}Hz; or give channel {model}"
+        _checks.refuse(other, given[other], allowed)
+    return given | {"channel": model, "doppler": f"{hertz:.12g}Hz"}
 
 
 def _isi_sizes(given: Options) -> Options:
@@ -85,7 +102,7 @@ def _files(given: Options) -> dict[str, str]:
     return {
         option: Path(given[option]).name
         for option in FILE_ROLES
-        if option in given and given[option] not in role_names(option)
+        if option in given and names_file(option, given[option])
     }
 
 
@@ -98,11 +115,14 @@ def explained(error: ValueError, given: Options, build: Callable[[Options], obje
     blamed = text.partition(" is ")[0]
     if blamed in OPTIONS and blamed not in settled:
         sources = [name for pair in ALTERNATIVES if blamed in pair for name in given.keys() & pair]
+        if blamed == "doppler" and split_doppler(given.get("channel", "")):
+            sources = ["channel"]
         if sources:
             text = f"{sources[0]} is {given[sources[0]]}, so {text}"
         else:
             text = re.sub(r"(?=;|, [a-z])", " by default", text, count=1)
-    if given.get("code") == "matched":  # each offer would have to design a code
+    # For a matched code each offer would take a design. An mcs leaves no such default.
+    if given.get("code") == "matched" or "mcs" in given:
         return ValueError(text)
     for name in (name for name in _OFFERS if name not in settled):
         if working := [str(value) for value in _OFFERS[name] if _works(build, given, name, value)]:

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from .. import _checks, _files
-from .link_options import FILE_ROLES, role_names
+from .link_options import FILE_ROLES, names_file
 from .options import read_options
 from .plugins import files_behind
 
@@ -87,8 +87,7 @@ def _anchored(options: Options, folder: Path) -> Options:
     moved = dict(options)
     for key in FILE_ROLES:
         if key in options:
-            names = role_names(key)
-            moved[key] = [name if name in names else anchor(name) for name in options[key]]
+            moved[key] = [anchor(name) if names_file(key, name) else name for name in options[key]]
     if "out" in options:
         moved["out"] = anchor(options["out"])
     return moved

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from .. import catalogue
 from ..blocks import REQUIRED, Parameter
 from ..catalogue import Flag
+from ..channels.tdl import split_doppler
 from . import numbers, readers
 from .option import Option
 from .readers import Reader, number, one_of, switch
@@ -18,6 +20,7 @@ _UNITS = {"dB": numbers.DECIBELS, "Hz": numbers.HERTZ, "s": numbers.SECONDS, "m"
 _UNITS |= {"degrees": numbers.DEGREES, "km/h": numbers.SPEED}
 _SYNTAXES: dict[str, Reader] = {"order": readers.order, "rate": readers.rate}
 _SYNTAXES |= {"prefix": readers.prefix, "share": number(numbers.SHARE)}
+_SYNTAXES |= {"doppler": readers.doppler, "mcs": readers.mcs}
 _SYNTAXES |= {"text": readers.texts, "any": readers.name_or(number())}  # for plugins
 _LARGE_COUNT = 10_000  # from this limit up, a whole number may be typed as 10k
 
@@ -25,8 +28,8 @@ _LARGE_COUNT = 10_000  # from this limit up, a whole number may be typed as 10k
 _BLOCKLESS = {"code": ("matched", "none")}
 _ROLE_HELP = {
     "waveform": "ofdm if the channel has paths",
-    "channel": "or a file",
-    "code": "or a file with a parity-check matrix; matched is designed for this link",
+    "channel": "TDLC300-100 or EVA70 with a Doppler in Hz; a file",
+    "code": "or a file with a parity-check matrix",
 }
 _ROLE_NEEDS = {"estimator": "csir estimated"}
 
@@ -38,6 +41,12 @@ def role_names(role: str) -> list[str]:
     return [*catalogue.choices(role), *_BLOCKLESS.get(role, ())]
 
 
+def names_file(role: str, name: str) -> bool:
+    """Whether a value that has been read for one of `FILE_ROLES` is a file, and not a block."""
+    has_doppler = role == "channel" and split_doppler(name) and not Path(name).is_file()
+    return name not in role_names(role) and not has_doppler
+
+
 def link_options() -> Iterator[Option]:
     """One for each role that has a choice of blocks, and one for each flag."""
     for role in catalogue.ROLES:
@@ -46,6 +55,7 @@ def link_options() -> Iterator[Option]:
             synonyms = {name: vars(kind).get("flag_synonyms", ()) for name, kind in kinds.items()}
             plugin = "" if role == "waveform" else "a class of the file given to --plugin"
             reader = one_of(names, role in FILE_ROLES, synonyms, plugin)
+            reader = readers.channel(reader) if role == "channel" else reader
             parts = [_listed(names), _ROLE_HELP.get(role, "")]
             help_ = f"{'; '.join(filter(None, parts))} ({names[0]})"
             group = role if role in _ROLE_NEEDS else "link"

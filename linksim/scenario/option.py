@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
+from ..results.crossings import TARGETS
 from . import readers
 from .readers import Reader, switch
 
-_REPEATS = ("seed", "ber", "fer")  # the study is done once for each value
+_REPEATS = ("seed", *TARGETS)  # the study is done once for each value
 
 
 @dataclass(frozen=True)

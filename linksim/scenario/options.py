@@ -6,12 +6,13 @@ from collections import Counter
 from typing import Any
 
 from .. import catalogue
+from ..results.crossings import TARGETS
 from . import numbers, readers
 from .link_options import link_options
 from .option import Option
 from .readers import count, grid, number, one_of, switch
 
-ALTERNATIVES = (("snr", "ebn0"), ("ber", "fer"), ("doppler", "speed"), ("profile", "profile_db"))
+ALTERNATIVES = (("snr", "ebn0"), TARGETS, ("doppler", "speed"), ("profile", "profile_db"))
 
 _plain, _db, _share = number(), number(numbers.DECIBELS), number(numbers.SHARE)
 _FILE = "a channel file"
@@ -54,6 +55,7 @@ _OWN_OPTIONS = (
 
     Option("ber", "target", _share, "the BER to find the SNR for (1e-4)"),
     Option("fer", "target", _share, "or the codeword error rate"),
+    Option("throughput", "target", _share, "or the throughput, such as 70%"),
     Option("resolution", "target", _db, "the search's grid step in dB (0.1)"),
 
     Option("seed", "run", _plain, "of every draw (0)"),
@@ -108,7 +110,7 @@ def read_options(given: dict[str, Any]) -> dict[str, Any]:
         if option.name in options:
             raise ValueError(f"{option.name} is given twice, the second time as {key!r}")
         options[option.name] = option.read(value)
-    for first, second in ALTERNATIVES:
-        if first in options and second in options:
-            raise ValueError(f"{first} and {second} are both given; give one of them")
+    for names in ALTERNATIVES:
+        if len(both := [name for name in names if name in options]) > 1:
+            raise ValueError(f"{both[0]} and {both[1]} are both given; give one of them")
     return options

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from ..channels.tdl import split_doppler
+from ..link.uplink import ADAPTIVE
 from ..modulation import ORDERS
 from . import numbers
 from .numbers import Unit, items
@@ -59,6 +61,54 @@ def prefix(name: str, value: Any) -> list[int | float | str]:
         else:
             found += numbers.read(name, typed, allowed=allowed)
     return found
+
+
+def doppler(name: str, value: Any) -> list[int | float | str]:
+    """Cycles per channel use; or shifts in Hz, which stay text so that they keep their unit."""
+    allowed = "cycles per channel use such as 1e-3, or a shift such as 400Hz; or a list of them"
+    found: list[int | float | str] = []
+    for item in items(value):
+        if isinstance(item, str) and "hz" in item.lower():
+            found += [f"{each:.12g}Hz" for each in numbers.read(name, item, numbers.HERTZ, allowed)]
+        else:
+            found += numbers.read(name, item, allowed=allowed)
+    return found
+
+
+def mcs(name: str, value: Any) -> list[int | float | str]:
+    """Rows of an MCS table, or "adaptive"."""
+    allowed = f"a whole number, a list, a range such as 0:28:4, or {ADAPTIVE}"
+    found: list[int | float | str] = []
+    for item in items(value):
+        is_text = isinstance(item, str)
+        for part in re.split(f"(?i)({ADAPTIVE})", numbers.unwrap(item)) if is_text else [item]:
+            typed = part.strip(" ,;\"'").lower() if is_text else part
+            if typed != "":
+                found += (
+                    [ADAPTIVE] if typed == ADAPTIVE else numbers.read(name, typed, allowed=allowed)
+                )
+    return found
+
+
+def channel(names: Reader) -> Reader:
+    """The reader of channels' names, which also takes one with a Doppler shift: TDLC300-100."""
+
+    def read(name: str, value: Any) -> list[str]:
+        if isinstance(value, str) and not _is_file(value):
+            value = numbers.unwrap(value).split(",")
+        found = []
+        for item in items(value):
+            is_name = isinstance(item, str) and not _is_file(item.strip())
+            parts = [item] if not is_name or split_doppler(item) else item.split()
+            shifts = [split_doppler(part) for part in parts if is_name]
+            if not any(shifts):
+                found += names(name, [item])
+                continue
+            for part, pair in zip(parts, shifts, strict=True):
+                found += ["{}-{:.12g}".format(*pair)] if pair else names(name, [part])
+        return found
+
+    return read
 
 
 def order(name: str, value: Any) -> list[int | float]:

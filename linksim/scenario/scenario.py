@@ -14,6 +14,7 @@ from .._random import check_seed
 from ..design import TransferChart, transfer_chart
 from ..link import Link
 from ..results import Results, Threshold
+from ..results.crossings import TARGETS
 from ..results.results import with_csir_costs
 from ..simulation.budget import MAX_BITS, MIN_ERRORS, Budget
 from ..simulation.deep_budget import DEEP_MAX_BITS, PRECISION, DeepBudget
@@ -22,7 +23,7 @@ from ..simulation.session import Session
 from ..simulation.sweep import idle_settings, snr_grid, sweep_budget
 from ..simulation.threshold import Search, run_searches
 from . import defaults, notes
-from .build import Builder
+from .build import Builder, hertz_of
 from .files import Options, read_scenario, write_scenario
 from .numbers import items
 from .options import ALTERNATIVES, OPTIONS, read_options
@@ -159,7 +160,7 @@ class Scenario:
         return results
 
     def thresholds(self, **options: Any) -> list[Threshold]:
-        """`find_threshold` for every curve, at each of its `ber` or `fer`. See `run`."""
+        """`find_threshold` for every curve, at each of its targets. See `run`."""
         searches = [(curve.link, each) for curve in self.curves for each in _searches(curve)]
         with self._session(options) as session:
             self._begin(session, {"ber": Search.target}, {}, session.seed)
@@ -184,7 +185,9 @@ class Scenario:
     def unstored(self, curve: Curve) -> dict[str, float]:
         """The `Point.options` of one of `curves`."""
         kept = (curve.options.keys() & _UNSTORED) - self._idle
-        return {name: curve.options[name] for name in sorted(kept)}
+        found = {name: curve.options[name] for name in sorted(kept)}
+        in_hertz = hertz_of(curve.options.get("doppler"))
+        return found if in_hertz is None else found | {"doppler_hz": in_hertz}
 
     def _begin(self, session: Session, implied: Options, if_counted: Options, seed: Any) -> None:
         """Note what only the options know, and write them beside the results.
@@ -249,7 +252,7 @@ def _curve(builder: Builder, given: Options, label: str | None, any_estimated: b
 
 def _searches(curve: Curve) -> list[Search]:
     get = curve.options.get
-    metric = "ber" if get("fer") is None else "fer"
+    metric = next((name for name in TARGETS if get(name) is not None), Search.metric)
     rest = get("resolution", Search.resolution), get("min_errors", MIN_ERRORS), get("max_bits")
     deep = get("deep", False), get("precision", PRECISION)
     targets = items(get(metric, Search.target))

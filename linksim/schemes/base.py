@@ -80,6 +80,10 @@ class Spreading(ABC):
         """The same map, for BPSK."""
         return self
 
+    def for_alternating_axes(self) -> "Spreading":
+        """The same map, for labels whose bits alternate between the real and imaginary axes."""
+        return self
+
     @property
     def detected(self) -> "Spreading":
         """The map in front of the equivalent channel."""

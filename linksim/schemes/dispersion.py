@@ -40,6 +40,8 @@ def encoded(code: "SpaceTimeCode", symbols: np.ndarray, uses: int | str = "uses"
 class Dispersion(Scheme):
     """A `protocols.SpaceTimeCode`, scaled so that an antenna sends a mean power of 1."""
 
+    _alternates = False  # whether a label's bits alternate between the axes
+
     def __init__(self, code: "SpaceTimeCode") -> None:
         self.nt = _checks.integer("scheme.nt", code.nt, 1, _checks.MAX_ANTENNAS)
         count = _checks.integer("scheme.symbols", code.symbols, 1, MAX_SYMBOLS)
@@ -75,6 +77,11 @@ class Dispersion(Scheme):
         if not real.any():
             _checks.refuse("qam", 2, "4 or more, since this scheme sends only imaginary parts")
         other._adopt(np.stack([real, 1j * real], axis=1).reshape(self.matrices.shape))
+        return other
+
+    def for_alternating_axes(self) -> "Dispersion":
+        other = copy.copy(self)
+        other._alternates = True
         return other
 
     @property
@@ -135,10 +142,16 @@ class Dispersion(Scheme):
     def llrs_from(self, detected: np.ndarray) -> np.ndarray:
         if not self.splits_axes:
             return detected
+        if self._alternates:
+            real_bits = detected.reshape(len(detected), self.symbols, 2, -1, 2)[..., 0]
+            return real_bits.swapaxes(2, 3).copy().reshape(len(detected), -1)
         by_axis = detected.reshape(len(detected), 2 * self.symbols, 2, -1)
         return np.ascontiguousarray(by_axis[:, :, 0]).reshape(len(detected), -1)
 
     def llrs_for(self, llr: np.ndarray) -> np.ndarray:
         if not self.splits_axes:
             return llr
+        if self._alternates:
+            by_axis = llr.reshape(len(llr), self.symbols, -1, 2).swapaxes(2, 3)
+            return by_axis.repeat(2, 3).reshape(len(llr), -1)
         return llr.reshape(len(llr), 2 * self.symbols, 1, -1).repeat(2, 2).reshape(len(llr), -1)

@@ -1,6 +1,6 @@
 """Monte Carlo runs: batches, workers, sweeps and threshold searches."""
 
-from .batches import Trace
+from .delivery import Trace
 from .sweep import simulate
 from .threshold import CsirCost, csir_cost, find_threshold
 

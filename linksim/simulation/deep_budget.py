@@ -10,9 +10,9 @@ from enum import Enum, auto
 
 from .. import _checks, deep
 from ..link import Link
-from ..results.counts import Counts
+from ..results.counts import Counts, Rate
 from ..results.deep import LEAST_BATCHES, DeepEstimate
-from ..results.methods import Rate, contradict, reach
+from ..results.methods import contradict, reach
 from .budget import Budget
 
 PRECISION = 0.3

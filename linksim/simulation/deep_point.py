@@ -9,6 +9,7 @@ from .._version import __version__
 from ..deep import Plan, Refusal
 from ..link import Link
 from ..results import methods
+from ..results.counts import Rate
 from ..results.deep import LEAST_BATCHES, DeepBatch, DeepEstimate, DeepRun
 from ..results.point import Run
 from .batches import batch_codewords
@@ -109,7 +110,7 @@ class DeepPoint(RunningPoint):
 
     @property
     def may_end_curve(self) -> bool:
-        if not (self.done and self.sweep.stop_at_zero):
+        if not (self.done and self.sweep.stop_at_zero) or self.counts.wasted_bits:
             return False
         return self._rate[0] < self._goal.lowest_rate
 
@@ -153,7 +154,7 @@ class DeepPoint(RunningPoint):
         return methods.choose(self.counts, self._estimate, self._goal.metric) == "deep"
 
     @property
-    def _rate(self) -> methods.Rate:
+    def _rate(self) -> Rate:
         """The rate that the precision is asked of."""
         metric = self._goal.metric
         return self._estimate.tilted_rate(metric) if self._is_deep else self.counts.rate(metric)
@@ -180,7 +181,7 @@ class DeepPoint(RunningPoint):
         link, floors = self.sweep.link, self._plans.floors
         searches = floors.running
         try:
-            found = floors.find(link)
+            found = None if link.has_feedback else floors.find(link)  # its plan is a refusal
         except Exception as error:
             self.failure = error
             self._workers.news.set()

@@ -10,9 +10,10 @@ from ..link import Link
 from ..results.counts import FEW_FAILURES
 from ..results.deep import DeepRun
 from ..results.point import Run
-from .batches import Trace, batch_codewords
+from .batches import batch_codewords
 from .budget import Budget
 from .deep_budget import DeepBudget
+from .delivery import Trace
 from .tasks import Job
 from .workers import Task, Workers
 
@@ -91,7 +92,8 @@ class RunningPoint:
     @property
     def may_end_curve(self) -> bool:
         """Whether its counts so far would skip the SNRs above it."""
-        return self.sweep.stop_at_zero and self.counts.batches > 0 and not self.counts.bit_errors
+        is_perfect = not (self.counts.bit_errors or self.counts.wasted_bits)
+        return self.sweep.stop_at_zero and self.counts.batches > 0 and is_perfect
 
     @property
     def running(self) -> int:
@@ -106,14 +108,14 @@ class RunningPoint:
     @property
     def status(self) -> str:
         """How far it has come, for the progress bar."""
-        progress = f"{self.counts.codeword_errors}/{self._budget.min_errors} errors"
+        progress = f"{self.counts.failures(self._budget.metric)}/{self._budget.min_errors} errors"
         return f"FER to {reachable_fer(self.sweep.link, self._budget.max_bits):.0e}, {progress}"
 
     @property
     def bits_left(self) -> tuple[float, float]:
         """The bits that it is likely still to need, and the most that it can."""
         most = max(self._budget.max_bits - self.counts.bits, 0)
-        errors = self.counts.codeword_errors
+        errors = self.counts.failures(self._budget.metric)
         if not errors:
             return most, most
         return min(max(self._budget.min_errors / errors - 1, 0) * self.counts.bits, most), most
@@ -121,7 +123,8 @@ class RunningPoint:
     @property
     def bit_seconds(self) -> float:
         """The seconds that one worker takes for a bit; infinite until that is known."""
-        return self._batch_seconds / self.batch_bits
+        bits = self.counts.bits / self.counts.batches if self.counts.batches else self.batch_bits
+        return self._batch_seconds / bits
 
     def supersedes(self, other: "RunningPoint") -> bool:
         """Whether this new start of a point should replace `other`, which began earlier."""
@@ -170,7 +173,7 @@ class RunningPoint:
         for more, trace in values:
             self.counts += more
             goes_on = self._counts_on()
-            yield Arrival(self.batch_bits, seconds, trace)
+            yield Arrival(more.bits, seconds, trace)
             if not goes_on:
                 self.cancel()
                 return

@@ -20,9 +20,9 @@ from ..results.formats import Unreadable
 from ..results.point import Point, Run
 from ..results.results import Bracket, Results
 from ..results.store import Store
-from .batches import Trace
 from .deep_budget import DeepBudget
 from .deep_point import NO_DEEP_RUN, DeepPoint, DeepStart, Plans
+from .delivery import Trace
 from .floor_store import FloorStore
 from .progress import Bar, time_left
 from .running_point import RunningPoint, Sweep

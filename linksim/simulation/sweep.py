@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from ..link import Interferer, Link
 from ..results.results import Results
-from .batches import Trace
 from .budget import MAX_BITS, MIN_ERRORS, Budget
 from .deep_budget import DEEP_MAX_BITS, LOWEST_RATE, PRECISION, DeepBudget
+from .delivery import Trace
 from .running_point import Sweep
 from .session import Session
 
@@ -31,6 +31,10 @@ def snr_grid(link: Link, snr_db: ArrayLike | None, ebn0_db: ArrayLike | None) ->
         _checks.refuse(name, given, f"a number, or a list of 1 to {MAX_POINTS}")
     if ebn0_db is None:
         return sorted({_checks.snr(value) for value in values.flat})
+    if link.adaptation is not None:
+        _checks.refuse(
+            "ebn0_db", ebn0_db, "left out under adaptation, which has no fixed rate; give SNRs"
+        )
     return sorted({_snr_at(link, _checks.snr(value, name)) for value in values.flat})
 
 
@@ -113,7 +117,7 @@ def simulate(
             `Interferer` or else a default one.
         min_errors, max_bits: A point ends, after a whole batch, at this many erroneous codewords
             (blocks, if uncoded) or information bits. `max_bits` is 2e7 by default.
-        stop_at_zero: Skip the SNRs above a point without errors.
+        stop_at_zero: Skip the SNRs above a point without errors or retransmissions.
         deep: Reach rates that are too low to count; see docs/deep.md. `max_bits` is then 2e8 by
             default, and limits the work of a point to that of counting so many bits.
         precision: With `deep`, a point ends once its 95% interval is within this share of its FER,

@@ -17,7 +17,8 @@ from ..deep import Plan
 from ..legacy.revisions import CHANGES
 from ..link import Link
 from ..results.counts import Counts
-from .batches import Trace, run_batch
+from .batches import run_batch
+from .delivery import Trace
 from .host import single_blas_thread
 
 RELEASE = f"{__version__} (revision {max(CHANGES)})"

@@ -1,4 +1,4 @@
-"""The SNR at which a link reaches a target error rate."""
+"""The SNR at which a link reaches a target error rate or throughput."""
 
 import dataclasses
 import itertools
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks
 from ..link import Link
-from ..results.crossings import Estimate, crossing
-from ..results.methods import Rate
+from ..results.counts import Rate, falling, falling_target
+from ..results.crossings import TARGETS, Estimate, crossing
 from ..results.point import Point
 from ..results.results import Bracket, Results, Threshold, with_csir_costs
 from . import strides
@@ -50,27 +50,37 @@ class Search:
     precision: float = PRECISION
 
     def __post_init__(self) -> None:
-        metric = _checks.choice("metric", self.metric, ("ber", "fer"))
+        metric = _checks.choice("metric", self.metric, TARGETS)
+        ends = {"ber": (1e-12, 0.4), "fer": (1e-12, 0.99), "throughput": (0.01, 0.999)}[metric]
         _checks.settle(
             self,
             metric=metric,
-            target=_checks.number("target", self.target, 1e-12, 0.4 if metric == "ber" else 0.99),
+            target=_checks.number("target", self.target, *ends),
             resolution=_checks.number("resolution", self.resolution, 0.001, 5),
             deep=_checks.choice("deep", self.deep, (False, True)),
             precision=DeepBudget(self.precision).precision,
         )
         Budget(self.min_errors, 1 if self.max_bits is None else self.max_bits)  # type: ignore[arg-type]
+        if self.deep and metric == "throughput":
+            _checks.refuse("deep", self.deep, "left out for a throughput, which is quick to count")
+
+    @property
+    def _level(self) -> float:
+        """The target of `_rate`."""
+        return falling_target(self.metric, self.target)
 
     def _budgets(self, link: Link) -> tuple[AnyBudget, AnyBudget]:
         """A small budget, enough to bisect with, and the budget of a full measurement."""
         # Roughly the bits that go by for each failure at the target.
         burst = max(link.format.k / 50, 3) if self.metric == "ber" else link.format.k
-        spacing = burst / self.target
+        spacing = burst / self._level
         if self.deep:
             return self._deep_budgets(spacing)
         errors = int(self.min_errors)
         most = int(min(self.max_bits or 2 * errors * spacing + 1, 1e18))
         coarse = Budget(min(errors, 20), min(most, int(4 * spacing) + 1))
+        if self.metric == "throughput":
+            coarse = dataclasses.replace(coarse, metric=self.metric)
         return coarse, Budget(errors, most, self.target, self.metric)
 
     def _deep_budgets(self, spacing: float) -> tuple[DeepBudget, DeepBudget]:
@@ -86,7 +96,7 @@ class Search:
         return dataclasses.replace(full, precision=_COARSE_PRECISION, is_coarse=True), full
 
     def _rate(self, point: Point) -> Rate:
-        """The rate that steers the search.
+        """The rate that steers the search. It falls as the SNR rises.
 
         It leaves out the bound on an unknown floor, which no higher SNR would lower.
         Deep batches that are not trusted still steer better than a count without errors.
@@ -94,7 +104,7 @@ class Search:
         is_only_guide = point.trials and not point.bit_errors
         if self.deep and (point.method == "deep" or is_only_guide):
             return point.deep_estimate.tilted_rate(self.metric)
-        return point.counts.rate(self.metric)
+        return falling(self.metric, point.counts.rate(self.metric))
 
     def steps(self, session: Session, link: Link) -> Steps[None]:
         """Ask for the points that fix a link's threshold, one after another."""
@@ -110,7 +120,7 @@ class Search:
             return found
 
         def reaches(step: int, budget: AnyBudget) -> Steps[bool]:
-            return (yield from rate(step, budget))[0] >= self.target
+            return (yield from rate(step, budget))[0] >= self._level
 
         def walk(
             step: int, stride: float, budget: AnyBudget, column: int, above: bool
@@ -122,7 +132,7 @@ class Search:
             while True:
                 step = min(max(step, lowest), highest)
                 found = yield from rate(step, budget)
-                if (found[column] >= self.target) == above or step in (lowest, highest):
+                if (found[column] >= self._level) == above or step in (lowest, highest):
                     return step
                 if column == 2 and not found[0]:  # no higher SNR can tell more on this budget
                     return step
@@ -227,8 +237,10 @@ def find_threshold(
 ) -> Threshold:
     """The SNR at which a link's "ber" or "fer" falls to `target`, with a 95% interval.
 
-    It bisects with short runs, then spends its bits on the grid points next to the answer. Its
-    path and its counts do not depend on what `out` already holds.
+    With the metric "throughput", it is where that rises to `target`, such as 0.7.
+
+    The search bisects with short runs, then spends its bits on the grid points next to the answer.
+    Its path and its counts do not depend on what `out` already holds.
 
     Args:
         resolution: The grid's step, 0.1 dB by default.

@@ -4,5 +4,6 @@ from .base import Flat, Waveform
 from .grid import Grid
 from .ofdm import OFDM
 from .single_carrier import Circular, SingleCarrier
+from .slot import NRSlot
 
-__all__ = ["OFDM", "Circular", "Flat", "Grid", "SingleCarrier", "Waveform"]
+__all__ = ["OFDM", "Circular", "Flat", "Grid", "NRSlot", "SingleCarrier", "Waveform"]

@@ -69,6 +69,15 @@ class Waveform(Block):
         """The slots that a block lasts."""
         return scheme.uses
 
+    def data_rows(self, scheme: Scheme, nd: int | None, usual: int) -> int:
+        """The rows of data blocks in a frame: a link's `nd`, or else the usual number."""
+        return usual if nd is None else nd
+
+    @property
+    def reserved_slots(self) -> tuple[int, ...]:
+        """The slots of a frame that carry no data, even with perfect CSIR."""
+        return ()
+
     def times(self, slots: np.ndarray) -> np.ndarray:
         """From the slots (rows, slots of a row), the time of each channel use in them."""
         return slots
@@ -82,7 +91,7 @@ class Waveform(Block):
         return self.antennas_per_slot(nt)
 
     def pilot_occupancy(self, nt: int) -> float:
-        """The share of a pilot slot's bins that carry a pilot. The others are silent."""
+        """The mean power of `pilot_cells` in a bin: under 1 if some bins are silent."""
         return float(np.mean(np.arange(self.bins) % self.pilot_spacing(nt) < nt))
 
     def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:

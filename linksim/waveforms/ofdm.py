@@ -1,29 +1,23 @@
-"""OFDM, simulated subcarrier by subcarrier."""
+"""OFDM with any number of subcarriers, and pilots on combs."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import fft
 
 from .. import _checks
 from ..blocks import Need, needs, parameter
-from ..channels import Paths, Statistics
-from ..channels.fading import phasors
 from ..schemes import Scheme
-from .base import Waveform, check_taps, prefix_length
+from .base import prefix_length
+from .multicarrier import NORMAL_PREFIX, SPACING, Multicarrier
 
 if TYPE_CHECKING:
     from ..link import Link
 
 MAX_SUBCARRIERS = 32768
-_DISTINCT_DELAYS = 256  # a profile with more is put on a grid
-_OVERSAMPLING = 8  # of that grid
-_NOTED_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
 
 
 def _pilot_symbols_matter(link: "Link") -> bool:
@@ -33,7 +27,7 @@ def _pilot_symbols_matter(link: "Link") -> bool:
 
 
 @dataclass(frozen=True)
-class OFDM(Waveform):
+class OFDM(Multicarrier):
     """y[t, k] = H[t, k] · x[t, k] + noise, with H[t, k] = Σ_p H_p(t) · exp(−2πj·k·spacing·τ_p).
 
     A channel use is one OFDM symbol. Each subcarrier carries its own blocks of the scheme, one
@@ -55,9 +49,9 @@ class OFDM(Waveform):
     subcarriers: int = parameter(
         64, "Subcarriers", range=(1, MAX_SUBCARRIERS), default_text="64, or a file's"
     )
-    spacing: float = parameter(30e3, "Subcarrier spacing", unit="Hz", range=(1.0, 1e9))
+    spacing: float = SPACING.field(30e3)
     prefix: float = parameter(
-        1 / 14,
+        NORMAL_PREFIX,
         "Cyclic prefix",
         unit="share of an OFDM symbol",
         syntax="prefix",
@@ -69,7 +63,7 @@ class OFDM(Waveform):
         "OFDM symbols with pilots",
         is_list=True,
         help="counted from 0, such as 2,11",
-        default_text="the first",
+        default_text="the first; 2,11 in the 5G slot",
         unset_label="fewest pilot symbols",
         need=Need(
             "csir estimated, and motion or more symbols than the fewest", _pilot_symbols_matter
@@ -111,15 +105,6 @@ class OFDM(Waveform):
             )
             _checks.refuse("prefix", prefix, allowed)
 
-    @property
-    def symbol_rate(self) -> float:
-        """OFDM symbols a second."""
-        return self.spacing * self.efficiency
-
-    @property
-    def use_rate(self) -> float:
-        return self.symbol_rate
-
     def with_prefix_time(self, seconds: Fraction, typed: str) -> "OFDM":
         share = prefix_length(seconds, typed, self.spacing, most=1)
         return dataclasses.replace(self, prefix=float(share))
@@ -127,35 +112,6 @@ class OFDM(Waveform):
     def label_parts(self) -> list[str]:
         changes = self.label_changes(skip=["subcarriers", "pilot_symbols"])
         return [f"OFDM K={self.subcarriers}", *changes]
-
-    def notes(self, channel: Statistics, adapted: Statistics) -> Iterator[str]:
-        if self.subcarriers > 1 and len(adapted.powers) == 1:
-            yield (
-                "the channel has one path, so all subcarriers fade alike. For more, give it "
-                "delays, use a tdl or cdl channel, or name a file's frequency axis"
-            )
-        if (shift := adapted.doppler * self.efficiency) > _NOTED_SHIFT:
-            yield (
-                f"the Doppler shift is {shift:.1%} of the subcarrier spacing. Interference between "
-                f"subcarriers, about {-10 * np.log10((np.pi * shift) ** 2 / 6):.0f} dB below the "
-                "signal, is not simulated; widen the spacing"
-            )
-
-    @property
-    def bins(self) -> int:
-        return self.subcarriers
-
-    @property
-    def carriers(self) -> tuple[int, ...]:
-        return (self.subcarriers,)
-
-    @property
-    def bin_spacing(self) -> float:
-        return self.spacing
-
-    @property
-    def efficiency(self) -> float:
-        return 1 / (1 + self.prefix)
 
     def antennas_per_slot(self, nt: int) -> int:
         return min(nt, self.comb or self.subcarriers)
@@ -182,41 +138,3 @@ class OFDM(Waveform):
             allowed = f"within the frame's symbols, 0 to {length - 1}; or raise nd to {enough}"
             _checks.refuse("pilot_symbols", list(chosen), allowed)
         return np.array([chosen])
-
-    def plain_statistics(self) -> Statistics:
-        count = 16 + int(2 * self.subcarriers * self.prefix)
-        return Statistics(delays=np.linspace(0, self.prefix / self.spacing, count))
-
-    def adapt(self, statistics: Statistics) -> Statistics:
-        delays, powers = statistics.delays, statistics.powers
-        if delays is None:
-            check_taps(len(powers), "subcarriers", self.subcarriers)
-        if delays is None or len(delays) <= _DISTINCT_DELAYS:
-            return statistics
-        step = 1 / (_OVERSAMPLING * self.subcarriers * self.spacing)
-        below, past = np.divmod(delays / step, 1)
-        points, index = np.unique([below, below + 1], return_inverse=True)
-        shared = np.bincount(index.ravel(), np.ravel([1 - past, past] * powers))
-        kept = shared > 1e-9 * shared.max()
-        return Statistics(statistics.doppler, np.minimum(points[kept] * step, 1), shared[kept])
-
-    def late_share(self, statistics: Statistics) -> float:
-        late = statistics.turns(self.subcarriers, self.spacing) > self.prefix * (1 + 1e-9)
-        return float(statistics.powers[late].sum()) / statistics.power
-
-    def respond(self, paths: Paths, statistics: Statistics) -> np.ndarray:
-        gains, delays = paths
-        if delays is None:
-            return np.ascontiguousarray(fft.fft(gains, self.subcarriers, axis=2))
-        if delays.ndim == 1:
-            steering = _steering(self.subcarriers, self.spacing, delays.tobytes())
-        else:
-            frequencies = self.spacing * np.arange(self.subcarriers)[:, None]
-            steering = phasors(-frequencies * delays[:, None, None])
-        h = steering @ gains.reshape(*gains.shape[:3], -1)
-        return h.reshape(*h.shape[:3], *gains.shape[3:])
-
-
-@lru_cache(maxsize=4)
-def _steering(subcarriers: int, spacing: float, delays: bytes) -> np.ndarray:
-    return phasors(-spacing * np.outer(np.arange(subcarriers), np.frombuffer(delays)))

@@ -11,6 +11,7 @@ from ..channels import Paths, Statistics, sources
 from ..channels.models import draw_checked, fades
 from ..channels.paths import draw_paths_checked, measure
 from .base import Flat, Waveform
+from .multicarrier import Multicarrier
 from .ofdm import OFDM
 
 _PROBE_TIMES = np.arange(2.0)
@@ -36,7 +37,7 @@ class SampledChannel:
         sources.check_channel(channel, nr, nt)
         if waveform is None and sources.as_recording(channel) and not sources.is_flat(channel):
             waveform = OFDM()
-        ofdm = (waveform.subcarriers, waveform.spacing) if isinstance(waveform, OFDM) else None
+        ofdm = (waveform.bins, waveform.spacing) if isinstance(waveform, Multicarrier) else None
         self.channel, self.nr, self.nt = channel, nr, nt
         self.source = source = sources.path_source(channel, ofdm, taps)
         self._paths = 0

@@ -35,7 +35,10 @@ VALUES: dict[str, list[Any]] = {
     "beta": [30], "initial_period": [9], "neighbours": [2], "unbiased": [True],
     "llr_blend": [False, True], "llr_scale": [0.3], "llr_clip": [1], "ep_iterations": [2],
     "ep_damping": [0.4], "max_nodes": [10], "fsd_levels": [2], "list_size": [2],
-    "adc_bits": [3],
+    "adc_bits": [3], "qam_labels": ["nr"], "antenna_correlation": ["high"], "harq": [5],
+    "harq_combining": ["chase", "ir"], "harq_fading": ["continuous", "independent"],
+    "harq_spacing": [1], "mcs": [7], "mcs_table": [3], "prb": [3], "target_fer": [0.3],
+    "report_delay": [50],
 }
 # fmt: on
 # Every random link has the first of these. Early stopping is meant to change only the time.

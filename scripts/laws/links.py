@@ -19,6 +19,8 @@ _FLAT_CHANNELS = ("iid", "iid", "iid", "gesbert", "kronecker", "rician", "rician
 _PATH_CHANNELS = [f"{family}-{letter}" for family in ("tdl", "cdl") for letter in "abcde"]
 _PATH_CHANNELS += ["epa", "eva", "etu"]
 _FILE_DRAWS = 2000
+_SET_BY_AN_MCS = {"qam", "code", "k", "rate", "nd", "depth", "waveform", "subcarriers", "comb"}
+_SET_BY_AN_MCS |= {"block", "symbol_rate", "pilot_symbols", "pilot_position"}
 
 
 def build(options: Options) -> tuple[ls.Link, list[str]]:
@@ -54,6 +56,7 @@ def random_options(number: int, fixed: Options | None = None) -> Options:
         for part in (_channel, _waveform, _code, _detector, _csir, _interferer):
             options |= part(rng, options)
         options |= fixed or {}
+        options = _in_slot(rng, options) if "mcs" in options else options
         try:
             build(options)
         except ValueError:
@@ -183,6 +186,12 @@ def _interferer(rng: random.Random, link: Options) -> Options:
     return {"sir": sir} | _sometimes(
         rng, 0.2, interferer_antennas=[2], interferer_whitening=[False]
     )
+
+
+def _in_slot(rng: random.Random, link: Options) -> Options:
+    """Without what an MCS sets. Its other options stay."""
+    kept = {name: value for name, value in link.items() if name not in _SET_BY_AN_MCS}
+    return {"prb": rng.choice([1, 2, 5])} | kept
 
 
 def as_flags(options: Options) -> str:

@@ -110,6 +110,16 @@ def soft_over_hard(link: Options) -> Pair:
     return link | {"llr": "hard"}, link | {"llr": "soft"}
 
 
+def more_transmissions(link: Options) -> Pair:
+    return link, link | {"harq": link.get("harq", 1) + 1}
+
+
+def increments_over_repeats(link: Options) -> Pair:
+    """Tried 3 dB lower if the waterfall is that of one transmission."""
+    lower = {} if "harq" in link else {"harq": 2, "snr": link.get("snr", 0) - 3}
+    return link | lower | {"harq_combining": "chase"}, link | lower | {"harq_combining": "ir"}
+
+
 def at_high_snr(law: Law) -> Law:
     """The same law 15 dB above the waterfall, where only floors are left."""
 
@@ -133,6 +143,8 @@ _AT_ANY_SNR = (
     more_re_estimates,
     mmse_over_least_squares,
     soft_over_hard,
+    more_transmissions,
+    increments_over_repeats,
 )
 LAWS: dict[str, Law] = {law.__name__: law for law in (more_snr, much_more_snr, *_AT_ANY_SNR)}
 LAWS |= {f"{law.__name__}+15dB": at_high_snr(law) for law in _AT_ANY_SNR}

@@ -135,7 +135,7 @@ def test_names_as_people_type_them():
         (lambda: ls.Fading(delays=[0, 1e-7], powers=[1]), "2 powers"),
         (lambda: ls.Fading(powers=[0, 0]), "positive power"),
         (lambda: ls.Fading(powers=[1] * 2000), "paths is 2000; .* 1024"),
-        (lambda: ls.TDL("F"), "A, B, C, D, E, EPA"),
+        (lambda: ls.TDL("F"), "A, B, C, D, E, TDLA30, TDLB100, TDLC300, EPA"),
         (lambda: ls.TDL("A", 300), "300 ns is 300e-9"),
         (lambda: ls.TDL("EVA", 1e-7), "has its own"),
         (lambda: ls.CDL("EVA"), "model is 'EVA'"),

@@ -154,9 +154,9 @@ def test_results_saved_again_by_an_editor(tmp_path, encoding):
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
     run(tmp_path)
     (path,) = (tmp_path / "points").glob("*_9.0.json")
-    later = path.read_text().replace('"format_version": 3', '"format_version": 4')
+    later = path.read_text().replace('"format_version": 4', '"format_version": 5')
     path.write_text(later)
-    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 5.*upgrade"):
         run(tmp_path)
     assert path.read_text() == later
 
@@ -189,11 +189,11 @@ def test_a_folder_s_curves_come_in_the_order_of_their_numbers(tmp_path):
 
 
 @pytest.mark.parametrize("sample", ["format-1", "format-2"])
-def test_an_older_folder_becomes_one_of_format_3_without_loss(tmp_path, sample):
+def test_an_older_folder_becomes_one_of_format_4_without_loss(tmp_path, sample):
     folder = shutil.copytree(DATA / sample, tmp_path / "study")
     before = ls.load(folder)
     ls.save(before, folder)
-    assert json.loads((folder / "results.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "results.json").read_text())["format_version"] == 4
     assert list(ls.load(folder / "results.json")) == list(ls.load(folder)) == list(before)
     assert set(before.method) == {"plain"}
 
@@ -302,7 +302,7 @@ def labels(results):
 @pytest.mark.parametrize("where", ["results.json", "points/*.json"])
 def test_an_edited_label_holds_until_a_run_gives_one(tmp_path, where):
     run(tmp_path)
-    for old, new in ((LINK.name, "first"), ("first", "second")):
+    for old, new in ((LINK.name, "Draft"), ("Draft", "Final")):
         for path in tmp_path.glob(where):
             path.write_text(path.read_text().replace(old, new))
         assert labels(ls.load(tmp_path)) == {new}

@@ -97,6 +97,13 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
         ({"code": tmp_path / "base.txt", "lifting": 8}, {"lifting": 9, "decoder": "min-sum"}),
         ({"csir": "estimated"}, {"estimator_variance_share": 0.2, "estimator_rule": "plain"}),
         ({"sir": 0}, {"sir": 3, "interferer_antennas": 2, "interferer_whitening": "no"}),
+        ({"qam": 16}, {"qam_labels": "nr", "harq": 3, "antenna_correlation": "high"}),
+        (
+            {"harq": 2, "doppler": 1e-4},
+            {"harq_combining": "chase", "harq_fading": "independent", "harq_spacing": 3},
+        ),
+        ({"mcs": 4, "prb": 2}, {"mcs": 5, "prb": 3, "mcs_table": 2}),
+        ({"mcs": "adaptive", "channel": "TDLA30-10"}, {"target_fer": 0.2, "report_delay": 9}),
         ({}, {"doppler": 1e-4, "waveform": "ofdm", "delays": [0, 1e-7]}),
         ({"symbol_rate": 1e6, "speed": 3}, {"speed": 5, "carrier": 1e9, "symbol_rate": 2e6}),
         ({"delays": [0, 1e-7]}, {"profile": [2, 1], "profile_db": [0, -3]}),
@@ -166,6 +173,12 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
                 assert all(len(each) < 100 and each.count("CSIR") == 0 for each in names), name
     tried = {name for _, changes in settings for name in changes} | {"design_seed"}  # it is slow
     assert tried == {name for name, option in OPTIONS.items() if option.describes_link}
+
+
+def test_a_channel_with_its_doppler_shift_is_saved_as_a_name(tmp_path):
+    scenario = ls.Scenario(mcs=3, channel="TDLA30-10, EVA70")
+    scenario.save(tmp_path / "a.toml")
+    assert ls.Scenario.load(tmp_path / "a.toml").options["channel"] == ["tdla30-10", "eva-70"]
 
 
 def test_motion_and_paths_from_flags():

@@ -1,6 +1,6 @@
 """Encoding and decoding, for any LDPC code."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -26,6 +26,8 @@ class Tables:
         cyclic: The base matrix and the lifting of `matrix`, if it has them.
         sent: The column of each coded bit. Columns may be missing, and may repeat.
         zeros: The columns that are known to be 0.
+        core: If the matrix has full rank with the message in its first columns: the number of
+            its first checks, after which each check has one of the last columns to itself.
     """
 
     def __init__(
@@ -35,14 +37,14 @@ class Tables:
         sent: np.ndarray,
         zeros: np.ndarray,
         decoder: str,
+        core: int | None = None,
     ) -> None:
-        self.matrix, self.sent, self.zeros = matrix, sent, zeros
+        self.matrix, self.sent, self.zeros, self._core = matrix, sent, zeros, core
         self.rule = rule = layers.RULES[decoder]
         self.layers = layers.cyclic(*cyclic, rule) if cyclic else layers.scattered(matrix, rule)
-        columns = np.setdiff1d(np.arange(matrix.shape[1]), zeros)
+        self._columns = columns = np.delete(np.arange(matrix.shape[1]), zeros)
         home = self.layers.home
-        self.plan = encoding.plan(matrix[:, columns])
-        self.message = columns[self.plan.message_at]
+        self.message = columns[self.plan.message_at if core is None else slice(-matrix.shape[0])]
         if not len(self.message):
             raise ValueError(
                 f"the matrix has rank {len(columns)}, as many as its columns, so k would be 0; "
@@ -52,6 +54,14 @@ class Tables:
         self.known: np.ndarray = np.zeros(self.layers.size, rule.dtype)
         self.known[home[zeros]] = rule.input_limit
         self.runs = layers.runs(home[sent]), layers.runs(home[self.message])
+
+    @cached_property
+    def plan(self) -> encoding.Plan:
+        """The encoder's steps."""
+        matrix = self.matrix[:, self._columns]
+        if self._core is None:
+            return encoding.plan(matrix)
+        return encoding.plan_with_extension(matrix, self._core)
 
 
 class LDPC(Block):
@@ -84,6 +94,11 @@ class LDPC(Block):
         each = cyclic if schedule.lifting else scattered
         return self.iterations * (each * schedule.edges + 15.0 * len(schedule.degrees)) + self.n
 
+    @property
+    def state_size(self) -> int:
+        """The values in a codeword's `state`."""
+        return 16 * self._tables.layers.edges
+
     def _interleave(self, rows: np.ndarray, inverse: bool = False) -> np.ndarray:
         """Reorder rows (codewords, n) from the order of `Tables` to the order of sending."""
         return rows
@@ -112,7 +127,7 @@ class LDPC(Block):
         values = check_llrs(llr, self.n)
         count = self.iterations if iterations is None else iterations
         count = _checks.integer("iterations", count, 1, MAX_ITERATIONS)
-        shape = (*values.shape[:-1], 16 * self._tables.layers.edges)
+        shape = (*values.shape[:-1], self.state_size)
         kept = np.zeros(shape, np.int16) if state is None else np.array(state, order="C")
         if kept.dtype != np.int16:
             _checks.refuse("the type of state", str(kept.dtype), "int16, as decode_soft returns it")

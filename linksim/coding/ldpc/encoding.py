@@ -135,3 +135,17 @@ def plan(matrix: sparse.csr_array) -> Plan:
         np.concatenate([sources[0], *(size + each for each in sums), sources[1]]),
         size + len(gap),
     )
+
+
+def plan_with_extension(matrix: sparse.csr_array, core: int) -> Plan:
+    """`plan`, quickly, if each check after the first `core` has one of the last bits to itself."""
+    first = plan(matrix[:core])
+    own = matrix.shape[1] - (matrix.shape[0] - core)  # the first of those bits
+    rest = matrix[core:, :own]
+    return Plan(
+        first.message_at[first.message_at < own],
+        np.concatenate([first.targets, np.arange(own, matrix.shape[1])], dtype=np.int32),
+        np.concatenate([first.starts, first.starts[-1] + rest.indptr[1:]], dtype=np.int32),
+        np.concatenate([first.sources, rest.indices], dtype=np.int32),
+        first.size,
+    )
