@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, codes, deep, estimation, grid, peers, studies, versions
+from bench import chain, codes, deep, estimation, grid, peers, studies, uplink, versions
 
 
 def processor() -> str:
@@ -33,6 +33,7 @@ def main() -> None:
         "estimation": estimation.costs,
         "grid": grid.receivers,
         "tracking": grid.tracking,
+        "uplink": uplink.slot,
         "deep": deep.points,
         "memory": studies.memory,
         "workers": studies.workers,
@@ -53,6 +54,7 @@ def main() -> None:
     print(f"linksim {ls.__version__}, {ls.kernel_path()} kernels, {processor()}")
     aff3ct, python = arguments.aff3ct, arguments.sionna_python
     paths = {"peers": (aff3ct, python), "codes": (aff3ct,), "grid": (python,)}
+    paths["uplink"] = (python,)
     paths["release"] = (arguments.release_python,)
     paths["deep"] = (arguments.matrices,)
     with threadpool_limits(1):

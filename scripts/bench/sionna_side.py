@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from sionna.phy import config, ofdm
+from sionna.phy import config, nr, ofdm
 from sionna.phy.channel import OFDMChannel, tr38901
 from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
@@ -109,10 +109,37 @@ def grid(path: str, order: str, frames: str) -> tuple[float, float]:
     return size / (time.perf_counter() - start), size / (detected - received)
 
 
+def uplink(snr_db: str, slots: str) -> tuple[float, float]:
+    """Slots a second, and the FER, of its PUSCH chain with its default receiver.
+
+    That has least squares, an LMMSE detector and 20 iterations. So many `slots` make a call.
+    """
+    settings = nr.PUSCHConfig()
+    settings.carrier.subcarrier_spacing, settings.carrier.n_size_grid = 30, 106
+    settings.num_antenna_ports = settings.num_layers = 2
+    settings.dmrs.additional_position, settings.dmrs.num_cdm_groups_without_data = 1, 2
+    settings.tb.mcs_index = 16
+    transmitter = nr.PUSCHTransmitter(settings)
+    speed = 100 * 3e8 / 3.5e9  # for a Doppler shift of 100 Hz
+    model = tr38901.TDL("C300", 300e-9, 3.5e9, min_speed=speed, num_rx_ant=4, num_tx_ant=2)
+    channel, receiver = OFDMChannel(model, transmitter.resource_grid), nr.PUSCHReceiver(transmitter)
+    noise_var = torch.tensor(2 / 10 ** (float(snr_db) / 10))
+
+    def failures() -> float:
+        x, bits = transmitter(int(slots))
+        return float((receiver(channel(x, noise_var), noise_var) != bits).any(-1).float().mean())
+
+    failures()
+    calls, start = -(-8 // int(slots)), time.perf_counter()
+    fer = sum(failures() for _ in range(calls)) / calls
+    return calls * int(slots) / (time.perf_counter() - start), fer
+
+
 if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.manual_seed(0)
     config.seed = 0
     jobs: dict[str, Any] = {"turbo": turbo, "ep": ep, "estimates": estimates, "grid": grid}
+    jobs["uplink"] = uplink
     with torch.no_grad():
         print(json.dumps(jobs[sys.argv[1]](*sys.argv[2:])))
