@@ -34,7 +34,7 @@ DELAY_SPREAD = Parameter(
     label=lambda seconds: f"{seconds * 1e9:g} ns",
     default_text="100ns",
     hint=", in seconds: 300 ns is 300e-9",
-    used_by="a tdl or cdl channel",
+    used_by="channel tdl-a to tdl-e, or a cdl channel",
 )
 
 

@@ -33,7 +33,7 @@ def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterat
         yield (
             f"paths with {100 * late:.2g}% of the power arrive after the cyclic prefix. The "
             "interference that they cause is not simulated, so a real link would do worse; "
-            "lengthen the prefix"
+            + ("narrow the spacing" if waveform.reserved_slots else "lengthen the prefix")
         )
     if (space := sources.mixed_draws(sampled.source)) is not None:
         yield (

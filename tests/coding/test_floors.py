@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from linksim import _heartbeat
-from linksim.coding import LDPCCode, LTETurboCode, NRLDPCCode, TurboCode
+from linksim.coding import LDPCCode, LTETurboCode, NRLDPCCode, NRTransportBlock, TurboCode
 from linksim.coding.floors import (
     WeakPatterns,
     find_weak_patterns,
@@ -209,3 +209,25 @@ def test_the_estimate_of_decoding_time_grows_with_the_work():
         (NR, NRLDPCCode(k=1000, n=2000, decoder="min-sum")),
     ]:
         assert 0 < 1.5 * cheap.decoding_operations < dear.decoding_operations
+
+
+@pytest.mark.long
+def test_a_transport_block_has_the_patterns_of_each_code_block(rng):
+    code = NRTransportBlock(4000, 16004, 4)
+    patterns = find_weak_patterns(code)
+    marked = patterns.coded[:: len(patterns) // 60].toarray() > 0
+    in_first = marked[:, : code.block_lengths[0]].any(axis=1)
+    in_second = marked[:, code.block_lengths[0] :].any(axis=1)
+    assert 0.2 < in_first.mean() < 0.8 and (in_first != in_second).all()
+    assert failures(code, np.where(marked, -8.0, 0.9), rng).mean() > 0.9
+    assert failures(code, np.where(np.roll(marked, 1001, axis=1), -8.0, 0.9), rng).mean() < 0.2
+    assert search_key(NRTransportBlock(50_000, 100_000)) is None
+
+
+def test_a_transport_block_s_margins_are_those_of_its_worst_code_block(rng):
+    code, block = NRTransportBlock(4000, 16000, iterations=9), NRLDPCCode(2036, 8000, 2, graph=2)
+    llr = np.array([[6.0], [0.4]]) + rng.normal(size=(2, 8000))
+    easy, hard = block.margins(llr)[:, :9]
+    both = code.margins(llr.reshape(1, -1))[0]
+    assert np.isnan(easy[-1]) and np.array_equal(both, hard)
+    assert np.isnan(code.margins(np.full(code.n, 6.0))[0, -1])

@@ -157,6 +157,14 @@ def test_the_standard_s_interleaver_straight_into_plain_labels_loses(rng):
     assert fer(10.5) > 0.1 > fer(10.7)
 
 
+@pytest.mark.long
+def test_a_deep_point_has_the_counted_rate():
+    """2e9 counted bits gave 150 failures: a FER from 2.2e-5 to 3.1e-5."""
+    [found] = ls.simulate(awgn_link(ls.NRTransportBlock(200, 400)), 3.6, deep=True, precision=0.5)
+    assert (found.method, found.floor) == ("deep", "searched")
+    assert found.fer_low < 3.1e-5 and found.fer_high > 2.2e-5
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [

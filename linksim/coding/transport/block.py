@@ -162,6 +162,13 @@ class NRTransportBlock(Block):
         return self.segmentation.blocks
 
     @property
+    def block_lengths(self) -> list[int]:
+        """E, the coded bits of each. By 5.4.2.1, the last get one symbol more on each layer."""
+        count, unit = self.code_blocks, self.bits_per_symbol * self.layers
+        symbols, longer = divmod(self.n // unit, count)
+        return [unit * symbols] * (count - longer) + [unit * (symbols + 1)] * longer
+
+    @property
     def modem(self) -> QAM:
         """The QAM of its order, with the standard's labels."""
         return QAM(1 << self.bits_per_symbol, labels="nr")
@@ -217,13 +224,15 @@ class NRTransportBlock(Block):
             found.settled.reshape(leading),
         )
 
+    def margins(self, llr: ArrayLike) -> np.ndarray:
+        """`LDPC.margins` of its worst code block, for descrambled LLRs."""
+        first = dataclasses.replace(self.version(0), scrambling=None)
+        return first.mother.margins(first.combine(check_llrs(llr, self.n).reshape(-1, self.n)))
+
 
 @lru_cache(maxsize=32)
 def _version(code: NRTransportBlock, number: int) -> Version:
-    """By 5.4.2.1, the last code blocks get one symbol more on each layer than the first."""
-    count, unit = code.code_blocks, code.bits_per_symbol * code.layers
-    symbols, longer = divmod(code.n // unit, count)
-    lengths = [unit * symbols] * (count - longer) + [unit * (symbols + 1)] * longer
+    lengths = code.block_lengths
     assert code.graph is not None
     buffer = nr.CircularBuffer(code.graph, code.segmentation.block_bits)
     block = nr.mother_of(code, buffer, lengths[-1], number)
@@ -234,4 +243,4 @@ def _version(code: NRTransportBlock, number: int) -> Version:
     }
     places = np.concatenate([orders[length] + i * block.n for i, length in enumerate(lengths)])
     scrambling = gold_sequence((code.rnti << 15) + code.scrambling_id, code.n)
-    return Version(CodeBlocks(code.segmentation, block), places, count, scrambling)
+    return Version(CodeBlocks(code.segmentation, block), places, len(lengths), scrambling)

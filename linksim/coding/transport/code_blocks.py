@@ -108,6 +108,14 @@ class CodeBlocks:
         bits, settled = self.segmentation.join(each["bits"], passed)
         return SoftDecoding(bits, extrinsic.reshape(llr.shape), kept, settled)
 
+    def margins(self, llr: np.ndarray) -> np.ndarray:
+        """A code block that has stopped keeps its last margin, while others go on."""
+        each = self.block.margins(llr.reshape(-1, self.block.n))
+        running = np.isfinite(each)
+        held = np.where(running, each, each[np.arange(len(each)), running.sum(axis=1) - 1, None])
+        shape = len(llr), self.segmentation.blocks, each.shape[1]
+        return np.where(running.reshape(shape).any(axis=1), held.reshape(shape).min(axis=1), np.nan)
+
     def _copied(self, state: np.ndarray | None, codewords: int) -> np.ndarray:
         """A record for each code block, (codewords, C)."""
         messages = ("messages", np.int16, (self.block.state_size,))
