@@ -179,9 +179,9 @@ class QAM(Block):
         samples = self._check(y)
         variance = _checks.variances("noise_var", noise_var, samples.shape)
         shape = self._bit_shape(samples)
-        known = (
-            None if prior is None else self.to_plain(_checks.priors(prior, shape)).reshape(1, -1)
-        )
+        known = None
+        if prior is not None:
+            known = self.to_plain(_checks.priors(prior, shape)).reshape(1, -1)
         if not samples.size:
             return np.empty(shape, np.float32)
         if self.order == 2:

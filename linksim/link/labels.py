@@ -55,10 +55,8 @@ def _modem_and_code(link: "Link") -> list[str]:
         return [*modem, "uncoded"]
     code = label_parts(link.code)
     if link.adaptation is None:
-        return [
-            *(modem[:1] if form.follows_standard and hasattr(form.code, "mcs") else modem),
-            *code,
-        ]
+        implies_labels = form.follows_standard and hasattr(form.code, "mcs")
+        return [*(modem[:1] if implies_labels else modem), *code]
     capped = [f"up to MCS {form.code.mcs}"] * (form.code.mcs < highest_mcs(form.code.mcs_table))
     decoding = [part for part in code[1:] if part != f"MCS {form.code.mcs}"]
     return [*label_parts(link.adaptation), *capped, *decoding]

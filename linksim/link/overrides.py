@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .link import Link
 
 _STEPS = ("transmit", "fill_blocks", "modulate", "propagate", "receive")
+_BUFFERED = ("transmit", "fill_blocks", "receive")  # the steps that take a soft buffer
 _LEVELS = ("noise_var", "expected_gain")
 
 #: While it is a list, `Link.modulate` adds to it the blocks that it is given.
@@ -53,9 +54,7 @@ def added_settings(link: "Link") -> dict[str, Any]:
 
 def check_feedback(link: "Link") -> None:
     """Refuse a subclass whose own steps cannot take what HARQ or adaptation must give them."""
-    needed = dict.fromkeys(
-        ("transmit", "fill_blocks", "receive") if link.harq_plan else (), "buffer"
-    )
+    needed = dict.fromkeys(_BUFFERED if link.harq_plan else (), "buffer")
     needed |= {"propagate": "paths"} if len(link.run_starts) > 1 else {}
     for step in needed.keys() & overridden(link):
         if not _taken(getattr(link, step), **{needed[step]: None}):

@@ -45,9 +45,8 @@ class Threshold:
     @property
     def aim(self) -> str:
         """Such as "BER 0.001" or "throughput 0.7"."""
-        return (
-            f"{self.metric if self.metric == 'throughput' else self.metric.upper()} {self.target:g}"
-        )
+        name = self.metric if self.metric == "throughput" else self.metric.upper()
+        return f"{name} {self.target:g}"
 
     @property
     def key(self) -> tuple[str, str, float]:

@@ -123,11 +123,8 @@ _limits: dict[str, float] = {}
 def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
     """The SNR at which the channel's capacity reaches the link's rate, to about 0.02 dB."""
     is_impaired = link.interferer is not None or link.front_end is not None
-    if (
-        is_impaired
-        or link.has_feedback
-        or {"propagate", "noise_var"}.intersection(overridden(link))
-    ):
+    has_own_channel = {"propagate", "noise_var"}.intersection(overridden(link))
+    if is_impaired or has_own_channel or link.has_feedback:
         return None
     rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
     channel = [parameters["channel"], parameters.get("waveform")]

@@ -191,7 +191,7 @@ def _interferer(rng: random.Random, link: Options) -> Options:
 def _in_slot(rng: random.Random, link: Options) -> Options:
     """Without what an MCS sets. Its other options stay."""
     kept = {name: value for name, value in link.items() if name not in _SET_BY_AN_MCS}
-    return {"prb": rng.choice([1, 2, 5])} | kept
+    return {"prb": rng.choice([1, 2, 5]), "code": "nr"} | kept
 
 
 def as_flags(options: Options) -> str:
