@@ -22,6 +22,14 @@ MAX_TRANSMISSIONS = 32
 _USED_BY = "a harq of 2 or more"
 
 
+def _combining_matters(link: "Link") -> bool:
+    """It does not if the first transmission has each of the mother's bits just once."""
+    code: Any = link.code
+    if combining_for(code, None) == "chase":  # where the flag is a check that it has no versions
+        return True
+    return any(code.version(number).mother.n != code.n for number in (0, 1))
+
+
 def _spacing_matters(link: "Link") -> bool:
     plan = link.harq_plan
     return bool(plan and plan.fading == "continuous" and link.sampled_channel.statistics.doppler)
@@ -67,6 +75,7 @@ class HARQ(Block):
         label={"ir": "IR", "chase": "Chase"},
         default_text="ir if the code has redundancy versions",
         used_by=_USED_BY,
+        need=Need("a code that leaves some of its bits unsent", _combining_matters),
     )
     fading: str | None = parameter(
         None,

@@ -103,6 +103,8 @@ class Builder:
             )
         link = codes.matched(link, values) if get("code") == "matched" else link
         idle = _unmet(link, {name: given[name] for name in given.keys() & values.used})
+        if in_hertz or "speed" in given or isinstance(given.get("prefix"), str):
+            idle.pop("spacing", None)  # it has turned these into channel uses
         self.used |= values.used - idle.keys()
         self.lacking |= idle
         return link

@@ -7,17 +7,34 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import fft
 
-from ..blocks import Parameter
+from ..blocks import Need, Parameter
 from ..channels import Paths, Statistics
 from ..channels.fading import phasors
+from ..channels.sources import recorded_subcarriers
 from .base import Waveform, check_taps
+
+if TYPE_CHECKING:
+    from ..link import Link
 
 _DISTINCT_DELAYS = 256  # a profile with more is put on a grid
 _OVERSAMPLING = 8  # of that grid
 _NOTED_SHIFT = 0.03  # of the spacing: interference between subcarriers is then 28 dB down
 
 NORMAL_PREFIX = 1 / 14  # 5G's, as a mean over its 14 symbols
-SPACING = Parameter("Subcarrier spacing", unit="Hz", range=(1.0, 1e9))
+
+
+def _spacing_matters(link: "Link") -> bool:
+    delays = link.sampled_channel.own.delays
+    has_delays = bool(delays is not None and delays.any()) or recorded_subcarriers(link.channel) > 1
+    return has_delays or bool(getattr(link.estimator, "delay_spread", 0))
+
+
+SPACING = Parameter(
+    "Subcarrier spacing",
+    unit="Hz",
+    range=(1.0, 1e9),
+    need=Need("a channel with delays, a speed, or a Doppler shift in Hz", _spacing_matters),
+)
 
 
 class Multicarrier(Waveform):

@@ -62,7 +62,7 @@ def try_flags(options: Options, seed: int, snr_db: float) -> Iterator[Verdict]:
     snrs = (snr_db, _CLEAN_SNR)
     has_floor = options.keys() & {"csir", "doppler", "sir"}
     reaches_rules = link.format.spreading.symbols >= 8 and not has_floor
-    absent = [name for name in FLAGS if name not in options]
+    absent = [name for name in FLAGS if name not in options.keys() | _implied(options)]
     absent = [name for name in absent if reaches_rules or name not in _SEARCH_RULES]
     for name in random.Random(seed).sample(absent, len(absent)):
         try:
@@ -78,6 +78,12 @@ def try_flags(options: Options, seed: int, snr_db: float) -> Iterator[Verdict]:
         )
         evidence = f"{name} changes nothing in {as_flags(options)} --snr {snr_db}"
         yield Verdict("flags", idle, evidence=evidence)
+
+
+def _implied(options: Options) -> set[str]:
+    """The flags that a link has without their being given."""
+    by_code = {"qam_labels"} if options["code"] == "nr" else set()
+    return by_code | ({"waveform"} if "mcs" in options else set())
 
 
 def _behaviour(link: ls.Link, snr_db: float, seed: int) -> tuple[Any, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
-from ...blocks import REQUIRED, Block, parameter
+from ...blocks import REQUIRED, Block, Need, parameter
 from ...modulation import QAM
 from .. import common
 from ..common import SoftDecoding, check_llrs, check_messages
@@ -72,6 +72,7 @@ class NRTransportBlock(Block):
         help="1 up to 64-QAM, 2 up to 256-QAM, 3 for low rates, 4 up to 1024-QAM",
         label="MCS table {}",
         used_by="mcs",
+        need=Need("mcs", lambda link: getattr(link.code, "mcs", None) is not None),
     )
     rnti: int = parameter(1, "RNTI", range=(0, 65535), flag=None)
     scrambling_id: int = parameter(1, "Scrambling identity", range=(0, 1023), flag=None)
