@@ -130,7 +130,7 @@ class Link:
 
     def __post_init__(self) -> None:
         self._assemble()
-        for note in notes(self.receiver, self.sampled_channel, self.front_end):
+        for note in notes(self):
             warnings.warn(note, stacklevel=1)
 
     def _assemble(self) -> None:

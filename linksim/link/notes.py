@@ -1,9 +1,8 @@
 """Where a link asks more of the model, or of its pilots, than they can give."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import j0
@@ -11,22 +10,23 @@ from scipy.special import j0
 from .. import _random
 from .._identity import is_ours
 from ..channels import sources
-from ..channels.models import correlation_of, fades
-from ..detection.base import abilities
-from ..estimation import assumes_unit_gain
 from ..frames.format import FrameFormat
 from ..modulation import certain
 from ..receiver import Receiver
 from ..waveforms.sampled_channel import SampledChannel
+from .law_notes import SERVED_ANGLE, law_notes, pilot_age
+
+if TYPE_CHECKING:
+    from .link import Link
 
 _DRIFT = 0.01
 _ALIASED = 0.01
-_BORROWED_DB = 0.05
-_ILL_CONDITIONED, _NEARLY_SINGULAR = 0.1, 0.005  # least eigenvalues of Rt
 
 
-def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterator[str]:
+def notes(link: "Link") -> Iterator[str]:
     """What a user should know before trusting this link's curve."""
+    receiver, sampled = link.receiver, link.sampled_channel
+    front_end: Any = link.front_end
     waveform, statistics, form = sampled.waveform, sampled.statistics, receiver.format
     yield from waveform.notes(sampled.own, statistics)
     if not getattr(sampled.source, "spectrum", False) and (late := waveform.late_share(statistics)):
@@ -47,13 +47,6 @@ def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterat
             f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
             "use shorter blocks"
         )
-    streams_differ = form.spreading.bins > 1 and form.scheme.is_multiplexing
-    uses_ep = abilities(receiver.demapper.detector).runs_ep and form.code and receiver.soft
-    if streams_differ and uses_ep and _weakest_direction(sampled) < _NEARLY_SINGULAR:
-        yield (
-            "EP keeps one variance for a block, and with transmit antennas this alike it can be "
-            "sure of wrong symbols, and lose to hard decisions. Use ep_damping 0.2, or mmse"
-        )
     code = form.code  # a pattern has been tried already
     if code and is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
         yield (
@@ -64,8 +57,8 @@ def notes(receiver: Receiver, sampled: SampledChannel, front_end: Any) -> Iterat
         yield from _on_standard(form)
     if is_ours(front_end):
         yield from front_end.notes(form.mapper.bits_per_symbol, receiver.nr, form.scheme.nt)
+    yield from law_notes(link)
     if form.has_pilots:
-        yield from _on_estimator(receiver, sampled)
         yield from _on_pilots(receiver, sampled)
 
 
@@ -94,81 +87,17 @@ def _on_standard(form: FrameFormat) -> Iterator[str]:
         )
 
 
-def _weakest_direction(sampled: SampledChannel) -> float:
-    """The least eigenvalue of Rt, whose mean is 1; or 1 if the channel has no model of it."""
-    with suppress(ValueError):
-        if is_ours(sampled.channel):
-            tx = correlation_of(sampled.channel, sampled.nr, sampled.nt)[1]
-            return float(np.linalg.eigvalsh(tx)[0])
-    return 1.0
-
-
-def _on_estimator(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
-    """Where more knowledge or work would do worse."""
-    form, nt = receiver.format, receiver.format.scheme.nt
-    if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
-        yield (
-            f"the weak pilots leave the data {borrowed:.2g} dB more power than it has with perfect "
-            "CSIR, so this link can beat that one"
-        )
-    if 0 < receiver.estimator_iterations < getattr(receiver.estimator, "iterations", 0):
-        yield (
-            f"the frame is so short that more than {receiver.estimator_iterations} re-estimates "
-            "would lock onto wrong decisions, so it takes no more. Raise nd"
-        )
-    mmse, is_mmse = receiver.mmse, assumes_unit_gain(receiver.estimator)
-    informed = mmse is not None and mmse.correlation is not None
-    if mmse and informed and mmse.delay_spread is not None:
-        yield (
-            "the correlated prior leaves no slack for an assumed delay_spread that is too short, "
-            "so it can do worse than with no prior"
-        )
-    tracks = is_mmse and mmse and mmse.tracking and sampled.statistics.doppler
-    is_ill_conditioned = _weakest_direction(sampled) < _ILL_CONDITIONED
-    if tracks and not informed and is_ill_conditioned:
-        yield (
-            "the antennas are strongly correlated, but the estimator takes the error from motion "
-            "for white noise, so tracking can hurt. Use estimator_prior model"
-        )
-    re_estimates = is_mmse and receiver.estimator_iterations and form.code is not None
-    if re_estimates and form.mapper.bits_per_symbol > 2 and is_ill_conditioned:
-        yield (
-            "the antennas are strongly correlated, but re-estimates take all streams for equally "
-            "sure. So they can lose to the pilots alone"
-            f"{', and the link can do worse than with no prior' * informed}. "
-            "Compare with estimator_iterations 0"
-        )
-    if informed and abilities(receiver.demapper.detector).is_zero_forcing and nt > 1:
-        yield (
-            "the correlated prior shrinks the estimate where the channel is weak, and zero forcing "
-            "divides by it, so it can do worse than with no prior. Use the detector mmse"
-        )
-    if informed and receiver.llr == "flip" and form.code is not None and nt > 1:
-        yield (
-            "the correlated prior makes the streams' channels more alike, which flip LLRs ignore, "
-            "so it can do worse than with no prior. Use llr soft"
-        )
-    if not fades(sampled.channel) and is_mmse and nt > 1:
-        yield (
-            "the MMSE estimator expects fading gains, which the AWGN channel does not have, so "
-            "least squares can do better"
-        )
-
-
 def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
     form, statistics, waveform = receiver.format, sampled.statistics, sampled.waveform
-    nt, pilots = form.scheme.nt, form.pilot_times.mean(axis=1)
+    nt, pilots = form.scheme.nt, form.pilot_times
     if statistics.doppler:
-        blocks = form.block_times.mean(axis=1)
-        after = np.searchsorted(pilots, blocks)
-        nearest = pilots[np.clip([after - 1, after], 0, len(pilots) - 1)]
-        age = float(abs(nearest - blocks).min(axis=0).max())
+        age = pilot_age(form)
         angle = 2 * np.pi * statistics.doppler * age
         aided = receiver.rounds > 1 and receiver.estimator_iterations
         follows = aided and getattr(receiver.tracker, "moves", False)
         is_slot = bool(waveform.reserved_slots)
         # A slot's pilots lie on both sides of its data, and their estimates are interpolated.
-        if angle > (2.0 if follows else 1.0 if is_slot and len(pilots) > 1 else 0.7):
+        if angle > (2.0 if follows else 1.0 if is_slot and len(pilots) > 1 else SERVED_ANGLE):
             ways = ["lower nd"] * (not is_slot) + ["track with rounds"] * (not follows)
             if getattr(waveform, "pilot_symbols", None):
                 ways.append("add pilot symbols")

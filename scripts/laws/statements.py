@@ -149,14 +149,16 @@ _AT_ANY_SNR = (
 LAWS: dict[str, Law] = {law.__name__: law for law in (more_snr, much_more_snr, *_AT_ANY_SNR)}
 LAWS |= {f"{law.__name__}+15dB": at_high_snr(law) for law in _AT_ANY_SNR}
 
-# Where physics breaks a law: words of the note that the link must then give.
+# Where physics breaks a law: words of the notes, one of which the link must then give.
+_FLIP = "more knowledge or rounds can hurt"
 EXCUSES = {
-    "more_snr": "more SNR can hurt",
-    "much_more_snr": "more SNR can hurt",
-    "perfect_csir": "the weak pilots leave the data",
-    "spatial_prior": "can do worse than with no prior",
-    "mmse_over_least_squares": "least squares can do better",
-    "re_estimates": "can lose to the pilots alone",
-    "tracking": "tracking can hurt",
-    "soft_over_hard": "lose to hard decisions",
+    "more_snr": ["more SNR can hurt"],
+    "much_more_snr": ["more SNR can hurt"],
+    "more_rounds": ["in rounds can hurt", _FLIP],
+    "perfect_csir": ["the weak pilots leave the data", _FLIP],
+    "spatial_prior": ["can do worse than with no prior"],
+    "mmse_over_least_squares": ["least squares can do better"],
+    "re_estimates": ["can lose to the pilots alone"],
+    "tracking": ["tracking can hurt", _FLIP],
+    "soft_over_hard": ["lose to hard decisions"],
 }

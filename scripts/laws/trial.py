@@ -105,5 +105,5 @@ def _disjoint_rates(
 
 def _excuse(law: str, notes: list[str]) -> str:
     """The note, on either link, that says why this law need not hold."""
-    words = EXCUSES.get(law.partition("+")[0])
-    return next((note for note in notes if words and words in note), "")
+    excuses = EXCUSES.get(law.partition("+")[0], [])
+    return next((note for note in notes if any(words in note for words in excuses)), "")

@@ -22,6 +22,12 @@ def idle(**options):
     [
         ({"comb": 4}, {"channel": "tdl-a"}, ESTIMATED),
         ({"doppler": 1e-3}, {}, {"nd": 2}),
+        ({"spacing": 15e3}, {"waveform": "ofdm"}, {"channel": "tdl-a"}),
+        ({"spacing": 15e3}, {"waveform": "ofdm"}, {"prefix": "1us"}),
+        ({"spacing": 15e3}, {"waveform": "nr-slot", "doppler": 1e-3}, {"doppler": "50Hz"}),
+        ({"spacing": 15e3}, ESTIMATED | {"waveform": "nr-slot"}, {"estimator_delay_spread": 1e-6}),
+        ({"mcs_table": 2}, {"code": "nr", "k": 1160}, {"mcs": 0, "prb": 17}),
+        ({"harq_combining": "chase"}, {"harq": 2, "rate": "1/3"}, {"rate": "1/2"}),
         ({"rho_tx": 0.9}, {"channel": "kronecker", "nt": 1}, {"nt": 2}),
         ({"llr": "flip"}, {}, {"detector": "rts"}),
         ({"llr_clip": 4}, {"detector": "rts", "llr": "hard"}, {"llr": "soft"}),
@@ -58,10 +64,9 @@ def test_one_curve_that_uses_a_flag_is_enough():
         ({"channel": "cdl-d", "estimator_prior": "model", "estimator_delay_spread": 5e-8}, "slack"),
         ({"channel": "cdl-d", "nt": 8, "spacing_tx": 2, "doppler": 3e-3}, "tracking can hurt"),
         ({"channel": "cdl-e", "nt": 4, "qam": 16, "code": "ldpc"}, "lose to the pilots alone"),
-        (
-            {"scheme": "isi", "nt": 4, "channel": "gesbert", "aperture_tx": 0.03, "detector": "ep"},
-            "lose to hard decisions",
-        ),
+        ({"doppler": 5e-3, "estimator_doppler": 0.02}, "lose to hard decisions"),
+        ({"detector": "rts", "llr": "flip", "harq": 3}, "at a rate of 0.25 many are wrong"),
+        ({"nr": 4, "doppler": 0.01, "sir": -10, "rounds": 2}, "in rounds can hurt"),
     ],
 )
 def test_a_link_says_where_physics_breaks_a_law(options, note):
