@@ -353,15 +353,21 @@ def k_best(order, y, h, noise_var, size):
     return sorted(vectors, key=lambda x: np.linalg.norm(y - h @ symbols_of(order, x)))
 
 
-def ep(order, y, h, noise_var, iterations, damping, by_axis, prior=None):
-    """The last extrinsic centres and precisions, on the dense real model."""
+def ep(order, y, h, noise_var, iterations, damping, streams, prior=None):
+    """The last extrinsic centres and precisions, on the dense real model.
+
+    Each of so many interleaved streams has one variance. With None, each real axis has its own.
+    """
+    by_axis = streams is None
     a = real_matrix(h)
     r, z = a.T @ a / noise_var, a.T @ axes(y) / noise_var
     mean, belief = np.zeros(len(r)), np.ones(len(r))
     centre, precision = np.zeros(len(r)), np.zeros(len(r))
 
     def pooled(values):
-        return values if by_axis else np.full(len(r), values.mean())
+        if by_axis:
+            return values
+        return np.resize(values.reshape(-1, streams, 2).mean(axis=(0, 2)).repeat(2), len(r))
 
     for step in range(iterations):
         if step or prior is not None:

@@ -116,6 +116,11 @@ class Statistics:
             return np.arange(len(self.powers)) / bins
         return self.delays * (spacing or 0.0)
 
+    @property
+    def effective_paths(self) -> float:
+        """So many paths of equal power would fade as little together."""
+        return float(self.power**2 / (self.powers @ self.powers))
+
     def drift(self, uses: int) -> float:
         """The share of the power that the mean channel over so many uses does not explain."""
         lags = np.arange(1, uses)

@@ -112,7 +112,8 @@ class Detector(Block, ABC):
     ) -> np.ndarray:
         """As `detect`, but return each bit's extrinsic LLR. `prior` has the result's shape."""
         batch = _Batch(y, h, noise_var, scheme, self.modem or self.qam)
-        detector = self.resolve(batch.scheme.detected, batch.scheme.detected_samples(batch.nr))
+        detected, samples = batch.scheme.detected, batch.scheme.detected_samples(batch.nr)
+        detector = self.for_decoder(detected, batch.paths).resolve(detected, samples)
         width = batch.scheme.symbols * (self.modem or self.qam).bits_per_symbol
         known = None
         if prior is not None:
@@ -136,10 +137,23 @@ class Detector(Block, ABC):
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         return {}
 
-    def label_on(self, scheme: Spreading, nr: int, rounds: int) -> list[str]:
-        """`label_parts` of a resolved detector. Its defaults are those that it has on this link."""
+    def for_decoder(self, scheme: Spreading, paths: float) -> Self:
+        """The same with any defaults of its own for LLRs that a decoder reads in one round.
+
+        `paths` is the effective number of them within a block.
+        """
+        return self
+
+    def label_on(
+        self, scheme: Spreading, nr: int, rounds: int, paths: float | None = None
+    ) -> list[str]:
+        """`label_parts` of a resolved detector. Its defaults are those that it has on this link.
+
+        `paths` is what `for_decoder` was given, if it has been through that.
+        """
         plain = type(self)(self.modem)
         plain = plain.with_flip_llrs() if self.gives_flip_llrs else plain
+        plain = plain if paths is None else plain.for_decoder(scheme, paths)
         return [self.name, *self.label_changes(plain.resolve(scheme, nr, rounds))]
 
     def with_flip_llrs(self) -> Self:
@@ -236,7 +250,8 @@ class _Batch:
             self.scheme = self.scheme.for_real_symbols()
         if modem.alternates_axes:
             self.scheme = self.scheme.for_alternating_axes()
-        taps = self.waveform.response_axes(profile or Statistics())
+        profile = profile or Statistics()
+        taps, self.paths = self.waveform.response_axes(profile), profile.effective_paths
         nt, uses = self.scheme.nt, self.scheme.uses
         _checks.shape("h", gains, *taps, "nr", nt)
         self.nr = _checks.integer("nr", gains.shape[-2], 1, _checks.MAX_ANTENNAS)

@@ -1,8 +1,9 @@
 """Expectation propagation."""
 
+import dataclasses
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from .model import Model
 
 if TYPE_CHECKING:
     from ..link import Link
+
+# The most antennas times paths that call for smaller steps. Separate streams mix least evenly.
+_VERY_FEW, _FEW_IF_FLAT, _FEW_IN_ONE_STREAM, _FEW_IN_STREAMS = 3, 4, 5, 12
 
 
 def _symbols_interfere(link: "Link") -> bool:
@@ -38,14 +42,15 @@ DAMPING = Parameter(
 class EP(Detector):
     """Expectation propagation: linear MMSE and the alphabet exchange Gaussian beliefs.
 
-    CDA and ISI keep one variance for a block, so an iteration solves only Nt × Nt systems.
-    V-BLAST keeps one for each real axis.
+    CDA keeps one variance for a block, and ISI one for each antenna's stream, so an iteration
+    solves only Nt × Nt systems. V-BLAST keeps one for each real axis.
 
     Args:
         iterations: Linear steps. By default 10 (15 for V-BLAST from 16-QAM up). Rounds share
             these out, with at least 3 in each.
         damping: The weight of a new belief. By default 0.7; for V-BLAST 0.1, or 0.05 from
-            16-QAM up.
+            16-QAM up. For LLRs in one round, CDA and ISI take 0.3 or 0.2 if they have few
+            antennas and paths.
 
     >>> EP(QAM(4)).llr([0.7 - 0.7j], [[1.0]], noise_var=0.5).round().tolist()
     [4.0, -4.0]
@@ -68,11 +73,26 @@ class EP(Detector):
             iterations, damping = (10, 0.1) if self.qam.order == 4 else (15, 0.05)
         return {"iterations": max(3, -(-iterations // rounds)), "damping": damping}
 
+    def for_decoder(self, scheme: Spreading, paths: float) -> Self:
+        return dataclasses.replace(self, damping=self.damping or decoder_damping(scheme, paths))
+
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
     ) -> Detection:
         assert self.iterations is not None and self.damping is not None
         return propagate(self.qam, model, prior, previous, self.iterations, self.damping)
+
+
+def decoder_damping(scheme: Spreading, paths: float) -> float | None:
+    """Smaller steps where the interference on a symbol comes from few others; else None.
+
+    It is then far from Gaussian, so EP that is left to settle is sure of wrong symbols.
+    """
+    others = round(scheme.nt * paths, 3)
+    few = _FEW_IN_STREAMS if scheme.streams > 1 else _FEW_IN_ONE_STREAM
+    if scheme.is_multiplexing or others > (few if scheme.bins > 1 else _FEW_IF_FLAT):
+        return None
+    return 0.2 if others <= _VERY_FEW else 0.3
 
 
 def propagate(
@@ -132,10 +152,13 @@ def _in_steps(
     damping: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """EP for any scheme, one linear solve at a time. Return the centres and precisions."""
-    by_axis = model.scheme.is_multiplexing
-    refine = _native.kernels.ep_refine_axes if by_axis else _native.kernels.ep_refine_blocks
     mean = np.zeros((len(model), model.scheme.symbols), np.complex64)
-    belief = np.ones((len(model), 2 * mean.shape[1] if by_axis else 1), np.float32)  # 1/variance
+    if model.scheme.is_multiplexing:
+        refine, equalize = _native.kernels.ep_refine_axes, model.equalize_axes
+        belief = np.ones_like(floats(mean))  # 1/variance
+    else:
+        refine, equalize = _refine_streams, model.equalize
+        belief = np.ones((len(model), model.scheme.streams), np.float32)
     if previous is None:
         centre, precision = np.zeros_like(mean), np.zeros((len(model), 1), np.float32)
     else:
@@ -148,9 +171,33 @@ def _in_steps(
             refine(
                 floats(centre), precision, prior, qam.bits_per_axis, weight, floats(mean), belief
             )
-        shift = belief * model.noise_var[:, None]
-        if by_axis:
-            centre, precision = model.equalize_axes(shift, mean)
-        else:
-            centre, precision = model.equalize(shift[:, 0], mean, pooled=True)
+        centre, precision = equalize(belief * model.noise_var[:, None], mean)
     return centre, precision
+
+
+def _refine_streams(
+    centre: np.ndarray,
+    precision: np.ndarray,
+    prior: np.ndarray | None,
+    bits: int,
+    damping: float,
+    mean: np.ndarray,
+    belief: np.ndarray,
+) -> None:
+    """The kernel `ep_refine_blocks`, on each stream as a block of its own."""
+    (blocks, streams), refine = belief.shape, _native.kernels.ep_refine_blocks
+    if streams == 1:
+        return refine(centre, precision, prior, bits, damping, mean, belief)
+    uses = centre.shape[1] // (2 * streams)
+
+    def by_stream(rows: np.ndarray) -> np.ndarray:
+        return rows.reshape(blocks, uses, streams, -1).swapaxes(1, 2)
+
+    def as_blocks(rows: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(by_stream(rows)).reshape(belief.size, -1)
+
+    each = np.broadcast_to(precision[:, ::2], belief.shape).reshape(-1, 1).copy()
+    known, refined = None if prior is None else as_blocks(prior), as_blocks(mean)
+    refine(as_blocks(centre), each, known, bits, damping, refined, belief.reshape(-1, 1))
+    by_stream(mean)[...] = refined.reshape(blocks, streams, uses, -1)
+    return None

@@ -116,28 +116,27 @@ class Model:
         return self.gram.astype(np.complex64, copy=False)
 
     def equalize(
-        self, shift: np.ndarray, mean: np.ndarray | None = None, *, pooled: bool = False
+        self, shift: np.ndarray, mean: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Cancel `mean`, filter with (G + shift·I)⁻¹, and remove the bias.
+        """Cancel `mean`, filter with (G + diag(shift))⁻¹, and remove the bias.
 
+        `shift` is (blocks,), or (blocks, the scheme's streams).
         Return each symbol's extrinsic estimate, and the precisions (see `Detection`) that hold if
-        shift = σ² / the variance about `mean`. With `pooled`, a block has one precision.
+        shift = σ² / the variance about `mean`.
         """
-        scheme = self.scheme
+        scheme, by_stream = self.scheme, shift.reshape(len(self), -1)
         if shift is not self.noise_var:  # `noise_var` is at least `least_noise` already
-            shift = np.maximum(shift, self.least_noise)
+            by_stream = np.maximum(by_stream, self.least_noise[:, None])
         if scheme.is_multiplexing and scheme.nt == 1 and mean is None and not self.precise:
-            return self._combine(shift)
+            return self._combine(by_stream[:, 0])
         solution, spread, bias = _linalg.solve_shifted(
             self.gram,
-            shift.repeat(scheme.bins)[:, None],
+            by_stream.repeat(scheme.bins, axis=0),
             self.matched,
             None if mean is None else scheme.spread(mean),
             self._pick,
         )
         spread, bias = scheme.per_symbol(spread), scheme.per_symbol(bias)
-        if pooled and bias.shape[1] > 1:
-            spread, bias = spread.mean(axis=1, keepdims=True), bias.mean(axis=1, keepdims=True)
         return self._unbias(scheme.despread(solution), mean, _per_axis(spread), _per_axis(bias))
 
     def _combine(self, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,11 @@
 """Local search: reactive tabu search and likelihood ascent search."""
 
+import dataclasses
 from abc import abstractmethod
 from collections import Counter
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..blocks import Need, parameter
 from ..schemes import Spreading
 from .base import Detection, Detector
 from .blend import Findings
-from .ep import DAMPING, EP, STEPS
+from .ep import DAMPING, EP, STEPS, decoder_damping
 from .linear import MMSE, UNBIASED
 from .model import Model
 from .soft import SearchDetector
@@ -228,6 +229,10 @@ class EPRTS(RTS):
         if large_block:
             return EP(None, self.ep_iterations, self.ep_damping)
         return super().for_estimates(large_block)
+
+    def for_decoder(self, scheme: Spreading, paths: float) -> Self:
+        damping = None if self.flip else decoder_damping(scheme, paths)  # flip LLRs are not EP's
+        return dataclasses.replace(self, ep_damping=self.ep_damping or damping)
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         ep = EP(self.modem).resolve(scheme, nr, 1 if self.flip else rounds)

@@ -179,9 +179,11 @@ class FSD(TreeSearch):
     flag_names = ("fsd",)
     is_zero_forcing = True
 
-    def label_on(self, scheme: Spreading, nr: int, rounds: int) -> list[str]:
+    def label_on(
+        self, scheme: Spreading, nr: int, rounds: int, paths: float | None = None
+    ) -> list[str]:
         try:
-            return super().label_on(scheme, nr, rounds)
+            return super().label_on(scheme, nr, rounds, paths)
         except ValueError:  # the default levels are past the limit of paths, and its own are not
             return [self.name, *self.label_changes(dataclasses.replace(self, levels=None))]
 

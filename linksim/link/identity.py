@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _identity
+from ..blocks import needs
 from ..channels.models import correlation_of
 from ..coding.common import has_crc
+from ..detection.base import abilities
 from ..legacy import revisions
 from .overrides import describe_subclass, overridden
 
@@ -53,12 +55,30 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["scheme"] |= {"nt": form.scheme.nt, "symbols_per_use": form.symbols_per_use}
     if overridden(link):
         parameters["link"] = describe_subclass(link)
+    if _weighs_streams_apart(link):  # releases up to 1.3 had one variance for all of them
+        parameters["detector"]["revision"] = parameters["detector"].get("revision", 0) + 1
     parameters["detector"].pop("flip", None)  # `llr` says it
     if not receiver.has_search_llrs:
         parameters["detector"].pop("blend", None)
     if _prior_is_the_channels(link):  # whose last digits depend on the processor
         parameters["estimator"]["correlation"] = "model"
     return parameters
+
+
+def _weighs_streams_apart(link: "Link") -> bool:
+    """Whether the counts depend on EP, or on MMSE with priors, over a single carrier's streams."""
+    receiver, scheme = link.receiver, link.receiver.detected_system[0]
+    if scheme.is_multiplexing or scheme.streams == 1:
+        return False
+    detector = receiver.demapper.detector
+    kind = abilities(detector)
+    if kind.runs_ep or (kind.takes_priors and receiver.rounds > 1):
+        return True
+    if link.format.mapper.bits_per_symbol > 1 or (kind.is_linear and kind.is_zero_forcing):
+        return False
+    # BPSK's imaginary bits are priors. They change MMSE's LLRs, but not its decisions.
+    has_mmse_llrs = kind.is_linear or (kind.is_search and detector.blends_llrs)
+    return bool(receiver.estimator_iterations) or (has_mmse_llrs and needs.uses_llrs(link))
 
 
 def _prior_is_the_channels(link: "Link") -> bool:

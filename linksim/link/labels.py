@@ -84,7 +84,7 @@ def _detector(receiver: Receiver) -> list[str]:
     detector = receiver.demapper.detector
     if not _identity.is_ours(detector):
         return label_parts(detector)
-    return detector.label_on(*receiver.detected_system, receiver.rounds)
+    return detector.label_on(*receiver.detected_system, receiver.rounds, receiver.decoded_paths)
 
 
 def _csir(receiver: Receiver) -> list[str]:

@@ -95,8 +95,14 @@ class Receiver:
         mapper, llr = self.format.mapper, checked("llr", llr)
         if llr == "flip" and isinstance(detector, Detector):
             detector = detector.with_flip_llrs()
+        #: For `Detector.for_decoder`; None unless a decoder reads the LLRs in a single round.
+        self.decoded_paths: float | None = None
+        if code is not None and llr != "hard" and self.rounds == 1:
+            self.decoded_paths = self.statistics.effective_paths if spreading.bins > 1 else 1.0
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):
+            if self.decoded_paths is not None:
+                detector = detector.for_decoder(spreading.detected, self.decoded_paths)
             self.demapper = Demapper(detector, mapper, *self.detected_system, self.rounds)
         else:
             self.demapper = UserDemapper(detector, mapper, *self.detected_system)

@@ -31,6 +31,11 @@ class Spreading(ABC):
     splits_axes = False
 
     @property
+    def streams(self) -> int:
+        """The period of `per_symbol`: the sets of symbols that can differ in their SINR."""
+        return self.nt if self.is_multiplexing else 1
+
+    @property
     @abstractmethod
     def uses(self) -> int:
         """Channel uses in a block, without any prefix."""

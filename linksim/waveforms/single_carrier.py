@@ -50,6 +50,10 @@ class Circular(Spreading):
     def bins(self) -> int:
         return self.block
 
+    @property
+    def streams(self) -> int:
+        return self.scheme.streams
+
     def _in_time(self, symbols: np.ndarray) -> np.ndarray:
         """Symbols as the antennas send them over time: (blocks, block, nt)."""
         sent = self.scheme.spread(symbols.reshape(-1, self.scheme.symbols))

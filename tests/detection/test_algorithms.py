@@ -140,8 +140,8 @@ def test_ep(kernels, scheme, order, iterations, informed, seed):
     given_, y, h = problem(scheme, order, seed, 3)
     size = scheme.symbols * ls.QAM(order).bits_per_symbol
     prior = np.random.default_rng(seed).normal(size=size) if informed else None
-    by_axis = isinstance(scheme, ls.VBLAST)
-    belief = reference.ep(order, y, h, given_[2], iterations, 0.6, by_axis, prior)
+    streams = {ls.VBLAST: None, ls.ISI: scheme.nt}.get(type(scheme), 1)
+    belief = reference.ep(order, y, h, given_[2], iterations, 0.6, streams, prior)
     got = ls.EP(ls.QAM(order), iterations, 0.6).llr(*given_, prior, scheme=scheme)
     assert got == pytest.approx(reference.llrs(order, *belief, prior), rel=0.02, abs=0.02)
 

@@ -51,8 +51,8 @@ def test_a_small_link_that_flip_llrs_lose(kind):
 def test_ep_rts_estimates_large_blocks_from_ep_s_decisions(nt, same):
     parts = {"scheme": ls.CDA(nt), "estimator": ls.MMSEEstimator()}
     ep, searched = (
-        point(ls.Link(**parts, detector=kind()), 9, bits=1).counts.estimate_error
-        for kind in (ls.EP, ls.EPRTS)
+        point(ls.Link(**parts, detector=detector), 9, bits=1).counts.estimate_error
+        for detector in (ls.EP(damping=0.7), ls.EPRTS(ep_damping=0.7))
     )
     assert (searched == ep) == same
     assert searched == pytest.approx(ep, rel=0.05)

@@ -154,7 +154,7 @@ SPREAD = {"scheme": ls.VBLAST(4), "channel": ls.TDL("C", 300e-9, 0.01), "nd": 10
 
 @pytest.mark.parametrize(
     ("parts", "snr_db"),
-    [(MOVING, 11), (SPREAD, 9), ({"scheme": ls.ISI(4, 6, 32), "nd": 4}, 9)],
+    [(MOVING, 11), (SPREAD, 9), ({"scheme": ls.ISI(4, 6, 32), "nd": 4}, 8.5)],
     ids=["moving", "OFDM", "ISI"],
 )
 def test_each_step_beats_the_one_before(parts, snr_db):
