@@ -21,23 +21,23 @@ if TYPE_CHECKING:
 SERVED_ANGLE = 0.7  #: 2π · doppler · age, up to which a pilot serves a block by itself
 _BORROWED_DB = 0.05
 _ILL_CONDITIONED = 0.1  # the least eigenvalue of Rt
+_ILL_AT_LOW_RATE = 0.15  # the same under _LOW_RATE, where more symbols are in doubt
+_LOW_RATE, _LOWEST_FLIP_RATE = 0.45, 0.3  # of all of a codeword's transmissions together
 _DOPPLER_MARGIN = 2  # the factor by which an estimator can safely overstate the shift
-_LOWEST_FLIP_RATE = 0.3  # of all of a codeword's transmissions together
 _LEAK = 0.2  # of an interferer into the pilots, as a share of the signal's power
 
 
 def law_notes(link: "Link") -> Iterator[str]:
     """A note for each exception that the link is under."""
     receiver, form = link.receiver, link.format
-    if receiver.llr == "flip" and form.code is not None and form.spreading.symbols > 1:
-        sent = form.n * (link.harq_plan.transmissions if link.harq_plan else 1)
-        if form.k < _LOWEST_FLIP_RATE * sent:
-            yield (
-                f"flip LLRs take the other symbols for known, and at a rate of {form.k / sent:.2g} "
-                "many are wrong, so more knowledge or rounds can hurt. Use llr soft"
-            )
+    rate = form.k / (form.n * (link.harq_plan.transmissions if link.harq_plan else 1))
+    if receiver.llr == "flip" and rate < _LOWEST_FLIP_RATE and form.spreading.symbols > 1:
+        yield (
+            f"flip LLRs take the other symbols for known, and at a rate of {rate:.2g} many are "
+            "wrong, so more knowledge or rounds can hurt. Use llr soft"
+        )
     if form.has_pilots:
-        yield from _on_estimator(receiver, link.sampled_channel)
+        yield from _on_estimator(receiver, link.sampled_channel, rate)
         if receiver.rounds > 1 and _leak(link) > _LEAK:
             yield (
                 "the interferer moves away from its null between the pilots and the data, and "
@@ -72,7 +72,7 @@ def _weakest_direction(sampled: SampledChannel) -> float:
     return 1.0
 
 
-def _on_estimator(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
+def _on_estimator(receiver: Receiver, sampled: SampledChannel, rate: float) -> Iterator[str]:
     form, nt = receiver.format, receiver.format.scheme.nt
     if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
         yield (
@@ -92,14 +92,15 @@ def _on_estimator(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
             "so it can do worse than with no prior"
         )
     tracks = is_mmse and mmse and mmse.tracking and sampled.statistics.doppler
-    is_ill_conditioned = _weakest_direction(sampled) < _ILL_CONDITIONED
-    if tracks and not informed and is_ill_conditioned:
+    weakest = _weakest_direction(sampled)
+    if tracks and not informed and weakest < _ILL_CONDITIONED:
         yield (
             "the antennas are strongly correlated, but the estimator takes the error from motion "
             "for white noise, so tracking can hurt. Use estimator_prior model"
         )
     re_estimates = is_mmse and receiver.estimator_iterations and form.code is not None
-    if re_estimates and form.mapper.bits_per_symbol > 2 and is_ill_conditioned:
+    is_dense = form.mapper.bits_per_symbol > 2 and weakest < _ILL_CONDITIONED
+    if re_estimates and (is_dense or (rate < _LOW_RATE and weakest < _ILL_AT_LOW_RATE)):
         yield (
             "the antennas are strongly correlated, but re-estimates take all streams for equally "
             "sure. So they can lose to the pilots alone"
