@@ -2,7 +2,7 @@
 
 from .constant import prepare
 from .least_squares import LSEstimator
-from .mmse import MMSEEstimator, as_mmse, assumes_unit_gain, measure_gain
+from .mmse import MMSEEstimator, as_mmse, assumes_unit_gain, measure_gain, shapes_doubt
 
 __all__ = [
     "LSEstimator",
@@ -11,4 +11,5 @@ __all__ = [
     "assumes_unit_gain",
     "measure_gain",
     "prepare",
+    "shapes_doubt",
 ]

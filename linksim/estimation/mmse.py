@@ -18,7 +18,7 @@ from .basis import exponential_profile
 from .constant import Constant
 from .prior import cluster_correlations
 from .tracking import BasisTracker
-from .weights import VARIANCE_SHARE, weigh
+from .weights import VARIANCE_SHARE, doubt_covariance, weigh
 
 if TYPE_CHECKING:
     from ..link import Link
@@ -175,14 +175,15 @@ class MMSEEstimator(Block):
         if not assumes_unit_gain(self):  # a subclass with an `estimate` of its own
             has_own_refine = type(self).refine is not MMSEEstimator.refine
             return Constant(self, grid, refine if has_own_refine else None, variance_share=share)
-        hard = self.rule == "plain"
+        hard, shaped = self.rule == "plain", shapes_doubt(self, grid)
         one_matrix = bins == 1 and not doppler and known.power == 1
         if one_matrix and not cluster_correlations(grid, self.correlation):
+            refine = partial(refine, shaped=True) if shaped else refine
             return Constant(self, grid, refine, variance_share=share, hard=hard)
         if self.delay_spread is not None:
             known = exponential_profile(known, self.delay_spread, grid)
         assumed = Statistics(doppler, known.delays, known.powers)
-        return BasisTracker(grid, assumed, self.correlation, share, hard=hard)
+        return BasisTracker(grid, assumed, self.correlation, share, hard=hard, shaped=shaped)
 
     def estimate(
         self, y: ArrayLike, x: ArrayLike, noise_var: float
@@ -218,18 +219,24 @@ class MMSEEstimator(Block):
         noise_var: float,
         wanted: np.ndarray | slice = slice(None),
         share: float = 0.0,
+        shaped: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
         Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b], from which
-        and from `share` its weight follows: see `weights`. This serves the receiver, unchecked.
+        and from `share` its weight follows: see `weights`. With `shaped`, that variance is spread
+        as `doubt_covariance` says. This serves the receiver, unchecked.
         """
         frames = len(y_pilots)
         _, nt, uses = mean.shape
         floor = max(noise_var, 1e-20)
         weight, added = weigh(variance.reshape(frames, -1), nt * uses, floor, nt, share)
         xx, xy = _sums(np.broadcast_to(pilots, (frames, *pilots.shape)), y_pilots)
-        np.einsum("bii->bi", xx)[...] += uses * (weight * added).sum(axis=1, keepdims=True)
+        doubt = uses * (weight * added).sum(axis=1, keepdims=True)
+        if shaped and self.correlation is not None:
+            xx += doubt[:, None] * doubt_covariance(self.correlation, floor)
+        else:
+            np.einsum("bii->bi", xx)[...] += doubt
         root = np.sqrt(weight, dtype=np.float32).reshape(-1, 1, 1)
         x, y = mean * root, y * root
         if uses == 1 and self.correlation is None:
@@ -268,6 +275,16 @@ class MMSEEstimator(Block):
 def as_mmse(estimator: object) -> MMSEEstimator | None:
     """The estimator, if it is ours or a subclass of it."""
     return estimator if isinstance(estimator, MMSEEstimator) else None
+
+
+def shapes_doubt(estimator: object, grid: Grid) -> bool:
+    """Whether an estimator spreads the soft symbols' variance by its transmit correlation."""
+    mmse = as_mmse(estimator)
+    if mmse is None or mmse.correlation is None or not grid.weak_doubt:
+        return False
+    has_our_steps = assumes_unit_gain(mmse) and type(mmse).refine is MMSEEstimator.refine
+    tx = mmse.correlation[1]
+    return has_our_steps and not np.allclose(tx, np.eye(len(tx)), atol=1e-6)
 
 
 def assumes_unit_gain(estimator: object) -> bool:

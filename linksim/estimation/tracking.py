@@ -23,7 +23,7 @@ from ..protocols import Decided
 from ..waveforms import Grid
 from . import basis
 from .prior import Correlation, Prior, has_moving_line, precisions
-from .weights import weigh
+from .weights import doubt_covariance, weigh
 
 _HIGHEST_SNR = 1e5  # the assumed SNR is capped here, so that single precision suffices
 _ROUNDING = 1e-6  # of single-precision sums, with a margin
@@ -59,7 +59,7 @@ class _Product:
 class BasisTracker:
     """`MMSEEstimator` where the channel moves or spreads, under the statistics that it assumes.
 
-    `hard` is as in `protocols.Tracker`.
+    `hard` is as in `protocols.Tracker`, and `shaped` as in `MMSEEstimator.refine`.
     """
 
     def __init__(
@@ -70,8 +70,10 @@ class BasisTracker:
         variance_share: float,
         *,
         hard: bool,
+        shaped: bool,
     ) -> None:
         self.variance_share, self.hard = variance_share, hard
+        self.doubt_correlation = correlation if shaped else None
         self.slots, self.bins, self.nt = grid.pilots.shape
         self.power = statistics.power
         self.moves = statistics.doppler > 0
@@ -136,6 +138,9 @@ class _Fit:
         self.shape = (frequency.shape[1], time.shape[1], nt)
         self.unknowns = int(np.prod(self.shape))
         self.identity = np.eye(nt, dtype=np.complex64)
+        self.doubt = self.identity
+        if tracker.doubt_correlation:
+            self.doubt = doubt_covariance(tracker.doubt_correlation, noise_var / tracker.power)
         self.footprint = 4 * self.unknowns**2 + len(frequency) * (time.shape[1] * nt) ** 2
         self.pilot_rows, self.data_rows = slice(tracker.slots), slice(tracker.slots, None)
 
@@ -244,7 +249,7 @@ class _Fit:
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += x.shape[-1] * added[..., None, None] * root**2 * self.identity
+        xx += x.shape[-1] * added[..., None, None] * root**2 * self.doubt
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(self.pairs, xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(
             self.modes, x, y, times

@@ -12,6 +12,9 @@ VARIANCE_SHARE = 0.5
 # the receive antennas as noise.
 _LEAK = 0.5
 
+# Of the doubt, so much is taken to be a Gaussian symbol's. The rest is spread over all directions.
+_GAUSSIAN_SHARE = 0.8
+
 # From this many symbols up, a block's mean variance tells of its channel, and little of its noise.
 LARGE_BLOCK = 64
 
@@ -51,3 +54,18 @@ def weigh(
     parts = None if symbols < LARGE_BLOCK else weight * np.maximum(1 - variance, 1e-3)
     mean = np.average(variance, within, parts, keepdims=True)
     return Weights(weight, np.minimum(share * (1 + blindness(mean, symbols)), 1) * variance)
+
+
+def doubt_covariance(correlation: tuple[np.ndarray, np.ndarray], noise_var: float) -> np.ndarray:
+    """How the soft symbols' variance is spread over correlated transmit antennas. Its trace is Nt.
+
+        0.8·C·Nt / tr C + 0.2·I,   C = (Nr·Rt/σ² + I)⁻¹
+
+    The symbols are well known in the channel's strong directions. With I in its place, the estimate
+    would shrink there.
+    """
+    rx, tx = correlation
+    powers, directions = np.linalg.eigh(tx)
+    left = 1 / (len(rx) * np.maximum(powers, 0) + noise_var)
+    shares = _GAUSSIAN_SHARE * left / left.mean() + 1 - _GAUSSIAN_SHARE
+    return ((directions * shares) @ directions.conj().T).astype(np.complex64)

@@ -130,7 +130,7 @@ def former_parameters(link: "Link", parameters: dict[str, Any]) -> list[dict[str
     """Other descriptions under which a release stored the same counts."""
     estimators = [parameters["estimator"]]
     if (estimators[0] or {}).get("correlation") == "model":  # release 1.0 hashed the matrices
-        estimators.append(_identity.describe(link.estimator))
+        estimators.append(estimators[0] | _identity.describe(link.estimator))
     if _was_the_default_rule(link):
         estimators += [{k: v for k, v in each.items() if k != "rule"} for each in estimators]
     return [parameters | {"estimator": each} for each in estimators[1:]]

@@ -56,13 +56,19 @@ def parameters_of(link: "Link") -> dict[str, Any]:
     if overridden(link):
         parameters["link"] = describe_subclass(link)
     if _weighs_streams_apart(link):  # releases up to 1.3 had one variance for all of them
-        parameters["detector"]["revision"] = parameters["detector"].get("revision", 0) + 1
+        _revise(parameters["detector"])
+    if receiver.shapes_doubt:  # releases up to 1.3 spread it evenly over the antennas
+        _revise(parameters["estimator"])
     parameters["detector"].pop("flip", None)  # `llr` says it
     if not receiver.has_search_llrs:
         parameters["detector"].pop("blend", None)
     if _prior_is_the_channels(link):  # whose last digits depend on the processor
         parameters["estimator"]["correlation"] = "model"
     return parameters
+
+
+def _revise(block: dict[str, Any]) -> None:
+    block["revision"] = block.get("revision", 0) + 1
 
 
 def _weighs_streams_apart(link: "Link") -> bool:

@@ -100,12 +100,13 @@ def _on_estimator(receiver: Receiver, sampled: SampledChannel, rate: float) -> I
         )
     re_estimates = is_mmse and receiver.estimator_iterations and form.code is not None
     is_dense = form.mapper.bits_per_symbol > 2 and weakest < _ILL_CONDITIONED
-    if re_estimates and (is_dense or (rate < _LOW_RATE and weakest < _ILL_AT_LOW_RATE)):
+    is_slow = rate < _LOW_RATE and weakest < _ILL_AT_LOW_RATE
+    if re_estimates and (is_dense or is_slow) and not receiver.shapes_doubt:
         yield (
             "the antennas are strongly correlated, but re-estimates take all streams for equally "
             "sure. So they can lose to the pilots alone"
             f"{', and the link can do worse than with no prior' * informed}. "
-            "Compare with estimator_iterations 0"
+            "Use estimator_prior model and no zero forcing, or compare with estimator_iterations 0"
         )
     assumed = mmse.doppler if tracks and mmse else None
     is_overstated = assumed and assumed > _DOPPLER_MARGIN * sampled.statistics.doppler

@@ -13,7 +13,7 @@ from ..coding import SoftBuffer
 from ..coding.common import has_crc
 from ..detection import Detector
 from ..detection.base import PRIOR_TAKERS, abilities
-from ..estimation import as_mmse, assumes_unit_gain, measure_gain, prepare
+from ..estimation import as_mmse, assumes_unit_gain, measure_gain, prepare, shapes_doubt
 from ..frames import payload
 from ..frames.format import FrameFormat
 from ..frames.parameters import checked
@@ -85,12 +85,16 @@ class Receiver:
         self.drift = self.statistics.drift(spreading.uses)
         self.estimator, self.estimator_iterations = estimator, 0
         self.mmse = as_mmse(estimator)  #: the estimator, if it is an `MMSEEstimator`
+        self.shapes_doubt = False  #: whether any re-estimate uses `weights.doubt_covariance`
         self._check_size()
         if estimated:
-            self.tracker = prepare(estimator, self._grid())
+            self.tracker = prepare(estimator, grid := self._grid(detector))
             count = getattr(estimator, "iterations", 0)
             count = _checks.integer("estimator.iterations", count, 0, 100)
             self.estimator_iterations = useful_passes(self.format, self.tracker, count)
+            takes_soft = self.rounds > 1 or not getattr(self.tracker, "hard", False)
+            if self.estimator_iterations and takes_soft:
+                self.shapes_doubt = shapes_doubt(estimator, grid)
 
         mapper, llr = self.format.mapper, checked("llr", llr)
         if llr == "flip" and isinstance(detector, Detector):
@@ -142,12 +146,14 @@ class Receiver:
         pilots = form.pilot_slots.size * form.waveform.bins * max(self.nr, form.scheme.nt)
         form.check_footprint(max(form.footprint(self.nr), pilots), self.nr)
 
-    def _grid(self) -> Grid:
+    def _grid(self, detector: object) -> Grid:
         form = self.format
         pilots, spacing = form.pilot_cells / form.data_amplitude, form.waveform.bin_spacing
         times = form.pilot_times, form.block_times
         calibrated = getattr(form.code, "feedback", 1) == 1
-        return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated)
+        # Zero forcing spreads a weak direction's noise over all streams, and so may a user's own.
+        weak_doubt = isinstance(detector, Detector) and not detector.is_zero_forcing
+        return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated, weak_doubt)
 
     def _check_users_llrs(self, wanted: str) -> None:
         form = self.format

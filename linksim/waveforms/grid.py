@@ -18,3 +18,4 @@ class Grid:
     bin_spacing: float | None  #: in Hz; None on a flat channel, or if there is no symbol rate
     statistics: Statistics
     calibrated: bool = False  #: whether the decoder's LLRs come back as they are, unscaled
+    weak_doubt: bool = False  #: whether the detector's doubt lies where the channel is weak

@@ -174,7 +174,10 @@ def test_the_model_s_prior_has_one_identity_on_every_processor():
 
 
 def test_counts_under_the_prior_s_hash_are_taken_over(tmp_path):
-    (link,) = ls.Scenario(**MODEL_PRIOR).links()
+    (revised,) = ls.Scenario(**MODEL_PRIOR).links()
+    unrevised = revised.parameters() | {"estimator": _identity.describe(revised.estimator)}
+    assert _identity.digest(unrevised) not in former_identities(revised)
+    (link,) = ls.Scenario(**MODEL_PRIOR, estimator_rule="plain").links()
     measured = point(link, 9, bits=1)
     hashed = measured.parameters | {"estimator": _identity.describe(link.estimator)}
     old = dataclasses.replace(measured, parameters=hashed, link_id=_identity.digest(hashed))
