@@ -22,6 +22,7 @@ SERVED_ANGLE = 0.7  #: 2π · doppler · age, up to which a pilot serves a block
 _BORROWED_DB = 0.05
 _ILL_CONDITIONED = 0.1  # the least eigenvalue of Rt
 _ILL_AT_LOW_RATE = 0.15  # the same under _LOW_RATE, where more symbols are in doubt
+_ILL_FOR_BPSK = 0.3  # the same for MMSE in rounds, on BPSK
 _LOW_RATE, _LOWEST_FLIP_RATE = 0.45, 0.3  # of all of a codeword's transmissions together
 _DOPPLER_MARGIN = 2  # the factor by which an estimator can safely overstate the shift
 _LEAK = 0.2  # of an interferer into the pilots, as a share of the signal's power
@@ -43,6 +44,12 @@ def law_notes(link: "Link") -> Iterator[str]:
                 "the interferer moves away from its null between the pilots and the data, and "
                 "leaks into the estimate, so cancelling with it in rounds can hurt. Put the "
                 "pilots in the middle, or compare with rounds 1"
+            )
+        prior = receiver.mmse and receiver.mmse.correlation
+        if link.interferer and prior and not np.allclose(prior[0], np.eye(receiver.nr)):
+            yield (
+                "the correlated prior shrinks the estimate in the weak receive directions, which "
+                "are those that an interferer leaves free, so it can do worse than with no prior"
             )
 
 
@@ -107,6 +114,13 @@ def _on_estimator(receiver: Receiver, sampled: SampledChannel, rate: float) -> I
             "sure. So they can lose to the pilots alone"
             f"{', and the link can do worse than with no prior' * informed}. "
             "Use estimator_prior model and no zero forcing, or compare with estimator_iterations 0"
+        )
+    cancels = receiver.rounds > 1 and abilities(receiver.demapper.detector).is_linear
+    is_bpsk = form.mapper.bits_per_symbol == 1
+    if cancels and is_bpsk and receiver.schedule.feedback == 1 and weakest < _ILL_FOR_BPSK:
+        yield (
+            "on correlated antennas with estimated CSIR, this decoder is too sure of BPSK's "
+            "symbols, so cancelling them with MMSE in rounds can hurt. Use the detector ep"
         )
     assumed = mmse.doppler if tracks and mmse else None
     is_overstated = assumed and assumed > _DOPPLER_MARGIN * sampled.statistics.doppler

@@ -65,6 +65,11 @@ def test_one_curve_that_uses_a_flag_is_enough():
         ({"channel": "cdl-d", "nt": 8, "spacing_tx": 2, "doppler": 3e-3}, "tracking can hurt"),
         ({"channel": "cdl-e", "nt": 4, "qam": 16, "code": "ldpc"}, "lose to the pilots alone"),
         ({"channel": "tdl-d", "nt": 4, "harq": 3}, "lose to the pilots alone"),
+        ({"channel": "kronecker", "estimator_prior": "model", "sir": 10}, "interferer leaves free"),
+        (
+            {"channel": "kronecker", "rho_tx": 0.8, "qam": 2, "code": "ldpc", "rounds": 2},
+            "MMSE in rounds can hurt",
+        ),
         ({"doppler": 5e-3, "estimator_doppler": 0.02}, "lose to hard decisions"),
         ({"detector": "rts", "llr": "flip", "harq": 3}, "at a rate of 0.25 many are wrong"),
         ({"nr": 4, "doppler": 0.01, "sir": -10, "rounds": 2}, "in rounds can hurt"),
