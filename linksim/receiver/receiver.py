@@ -151,7 +151,7 @@ class Receiver:
         pilots, spacing = form.pilot_cells / form.data_amplitude, form.waveform.bin_spacing
         times = form.pilot_times, form.block_times
         calibrated = getattr(form.code, "feedback", 1) == 1
-        # Zero forcing spreads a weak direction's noise over all streams, and so may a user's own.
+        # Zero forcing spreads a weak direction's noise over all streams. A user's detector may too.
         weak_doubt = isinstance(detector, Detector) and not detector.is_zero_forcing
         return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated, weak_doubt)
 
