@@ -173,8 +173,8 @@ class MMSEEstimator(Block):
         share = VARIANCE_SHARE if self.variance_share is None else self.variance_share
         refine = partial(self.refine, share=share)
         if not assumes_unit_gain(self):  # a subclass with an `estimate` of its own
-            has_own_refine = type(self).refine is not MMSEEstimator.refine
-            return Constant(self, grid, refine if has_own_refine else None, variance_share=share)
+            own = refine if _has_own_refine(self) else None
+            return Constant(self, grid, own, variance_share=share)
         hard, shaped = self.rule == "plain", shapes_doubt(self, grid)
         one_matrix = bins == 1 and not doppler and known.power == 1
         if one_matrix and not cluster_correlations(grid, self.correlation):
@@ -277,12 +277,16 @@ def as_mmse(estimator: object) -> MMSEEstimator | None:
     return estimator if isinstance(estimator, MMSEEstimator) else None
 
 
+def _has_own_refine(estimator: MMSEEstimator) -> bool:
+    return type(estimator).refine is not MMSEEstimator.refine
+
+
 def shapes_doubt(estimator: object, grid: Grid) -> bool:
     """Whether an estimator spreads the soft symbols' variance by its transmit correlation."""
     mmse = as_mmse(estimator)
     if mmse is None or mmse.correlation is None or not grid.weak_doubt:
         return False
-    has_our_steps = assumes_unit_gain(mmse) and type(mmse).refine is MMSEEstimator.refine
+    has_our_steps = assumes_unit_gain(mmse) and not _has_own_refine(mmse)
     tx = mmse.correlation[1]
     return has_our_steps and not np.allclose(tx, np.eye(len(tx)), atol=1e-6)
 

@@ -138,9 +138,11 @@ class _Fit:
         self.shape = (frequency.shape[1], time.shape[1], nt)
         self.unknowns = int(np.prod(self.shape))
         self.identity = np.eye(nt, dtype=np.complex64)
-        self.doubt = self.identity
+        self.doubt_shape = self.identity
         if tracker.doubt_correlation:
-            self.doubt = doubt_covariance(tracker.doubt_correlation, noise_var / tracker.power)
+            self.doubt_shape = doubt_covariance(
+                tracker.doubt_correlation, noise_var / tracker.power
+            )
         self.footprint = 4 * self.unknowns**2 + len(frequency) * (time.shape[1] * nt) ** 2
         self.pilot_rows, self.data_rows = slice(tracker.slots), slice(tracker.slots, None)
 
@@ -249,7 +251,7 @@ class _Fit:
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += x.shape[-1] * added[..., None, None] * root**2 * self.doubt
+        xx += x.shape[-1] * added[..., None, None] * root**2 * self.doubt_shape
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(self.pairs, xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(
             self.modes, x, y, times

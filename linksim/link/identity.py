@@ -57,7 +57,7 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["link"] = describe_subclass(link)
     if _weighs_streams_apart(link):  # releases up to 1.3 had one variance for all of them
         _revise(parameters["detector"])
-    if receiver.shapes_doubt:  # releases up to 1.3 spread it evenly over the antennas
+    if receiver.shapes_doubt:  # releases up to 1.3 gave all antennas the same doubt
         _revise(parameters["estimator"])
     parameters["detector"].pop("flip", None)  # `llr` says it
     if not receiver.has_search_llrs:

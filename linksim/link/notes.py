@@ -89,7 +89,7 @@ def _on_standard(form: FrameFormat) -> Iterator[str]:
 
 def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
     form, statistics, waveform = receiver.format, sampled.statistics, sampled.waveform
-    nt, pilots = form.scheme.nt, form.pilot_times
+    nt = form.scheme.nt
     if statistics.doppler:
         age = pilot_age(form)
         angle = 2 * np.pi * statistics.doppler * age
@@ -97,7 +97,8 @@ def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
         follows = aided and getattr(receiver.tracker, "moves", False)
         is_slot = bool(waveform.reserved_slots)
         # A slot's pilots lie on both sides of its data, and their estimates are interpolated.
-        if angle > (2.0 if follows else 1.0 if is_slot and len(pilots) > 1 else SERVED_ANGLE):
+        interpolates = is_slot and len(form.pilot_times) > 1
+        if angle > (2.0 if follows else 1.0 if interpolates else SERVED_ANGLE):
             ways = ["lower nd"] * (not is_slot) + ["track with rounds"] * (not follows)
             if getattr(waveform, "pilot_symbols", None):
                 ways.append("add pilot symbols")
