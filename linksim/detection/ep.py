@@ -191,13 +191,15 @@ def _refine_streams(
     uses = centre.shape[1] // (2 * streams)
 
     def by_stream(rows: np.ndarray) -> np.ndarray:
-        return rows.reshape(blocks, uses, streams, -1).swapaxes(1, 2)
+        """A view with one item for each symbol, which NumPy moves much faster than its floats."""
+        symbols = rows.view(f"V{rows.itemsize * rows.shape[1] // (uses * streams)}")
+        return symbols.reshape(blocks, uses, streams).swapaxes(1, 2)
 
     def as_blocks(rows: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(by_stream(rows)).reshape(belief.size, -1)
+        return np.ascontiguousarray(by_stream(rows)).reshape(belief.size, uses).view(rows.dtype)
 
     each = np.broadcast_to(precision[:, ::2], belief.shape).reshape(-1, 1).copy()
     known, refined = None if prior is None else as_blocks(prior), as_blocks(mean)
     refine(as_blocks(centre), each, known, bits, damping, refined, belief.reshape(-1, 1))
-    by_stream(mean)[...] = refined.reshape(blocks, streams, uses, -1)
+    by_stream(mean)[...] = refined.view("V8").reshape(blocks, streams, uses)
     return None
