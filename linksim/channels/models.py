@@ -27,7 +27,12 @@ DIRECTION = Parameter(
     "Direction",
     choices=("uplink", "downlink"),
     used_by="a cdl channel or antenna_correlation",
-    need=needs.SEVERAL_ANTENNAS,
+    need=Need(
+        needs.SEVERAL_ANTENNAS.text,
+        lambda link: (
+            needs.SEVERAL_ANTENNAS.is_met(link) or getattr(link.channel, "has_pattern", False)
+        ),
+    ),
 )
 _LEVELS = {"low": (0.0, 0.0), "medium": (0.9, 0.3), "high": (0.9, 0.9)}  # base station, terminal
 
