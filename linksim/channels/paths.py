@@ -205,6 +205,12 @@ class PathModel(ChannelModel):
         self, rng: np.random.Generator, count: int, nr: int, nt: int, times: ArrayLike = (0,)
     ) -> Paths:
         """`count` independent frames, each seen at these `times`, which count channel uses."""
+        return self._draw_paths(rng, *self.check_draw(rng, count, nr, nt, times))
+
+    def check_draw(
+        self, rng: np.random.Generator, count: int, nr: int, nt: int, times: ArrayLike
+    ) -> tuple[int, int, int, np.ndarray]:
+        """Refuse bad arguments of `draw_paths`. Return count, nr, nt and times in plain form."""
         if not isinstance(rng, np.random.Generator):
             _checks.refuse("rng", rng, "a numpy.random.Generator")
         nr = _checks.integer("nr", nr, 1, _checks.MAX_ANTENNAS)
@@ -212,8 +218,7 @@ class PathModel(ChannelModel):
         moments = _checks.numbers("times", times, 0, 1e9)
         self.check(nr, nt)
         each = self.footprint(nr, nt, len(moments), float(np.ptp(moments)))
-        count = _checks.integer("count", count, 1, (1 << 28) // each)
-        return self._draw_paths(rng, count, nr, nt, moments)
+        return _checks.integer("count", count, 1, (1 << 28) // each), nr, nt, moments
 
     def footprint(self, nr: int, nt: int, times: int, span: float) -> int:
         """Roughly how many values a frame takes, at so many times over a span of channel uses."""

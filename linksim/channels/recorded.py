@@ -44,6 +44,30 @@ def _scaled(
     return h
 
 
+def _settle_users(channel: "Recorded | RecordedPaths") -> None:
+    users = _checks.integer("users", channel.users, 1, channel.draws)
+    if channel.draws % users:
+        _checks.refuse("users", users, f"a divisor of the {channel.draws} draws")
+    _checks.settle(channel, users=users)
+
+
+def user_gains(channel: "Recorded | RecordedPaths") -> np.ndarray:
+    """Each user's mean power over that of all: (users,)."""
+    h = channel.matrices if isinstance(channel, Recorded) else channel.gains
+    powers = _linalg.energies(h, channel.draws).reshape(-1, channel.users).mean(axis=0, dtype=float)
+    return powers / powers.mean()
+
+
+def _users_said(channel: "Recorded | RecordedPaths", draws: int) -> str:
+    if channel.users == 1:
+        return ""
+    gains, drops = user_gains(channel), draws // channel.users
+    return (
+        f"They are {drops} drop{'s' * (drops > 1)} of {channel.users} users, who keep their mean "
+        f"gains of {gains.min():.3g} to {gains.max():.3g} times that of all. "
+    )
+
+
 def _label_parts(channel: "Recorded | RecordedPaths") -> list[str]:
     name = channel.name + ("" if channel.normalize else " unnormalised")
     return [name] if channel.moves is None else [name, say(channel, "moves")]
@@ -54,7 +78,7 @@ def _summary(channel: "Recorded | RecordedPaths", shape: tuple[int, ...], more: 
     return (
         f"channel {channel.name} has {shape[0]} draws{more} with nr {shape[-2]} and nt "
         f"{shape[-1]}; their mean gain of {channel.gain:.3g} is {scaling}. "
-        f"{channel.reading}{_REUSE}"
+        f"{_users_said(channel, shape[0])}{channel.reading}{_REUSE}"
     )
 
 
@@ -75,6 +99,8 @@ class Recorded(FlatModel):
             subcarriers fastest. Under OFDM a frame then picks a grid.
         moves: Whether the times are successive channel uses, or else further draws. By default
             they are under OFDM.
+        users: So many successive draws, or grids, are the users of one *drop*. A one-user link
+            takes each for a draw.
     """
 
     matrices: np.ndarray = field(repr=False)
@@ -84,6 +110,7 @@ class Recorded(FlatModel):
     gain: float = field(init=False, compare=False)
     grid: tuple[int, int] = _identity.optional((1, 1))
     moves: bool | None = _MOVES.field(None, optional=True)
+    users: int = _identity.optional(1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,6 +123,7 @@ class Recorded(FlatModel):
         if len(h) % (times * subcarriers):
             _checks.refuse("grid", self.grid, f"two sizes whose product divides {len(h)}")
         _checks.settle(self, grid=(times, subcarriers))
+        _settle_users(self)
 
     def label_parts(self) -> list[str]:
         return _label_parts(self)
@@ -104,6 +132,11 @@ class Recorded(FlatModel):
     def size(self) -> tuple[int, ...]:
         """(nr, nt)."""
         return self.matrices.shape[-2:]
+
+    @property
+    def draws(self) -> int:
+        """The number of its grids, those of all users together."""
+        return len(self.matrices) // (self.grid[0] * self.grid[1])
 
     def summary(self) -> str:
         """What a run says about this channel."""
@@ -168,6 +201,7 @@ class RecordedPaths(ChannelModel):
     gain: float = field(init=False, compare=False)
     moves: bool | None = _MOVES.field(None)
     reading: str = field(default="", compare=False, repr=False)
+    users: int = _identity.optional(1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -175,6 +209,7 @@ class RecordedPaths(ChannelModel):
         _checks.shape("gains", h, "draws", "times", "paths", "nr", "nt", leading=False)
         paths = _checks.integer("the number of paths", h.shape[2], 1, MAX_PATHS)
         _checks.settle(self, gains=_scaled(self, "gains", h, h.size // paths))
+        _settle_users(self)
         if self.delays is None:
             return
         _checks.shape("delays", np.asarray(self.delays), len(h), paths, leading=False)
@@ -188,6 +223,11 @@ class RecordedPaths(ChannelModel):
     def size(self) -> tuple[int, ...]:
         """(nr, nt)."""
         return self.gains.shape[-2:]
+
+    @property
+    def draws(self) -> int:
+        """The number of its draws, those of all users together."""
+        return len(self.gains)
 
     def check(self, nr: int, nt: int) -> None:
         _check_size(self.name, self.size, nr, nt)
@@ -234,11 +274,14 @@ class Replay(PathModel):
     def _draw_paths(
         self, rng: np.random.Generator, count: int, nr: int, nt: int, times: np.ndarray
     ) -> Paths:
+        return self.play(rng, rng.integers(len(self.paths.gains), size=(count, 1)), times)
+
+    def play(self, rng: np.random.Generator, draws: np.ndarray, times: np.ndarray) -> Paths:
+        """The draws with these indices (frames, users), from one random time in each frame."""
         gains, delays = self.paths
-        draws = rng.integers(len(gains), size=count)
         steps = (times - times.min()).astype(int) if gains.shape[1] > 1 else np.zeros(1, int)
-        start = rng.integers(gains.shape[1] - steps.max(), size=(count, 1))
-        picked = gains[draws[:, None], start + steps]
+        start = rng.integers(gains.shape[1] - steps.max(), size=(len(draws), 1, 1))
+        picked = gains[draws[..., None], start + steps].reshape(-1, len(steps), *gains.shape[2:])
         if self.spectrum:
             return Paths(fft.ifft(picked, axis=2))
-        return Paths(picked, None if delays is None else delays[draws])
+        return Paths(picked, None if delays is None else delays[draws.ravel()])

@@ -10,6 +10,9 @@ from ..blocks import declared
 from .fading import Fading, Taps
 from .paths import PathModel
 from .recorded import Recorded, RecordedPaths, Replay
+from .recorded_users import draw_recorded_users as draw_recorded_users
+from .recorded_users import plays_recording as plays_recording
+from .recorded_users import recorded_user_gains as recorded_user_gains
 
 
 def is_flat(channel: object) -> bool:
