@@ -11,16 +11,18 @@ import numpy as np
 from ... import _checks
 
 _SPELLINGS = {
-    "draws": "draw batch sample samples snapshot snapshots realization realisation",
+    "draws": "draw batch sample samples snapshot snapshots realization realisation drop drops",
     "nr": "rx",
     "nt": "tx",
     "time": "times symbol symbols",
     "frequency": "freq subcarrier subcarriers",
     "path": "paths tap taps",
     "complex": "reim iq",
+    "users": "user ue ues",
 }
 ROLES = {word: role for role, words in _SPELLINGS.items() for word in (role, *words.split())}
 ASK = "name them with axes (--channel-axes), from " + ", ".join(_SPELLINGS)
+CHANNELS = {"draws", "users"}  #: the roles along which whole channels follow one another
 
 Shape = tuple[int, ...]
 
@@ -35,6 +37,11 @@ class Reading(NamedTuple):
         """The product of the lengths of the axes with this role."""
         return math.prod(n for n, own in zip(self.shape, self.roles, strict=True) if own == role)
 
+    @property
+    def channels(self) -> int:
+        """The number of draws, those of all users together."""
+        return self.size("draws") * self.size("users")
+
     def axes(self, role: str) -> list[int]:
         """The indices of the axes with this role."""
         return [axis for axis, own in enumerate(self.roles) if own == role]
@@ -42,6 +49,10 @@ class Reading(NamedTuple):
     def with_role(self, axis: int, role: str) -> "Reading":
         """A copy with a new role for one axis."""
         return self._replace(roles=(*self.roles[:axis], role, *self.roles[axis + 1 :]))
+
+    def beside(self, cell: "Reading") -> "Reading":
+        """An item's reading, followed by the axes of the cell that holds it."""
+        return Reading(self.shape + cell.shape, self.roles + cell.roles)
 
     def renamed(self, **roles: str) -> "Reading":
         """A copy with some roles replaced, such as `renamed(path="draws")`."""
@@ -55,14 +66,17 @@ class Reading(NamedTuple):
         )
 
     def arrange(self, array: np.ndarray) -> np.ndarray:
-        """`array`, which broadcasts to `shape`, as (draws, time, frequency or path, nr, nt)."""
-        order = ("complex", "draws", "time", "frequency", "path", "nr", "nt")
+        """`array`, which broadcasts to `shape`, as (draws, time, frequency or path, nr, nt).
+
+        The users of a drop are successive draws.
+        """
+        order = ("complex", "draws", "users", "time", "frequency", "path", "nr", "nt")
         moved = array.transpose(
             np.argsort([order.index(role) for role in self.roles], kind="stable")
         )
         own = self._replace(shape=array.shape)
-        parts, draws, time, frequency, path, nr, nt = map(own.size, order)
-        h = moved.reshape(parts, draws, time, frequency * path, nr, nt)
+        parts, draws, users, time, frequency, path, nr, nt = map(own.size, order)
+        h = moved.reshape(parts, draws * users, time, frequency * path, nr, nt)
         return h[0] if parts == 1 else h[0] + 1j * h[1]
 
     def merged_draws(self) -> list[int]:
@@ -85,9 +99,9 @@ def check_roles(axes: str | Sequence[str]) -> tuple[str, ...]:
     """A user's names for the axes, as a list or as one text."""
     words = re.findall(r"[^\s,()\[\]]+", axes) if isinstance(axes, str) else np.ravel(axes).tolist()
     for word in words:
-        if str(word).lower() not in ROLES:
+        if str(word).strip().lower() not in ROLES:
             _checks.refuse("a name in axes", word, "one of " + ", ".join(_SPELLINGS))
-    return tuple(ROLES[word.lower()] for word in words)
+    return tuple(ROLES[word.strip().lower()] for word in words)
 
 
 def named(
@@ -122,7 +136,8 @@ def unfoldings(
 
     rows, columns = table
     for shape in (rows, *unfolded(columns, roles[1:])), (*unfolded(rows, roles[:-1]), columns):
-        if math.prod(shape) == rows * columns:
+        lost_users = "users" in roles and Reading(shape, roles).size("users") == 1
+        if math.prod(shape) == rows * columns and not lost_users:
             yield shape
 
 
@@ -243,6 +258,13 @@ def with_frequency(reading: Reading, subcarriers: int | None, least: int = 0) ->
     return reading.with_role(alike[0], "frequency")
 
 
+def sionna_axis(reading: Reading, of_users: bool, direction: str) -> int:
+    """In an array with Sionna's axes, the one that counts the users, or else the base stations."""
+    own = [axis for axis, role in enumerate(reading.roles) if role != "complex"]
+    receivers, transmitters = own[-6], own[-4]
+    return transmitters if of_users == (direction == "uplink") else receivers
+
+
 def with_paths(reading: Reading, delays: Shape) -> Reading:
     """The reading of gains that come with delays of this shape, if those fit it."""
     shape, roles = reading
@@ -269,5 +291,5 @@ def spread_delays(reading: Reading, delays: Shape) -> Shape | None:
     ]
     if not fitting:
         return None
-    best = max(fitting, key=lambda chosen: sum(reading.roles[axis] == "draws" for axis in chosen))
+    best = max(fitting, key=lambda chosen: sum(reading.roles[axis] in CHANNELS for axis in chosen))
     return tuple(size if axis in best else 1 for axis, size in enumerate(reading.shape))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ... import _checks
 from . import variables
-from .axes import Reading, spread_delays
+from .axes import CHANNELS, Reading, spread_delays
 from .stored import Stored, in_memory
 
 _LONGEST = 0.01  # seconds
@@ -30,13 +30,16 @@ class Delays(NamedTuple):
         return None if item is None or item.problem else self._replace(stored=item)
 
     def arrange(self, reading: Reading, h: np.ndarray) -> np.ndarray:
-        """The delays (draws, paths) in seconds after the first path, averaged over the antennas."""
+        """The delays (draws, paths) in seconds after the first path, averaged over the antennas.
+
+        Each user's count from its own first path, as timing advance makes them.
+        """
         shape = spread_delays(reading, self.stored.shape)
         if shape is None:
             allowed = f"a part of {reading}, with the paths"
             _checks.refuse(f"the shape of its delays ({self.name})", self.stored.shape, allowed)
         full = [
-            size if role == "draws" else own
+            size if role in CHANNELS else own
             for size, own, role in zip(reading.shape, shape, reading.roles, strict=True)
         ]
         late = reading.arrange(np.broadcast_to(self.stored.read().real.reshape(shape), full))

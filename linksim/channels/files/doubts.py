@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .axes import Reading
+from .axes import Reading, sionna_axis
 from .conventions import Convention
 from .hints import Hints
 from .stored import Stored
@@ -19,7 +19,7 @@ def merged_axes(name: str, gains: Stored, reading: Reading) -> Iterator[str]:
         yield (
             f"several axes of {name} were taken for flat draws: {reading}. If one holds paths, "
             "name their delays with --channel-delays; if subcarriers, give --subcarriers. "
-            f"{_confirm(reading)}, and takes path, frequency and time too"
+            f"{_confirm(reading)}, and takes path, frequency, time and users too"
         )
 
 
@@ -90,11 +90,41 @@ def sample_times(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
         )
 
 
-def zero_draws(live: int, count: int) -> str:
-    """The warning that only `live` of `count` draws are not all zero."""
+def users_guessed(name: str, reading: Reading) -> str:
+    """The warning that an axis was taken for that of users by its length alone."""
+    return (
+        f"{name} was read as {reading}, since one axis is as long as the link has users. If it "
+        f"holds independent draws, say {reading.renamed(users='draws').flag}; {_confirm(reading)}"
+    )
+
+
+def users_unsure(name: str, reading: Reading, alike: list[int]) -> str:
+    """The warning that several axes are as long as the link has users."""
+    flags = " or ".join(reading.with_role(axis, "users").flag for axis in alike)
+    return (
+        f"several axes of {name} {reading} could be that of users, so all were taken for draws. "
+        f"To keep the users of a drop together, say {flags}; {_confirm(reading)}"
+    )
+
+
+def direction(name: str, reading: Reading, hints: Hints) -> Iterator[str]:
+    """Warn if Sionna's array has one user, but several base stations that may be the users."""
+    stations = sionna_axis(reading, of_users=False, direction=hints.direction)
+    is_one_user = hints.users > 1 and reading.size("users") == 1
+    if is_one_user and reading.roles[stations] == "draws" and reading.shape[stations] > 1:
+        other = reading.renamed(users="draws").with_role(stations, "users")
+        yield (
+            f"{name} was read as {reading}, which in the {hints.direction} has one user and "
+            f"{reading.shape[stations]} base stations. If those are the users, check --direction, "
+            f"or say {other.flag}; {_confirm(reading)}"
+        )
+
+
+def zero_draws(live: int, count: int, users: int) -> str:
+    """The warning that only `live` of `count` draws are not all zero. A drop has `users`."""
     return (
         f"{count - live} of its {count} draws are zero, as those of blocked users are. No SNR "
         "gets a frame through them, so the uncoded BER has an error floor of "
         f"{(1 - live / count) / 2:.2g}, and they lower the mean gain. --channel-zero-draws drop "
-        "leaves them out, and keep confirms them"
+        f"leaves them out{' with their whole drops' * (users > 1)}, and keep confirms them"
     )

@@ -14,4 +14,6 @@ class Hints(NamedTuple):
     subcarriers: int | None
     least_subcarriers: int  #: that the file must have for the user's choice of them; or 0
     matlab: bool  #: whether the file is MATLAB's, which drops last axes of 1
+    users: int  #: of the link
+    direction: str
     whole: bool = True  #: whether the array is the whole channel, and not an item of a cell

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, NoReturn
 
-from . import axes, conventions, doubts
+from . import axes, conventions, doubts, user_axis
 from .axes import Reading
 from .conventions import Convention
 from .delays import Delays
@@ -52,13 +52,19 @@ def _padded(shape: axes.Shape, count: int) -> axes.Shape:
     return shape + (1,) * (count - len(shape))
 
 
+def _padded_items(gains: Stored, count: int) -> axes.Shape:
+    return _padded(gains.item_shape, count) + gains.shape[len(gains.item_shape) :]
+
+
 def _named(gains: Stored, roles: tuple[str, ...], delays: Delays | None, hints: Hints) -> Layout:
     shapes = [gains.shape]
     if len(roles) == len(gains.item_shape):
         roles += ("draws",) * gains.cell_axes
     if len(gains.shape) == 2 < len(roles) and hints.whole:
         shapes += axes.unfoldings(gains.shape, roles, hints.nr, hints.nt)
-    if hints.matlab:
+    if gains.cell_axes and "users" in roles[-gains.cell_axes :]:  # its items may lack axes of 1
+        shapes.append(_padded_items(gains, len(roles) - gains.cell_axes))
+    elif hints.matlab:
         shapes.append(_padded(gains.shape, len(roles)))
     reading = axes.named(shapes, roles, gains.real, hints.nr, hints.nt)
     if delays is None or "path" not in roles:
@@ -72,20 +78,24 @@ def _conventional(
 ) -> Layout:
     """The layout in a tool's order, unless the link's antennas or the delays rule that out."""
     tool, roles, certain = convention
-    shape = _padded(gains.item_shape, len(roles)) + gains.shape[len(gains.item_shape) :]
-    reading = Reading(shape, roles + ("draws",) * gains.cell_axes)
+    reading = Reading(_padded_items(gains, len(roles)), roles + ("draws",) * gains.cell_axes)
     fits = reading.fits(hints.nr, hints.nt)
-    guesses = () if certain else tuple(doubts.transposed(name, reading, hints))
+
+    def with_users(found: Reading, has_delays: bool = False) -> Layout:
+        found, guesses = user_axis.by_length(name, found, hints)
+        if not certain:
+            guesses += tuple(doubts.transposed(name, found, hints))
+        return Layout(found, guesses, tool, has_delays)
+
     if fits and "path" not in roles:
-        return Layout(reading, guesses, tool)
+        return with_users(reading)
     if fits and delays is None:
         if reading.size("path") > 1:
             _ask_for_delays(name, tool, reading)
         flat = reading.renamed(path="draws")
-        flat = axes.with_frequency(flat, hints.subcarriers, hints.least_subcarriers)
-        return Layout(flat, guesses, tool)
+        return with_users(axes.with_frequency(flat, hints.subcarriers, hints.least_subcarriers))
     if fits and delays and axes.spread_delays(reading, delays.stored.shape):
-        return Layout(reading, guesses, tool, has_delays=True)
+        return with_users(reading, has_delays=True)
 
     other = _inferred(name, gains, delays, hints)
     if fits and delays and not other.has_delays:
@@ -100,7 +110,10 @@ def _inferred(name: str, gains: Stored, delays: Delays | None, hints: Hints) -> 
         draws_axis = "last"
     reading = axes.infer(gains.shape, gains.real, hints.nr, hints.nt, draws_axis, hints.whole)
     if "frequency" in reading.roles:
-        return _of_sionna(name, reading, delays, hints)
+        layout = _of_sionna(name, user_axis.of_sionna(name, reading, hints), delays, hints)
+        return layout._replace(
+            doubts=(*layout.doubts, *doubts.direction(name, layout.reading, hints))
+        )
 
     guesses = list(doubts.table(name, gains, reading, hints))
     paths = axes.with_paths(reading, delays.stored.shape) if delays else reading
@@ -108,11 +121,13 @@ def _inferred(name: str, gains: Stored, delays: Delays | None, hints: Hints) -> 
         if delays.given or count > 3 or conventions.PATH_GAINS.search(word):
             if hints.matlab and paths.roles == ("draws", "path", "nr", "nt"):
                 guesses += doubts.transposed(name, paths, hints)
-            return Layout(paths, tuple(guesses), has_delays=True)
+            paths, of_users = user_axis.by_length(name, paths, hints)
+            return Layout(paths, (*guesses, *of_users), has_delays=True)
         if paths.size("path") > 1:
             guesses.append(doubts.unused_delays(name, reading, delays.name))
     reading = axes.with_frequency(reading, hints.subcarriers, hints.least_subcarriers)
-    return Layout(reading, (*guesses, *doubts.merged_axes(name, gains, reading)))
+    reading, of_users = user_axis.by_length(name, reading, hints)
+    return Layout(reading, (*guesses, *of_users, *doubts.merged_axes(name, gains, reading)))
 
 
 def _of_sionna(name: str, response: Reading, delays: Delays | None, hints: Hints) -> Layout:

@@ -111,7 +111,9 @@ def _named(header: list[str], table: np.ndarray) -> Stored:
     if not columns or ({"nr", "nt"} & set(roles) and len(columns) > 1):
         allowed = "one of gains, or two such as re and im, beside those that count"
         _checks.refuse("the list of its columns", header, allowed)
-    if not {"nr", "nt"} & set(roles):
+    if "users" in roles and len(columns) > 1:
+        return _listed(roles, list(indices.values()), _matrices(columns))
+    if not {"nr", "nt", "users"} & set(roles):
         return _wide(columns)
     return _listed(roles, list(indices.values()), *columns.values())
 
@@ -133,8 +135,19 @@ def _wide(columns: dict[str, np.ndarray]) -> Stored:
     return in_memory(table)
 
 
+def _matrices(columns: dict[str, np.ndarray]) -> np.ndarray:
+    """The matrix in each row of a table with a column of users: (rows, nr, nt)."""
+    matrices = _wide(columns)
+    if not matrices.axes:
+        raise ValueError(
+            "beside a column of users, its gains need names that give their row and column, such "
+            "as h21; or columns rx and tx, with a gain in each row"
+        )
+    return matrices.read()
+
+
 def _listed(roles: tuple[str, ...], indices: list[np.ndarray], gains: np.ndarray) -> Stored:
-    """A gain in each row, beside columns that say where it belongs."""
+    """A gain or a matrix in each row, beside columns that say where it belongs."""
     found = [np.unique(column, return_inverse=True) for column in indices]
     shape = tuple(len(values) for values, _ in found)
     complete = math.prod(shape) == len(gains) <= MAX_GAINS
@@ -142,4 +155,5 @@ def _listed(roles: tuple[str, ...], indices: list[np.ndarray], gains: np.ndarray
     if len(np.unique(places)) != len(gains):
         allowed = f"{math.prod(shape)}, one for each of {shape} places ({', '.join(roles)})"
         _checks.refuse("the number of its rows", len(gains), allowed)
-    return in_memory(gains[np.argsort(places)].reshape(shape))._replace(axes=roles)
+    listed = in_memory(gains[np.argsort(places)].reshape(shape + gains.shape[1:]))
+    return listed._replace(axes=roles + ("nr", "nt") * (gains.ndim > 1))
