@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..link import Link
 
 _RAYS = 20
-_LINE_OF_SIGHT = np.diag([1.0, -1.0])  # its polarisation matrix, (7.5-29)
+_LINE_OF_SIGHT = np.diag([1.0, -1.0])  # its polarisation matrix
 
 _SPACING = Parameter("Spacing", unit="wavelengths", range=(0.0, 1000.0))
 _ROWS = Parameter(

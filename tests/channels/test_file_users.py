@@ -191,6 +191,14 @@ def test_a_cell_of_drops_that_differ_in_their_paths(tmp_path):
     assert_holds(guessed(file, "users 3, draws 2", users=3), h, 3)
 
 
+def test_items_with_unlike_numbers_of_draws_are_no_drop(tmp_path):
+    h, file = gains(9, 4, 2), tmp_path / "h.mat"
+    save_v7(file, H=[np.moveaxis(part, 0, 2) for part in (h[:4], h[4:])])
+    assert_holds(quietly(file, 4, 2, users=2), h, 1)
+    with pytest.raises(ValueError, match=r"no drop in H .* say --channel-axes nr,nt,draws$"):
+        quietly(file, axes="nr,nt,draws,users")
+
+
 def test_tables_with_a_column_of_users(tmp_path):
     h, file = gains(3, 2, 2, 2), tmp_path / "h.csv"
     rows = [f"{u},{d},{r},{t},{z.real},{z.imag}" for (d, u, r, t), z in np.ndenumerate(h)]

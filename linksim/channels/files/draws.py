@@ -80,7 +80,7 @@ def _guess_users(
 ) -> tuple[dict[Place, _Item], Reading, tuple[str, ...]]:
     """The items and the cell's axes, with an axis of users if one has that length; and warnings."""
     first = _reading(items)
-    if "users" in first.roles:
+    if hints.users == 1 or "users" in first.roles:
         return items, cell, ()
     whole, doubts = user_axis.by_length(name, first.beside(cell), hints)
     own, outer = whole.roles[: len(first.roles)], whole.roles[len(first.roles) :]
@@ -88,10 +88,12 @@ def _guess_users(
         place: item.layout._replace(reading=item.layout.reading._replace(roles=own))
         for place, item in items.items()
     }
-    if len({layout.reading.size("users") for layout in layouts.values()}) > 1:
+    guessed = cell._replace(roles=outer)
+    is_uneven = len({layout.reading.size("users") for layout in layouts.values()}) > 1
+    if is_uneven or not _drops(items, guessed)[0]:
         return items, cell, ()
     items = {place: item._replace(layout=layouts[place]) for place, item in items.items()}
-    return items, cell._replace(roles=outer), doubts
+    return items, guessed, doubts
 
 
 def _fitting(
@@ -155,18 +157,25 @@ def _joined(name: str, items: list[_Item]) -> Draws:
     return Draws(h, late, items[0].layout)
 
 
-def _joined_by_drop(name: str, items: dict[Place, _Item], cell: Reading) -> Draws:
-    """The draws of a cell that has an axis of users, with the users of each drop together."""
+def _drops(items: dict[Place, _Item], cell: Reading) -> tuple[list[list[_Item]], int]:
+    """The items of each drop that has equally many draws of all users; and the count of all."""
     drops = defaultdict(list)
     for place, item in items.items():
         if len(place) == len(cell.shape) and all(np.less(place[::-1], cell.shape)):
             drops[tuple(place[::-1][axis] for axis in cell.axes("draws"))].append(item)
-    users, reading = cell.size("users"), _reading(items).beside(cell)
+    users = cell.size("users")
     whole = [
         drop
         for drop in drops.values()
         if len(drop) == users and len({item.layout.reading.channels for item in drop}) == 1
     ]
+    return whole, len(drops)
+
+
+def _joined_by_drop(name: str, items: dict[Place, _Item], cell: Reading) -> Draws:
+    """The draws of a cell that has an axis of users, with the users of each drop together."""
+    whole, count = _drops(items, cell)
+    users, reading = cell.size("users"), _reading(items).beside(cell)
     if not whole:
         raise ValueError(
             f"no drop in {name} {reading} has arrays with equally many draws for all its {users} "
@@ -179,9 +188,9 @@ def _joined_by_drop(name: str, items: dict[Place, _Item], cell: Reading) -> Draw
     rows = np.split(np.arange(len(h)), ends[:-1])
     order = np.concatenate([part.reshape(shape).swapaxes(0, 1).ravel() for part in rows])
     draws = Draws(h[order], None if late is None else late[order], layout._replace(reading=reading))
-    if len(whole) == len(drops):
+    if len(whole) == count:
         return draws
     return draws.doubting(
-        f"{len(drops) - len(whole)} of the {len(drops)} drops in {name} lack a user, or have more "
+        f"{count - len(whole)} of the {count} drops in {name} lack a user, or have more "
         "draws of one than of another, and were left out"
     )
