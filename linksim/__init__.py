@@ -43,11 +43,13 @@ from .coding import (
 from .design import TransferChart, matched_code, transfer_chart
 from .detection import EP, EPRTS, FSD, LAS, MMSE, RTS, ZF, KBest, SphereDecoder
 from .estimation import LSEstimator, MMSEEstimator
+from .frames.users import Users
 from .front_ends import Quantiser
 from .isi import ISI
-from .link import HARQ, Interferer, Link, LinkAdaptation, Observation, TrainingSet, nr_uplink
+from .link import CSIT, HARQ, Interferer, Link, LinkAdaptation, Observation, TrainingSet, nr_uplink
 from .modulation import QAM
 from .plots import plot
+from .precoding import CodebookPrecoder, MRTPrecoder, RZFPrecoder, SVDPrecoder, ZFPrecoder
 from .receiver import Receiver, Reception
 from .results import (
     Counts,
@@ -63,13 +65,14 @@ from .results import (
 )
 from .scenario import Scenario, load_plugin
 from .schemes import CDA, VBLAST, Alamouti
-from .simulation import CsirCost, Trace, csir_cost, find_threshold, simulate
+from .simulation import CsirCost, Trace, csir_cost, csit_cost, find_threshold, simulate
 from .waveforms import OFDM, Flat, NRSlot, SingleCarrier
 
 __all__ = [
     "AWGN",
     "CDA",
     "CDL",
+    "CSIT",
     "EP",
     "EPRTS",
     "FSD",
@@ -86,6 +89,7 @@ __all__ = [
     "Alamouti",
     "BitInterleaver",
     "Block",
+    "CodebookPrecoder",
     "CommpyChannel",
     "CommpyConvolutionalCode",
     "CommpyModem",
@@ -105,6 +109,7 @@ __all__ = [
     "Link",
     "LinkAdaptation",
     "MMSEEstimator",
+    "MRTPrecoder",
     "McsTable",
     "NRLDPCCode",
     "NRSlot",
@@ -114,6 +119,7 @@ __all__ = [
     "Paths",
     "Point",
     "Quantiser",
+    "RZFPrecoder",
     "Rayleigh",
     "Receiver",
     "Reception",
@@ -121,6 +127,7 @@ __all__ = [
     "RecordedPaths",
     "Results",
     "Rician",
+    "SVDPrecoder",
     "Scenario",
     "SingleCarrier",
     "SoftBuffer",
@@ -133,12 +140,15 @@ __all__ = [
     "TrainingSet",
     "TransferChart",
     "TurboCode",
+    "Users",
+    "ZFPrecoder",
     "__version__",
     "awgn_ber",
     "capacity",
     "capacity_snr",
     "crossing",
     "csir_cost",
+    "csit_cost",
     "doppler_at",
     "export",
     "find_threshold",

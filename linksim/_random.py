@@ -30,6 +30,7 @@ class Stream(IntEnum):
     DEEP = 13
     RETRANSMISSION = 14
     REPORT = 15
+    SOUNDING = 16
 
 
 class Steered(np.random.Generator):

@@ -6,6 +6,7 @@ import pickle
 import types
 from collections.abc import Collection
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ def _attributes(block: object) -> dict[str, Any]:
         for name, slot in vars(kind).items():
             if isinstance(slot, types.MemberDescriptorType) and hasattr(block, name):
                 held[name] = getattr(block, name)
+        # What our classes gained later is left out at its default, so that older counts resume.
+        for name in vars(kind).get("added_attributes", ()):
+            usual = vars(kind)[name]
+            if isinstance(usual, cached_property) or held.get(name) == usual:
+                held.pop(name, None)
     return {name: value for name, value in held.items() if name[:2] != "__" and name != "identity"}
 
 

@@ -51,7 +51,7 @@ def _sampled(channel: AnyChannel, waveform: Waveform | None, nr: int, nt: int) -
     return SampledChannel(channel, waveform, nr, _checks.integer("nt", nt, 1, _checks.MAX_ANTENNAS))
 
 
-def _eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.ndarray:
+def eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.ndarray:
     """The eigenvalues of HᴴH/Nt at unit gain: (about `draws` matrices, min(nr, nt))."""
     nr, nt, waveform = sampled.nr, sampled.nt, sampled.waveform
     now = np.zeros(1)
@@ -75,8 +75,9 @@ def _eigenvalues(sampled: SampledChannel, draws: int | None, seed: int) -> np.nd
     return np.maximum(np.concatenate(found), 0) / (nt * sampled.statistics.power)
 
 
-def _mean_rate(eigenvalues: np.ndarray, gain: float) -> float:
-    return float(np.log2(1 + gain * eigenvalues).sum() / len(eigenvalues))
+def mean_rate(gains: np.ndarray, snr: float) -> float:
+    """The mean of Σ log2(1 + snr·gain), from gains (draws, directions) and a linear SNR."""
+    return float(np.log2(1 + snr * gains).sum() / len(gains))
 
 
 def capacity(
@@ -96,8 +97,8 @@ def capacity(
     Prefixes are not charged.
     """
     gains = _linear("snr_db", snr_db)
-    eigenvalues = _eigenvalues(_sampled(channel, waveform, nr, nt), draws, seed)
-    return np.reshape([_mean_rate(eigenvalues, gain) for gain in gains.ravel()], gains.shape)[()]
+    found = eigenvalues(_sampled(channel, waveform, nr, nt), draws, seed)
+    return np.reshape([mean_rate(found, gain) for gain in gains.ravel()], gains.shape)[()]
 
 
 def capacity_snr(
@@ -122,13 +123,17 @@ def capacity_snr(
 
 def least_snr(sampled: SampledChannel, rate: float, draws: int | None, seed: int = 0) -> float:
     """`capacity_snr` of a link's own channel."""
-    eigenvalues = _eigenvalues(sampled, draws, seed)
-    if _mean_rate(eigenvalues, 1e15) < rate:
+    return snr_for(eigenvalues(sampled, draws, seed), rate)
+
+
+def snr_for(gains: np.ndarray, rate: float) -> float:
+    """The inverse of `mean_rate`, in dB."""
+    if mean_rate(gains, 1e15) < rate:
         return np.inf
     low, high = -150.0, 150.0
     while high - low > 1e-4:
         middle = (low + high) / 2
-        if _mean_rate(eigenvalues, 10 ** (middle / 10)) < rate:
+        if mean_rate(gains, 10 ** (middle / 10)) < rate:
             low = middle
         else:
             high = middle

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _identity, front_ends  # noqa: F401  (importing a block registers it)
+from . import _checks, _identity, front_ends  # noqa: F401  (importing a block registers it)
 from .blocks import Block, Need, Parameter, declared, needs
 from .frames.parameters import LINK_PARAMETERS
 from .link import Link
@@ -14,9 +14,12 @@ from .link import Link
 #: The places of blocks in a link, in the order in which their differences are named.
 ROLES = (
     "scheme",
+    "users",
     "waveform",
     "modem",
     "code",
+    "precoder",
+    "csit",
     "channel",
     "interferer",
     "front_end",
@@ -62,6 +65,16 @@ _INDIRECT = {
             "CSIR",
             choices=("perfect", "estimated"),
             default_text="perfect; both if no link flag is given",
+        ),
+    ),
+    "streams": Flag(
+        "precoder",
+        Parameter(
+            "Streams of each user",
+            range=(1, _checks.MAX_ANTENNAS),
+            label=lambda streams: f"{streams} stream{'s' * (streams != 1)}",
+            default_text="as many as the antennas allow",
+            used_by="a precoder",
         ),
     ),
     "speed": Flag(

@@ -119,6 +119,19 @@ class FrontEnd(Protocol):
         """
 
 
+class Precoder(Protocol):
+    """What turns a transmitter's knowledge of the channel into beams."""
+
+    def precode(self, h: np.ndarray, streams: int, noise_var: np.ndarray, /) -> np.ndarray:
+        """The weights (count, nt, users · streams) of so many streams for each user, user by user.
+
+        h (count, subcarriers, users, nr, nt) is all that the transmitter knows of each of `count`
+        sub-bands. In the uplink each user precodes for itself, so there is one user.
+        noise_var (count, users) has the noise, and the interference that the rest of the channel
+        is expected to add. The link scales the weights to a total power of nt.
+        """
+
+
 class Estimator(Protocol):
     """A channel estimator. With an attribute `iterations`, it is called that many times more,
     with the detected blocks after the pilots in `y` and `x`. In later rounds those are the
@@ -141,6 +154,15 @@ class Decided(NamedTuple):
     y: np.ndarray  #: (frames, nd, bins, nr, columns)
     x: np.ndarray  #: (frames, nd, bins, nt, columns) mean symbols, as the antennas send them
     variance: np.ndarray | None  #: (frames, nd, bins) about those; None for hard decisions
+
+
+class DecidedByAntenna(NamedTuple):
+    """`Decided` where the grid has `gains`. `variance` is then a mean that is weighted by those."""
+
+    y: np.ndarray
+    x: np.ndarray
+    variance: np.ndarray
+    shares: np.ndarray  #: (frames, nt) each antenna's own variance, over that mean
 
 
 class Tracker(Protocol):

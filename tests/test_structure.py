@@ -16,7 +16,7 @@ PACKAGE = ROOT / "linksim"
 # From the bottom up, as in docs/development.md. Private modules lie below all of these.
 LAYERS = [
     "blocks",
-    "coding modulation schemes channels front_ends",
+    "coding modulation schemes channels front_ends precoding",
     "waveforms",
     "protocols isi bounds adapters",
     "detection estimation",

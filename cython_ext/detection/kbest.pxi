@@ -32,7 +32,7 @@ cdef void select_cheapest(Branch* items, Py_ssize_t count, Py_ssize_t wanted) no
 cdef class KBest(Tree):
     """K-best for n symbols with `bits` on each axis. `Tree.run` takes the arrays.
 
-    real: whether the symbols are BPSK.
+    limits: (2 n, 2), the lowest and the highest level that each real axis can have.
     size: K, the number of survivor paths.
     """
 
@@ -45,8 +45,8 @@ cdef class KBest(Tree):
     cdef double* imaginary  # [path]: the imaginary estimate, for the survivors of the real axis
     cdef double* amplitudes  # [axis]: of one path
 
-    def __init__(self, Py_ssize_t n, int bits, bint real, Py_ssize_t size):
-        self.allocate(n, bits, real, 0)
+    def __init__(self, Py_ssize_t n, int bits, const uint8_t[:, ::1] limits, Py_ssize_t size):
+        self.allocate(n, bits, limits, 0)
         self.size = size
         self.branches = <Branch*>self.scratch.take(sizeof(Branch) * size * self.pam.levels)
         self.cost = <double*>self.scratch.take(8 * size)
@@ -84,7 +84,7 @@ cdef class KBest(Tree):
         cdef Py_ssize_t axes = 2 * self.n, path, i, total = 0
         cdef double centre, error, cost, nearest, bound = -INFINITY
         cdef Branch* branches = self.branches
-        cdef int level
+        cdef int level, lowest = self.limits_at(axis)[0], highest = self.limits_at(axis)[1]
         for path in range(count):
             if axis & 1:
                 centre = self.imaginary[path]
@@ -94,7 +94,7 @@ cdef class KBest(Tree):
                 self.estimate(axis >> 1, self.amplitudes, self.centres + 2 * path)
                 centre = self.centres[2 * path]
             nearest = INFINITY
-            for level in range(self.real and axis & 1, self.pam.levels):
+            for level in range(lowest, highest + 1):
                 error = self.pam.amplitude[level] - centre
                 cost = self.cost[path] + self.weight[axis >> 1] * error * error
                 branches[total] = Branch(cost, path, level)

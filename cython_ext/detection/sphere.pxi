@@ -10,7 +10,7 @@
 cdef class Sphere(Tree):
     """A sphere decoder for n symbols with `bits` on each axis. `Tree.run` takes the arrays.
 
-    real: whether the symbols are BPSK.
+    limits: (2 n, 2), the lowest and the highest level that each real axis can have.
     expanded: FSD tries every value of this many symbols, and only the nearest of the rest.
         With -1 the search is exact.
     budget: the most nodes that the exact search visits in a block.
@@ -27,9 +27,12 @@ cdef class Sphere(Tree):
     cdef double* path_radius  # [axis + 1]: the largest `ListLlrs.radius_for` of the axes above
     cdef int32_t* below  # [axis]: the next untried level under the estimate
     cdef int32_t* above  # [axis]: and the next one over it
+    cdef int32_t* lowest  # [axis]: its limits
+    cdef int32_t* highest
 
-    def __init__(self, Py_ssize_t n, int bits, bint real, int expanded, int64_t budget):
-        self.allocate(n, bits, real, max(expanded, 0))
+    def __init__(self, Py_ssize_t n, int bits, const uint8_t[:, ::1] limits, int expanded,
+                 int64_t budget):
+        self.allocate(n, bits, limits, max(expanded, 0))
         self.exact = expanded < 0
         self.budget = budget if self.exact else INT64_MAX
         self.top = 2 * (n if self.exact else expanded) - 1
@@ -40,6 +43,8 @@ cdef class Sphere(Tree):
         self.path_radius = <double*>self.scratch.take(16 * n + 8)
         self.below = <int32_t*>self.scratch.take(8 * n)
         self.above = <int32_t*>self.scratch.take(8 * n)
+        self.lowest = <int32_t*>self.scratch.take(8 * n)
+        self.highest = <int32_t*>self.scratch.take(8 * n)
 
     cdef int search(self, double ridge, double margin, Work* work) except -1 nogil:
         cdef Work done = Work(0, 0, 0)
@@ -61,31 +66,35 @@ cdef class Sphere(Tree):
         cdef Py_ssize_t axis
         for axis in range(2 * self.n):
             work.operations += 0 if axis & 1 else 4 * axis * paths
-            paths *= self.pam.levels if axis <= self.top and not (self.real and axis & 1) else 1
+            if axis <= self.top:
+                paths *= 1 + self.limits_at(axis)[1] - self.limits_at(axis)[0]
             work.nodes += paths
         work.operations += 6 * work.nodes
         return work
 
     cdef inline void enter(self, Py_ssize_t axis, double cost, Work* work) noexcept nogil:
         """Find an axis's estimate, and the levels on each side of it."""
+        cdef const uint8_t* limits = self.limits_at(axis)
+        cdef int lowest = limits[0], highest = limits[1]
         cdef double position
         if axis & 1 == 0:
             self.estimate(axis >> 1, self.chosen, self.centre + axis)
             work.operations += 4 * axis
         position = self.centre[axis] * 0.5 / self.pam.unit + 0.5 * (self.pam.levels + 1)
-        self.above[axis] = <int>min(position, self.pam.levels) if position > 0 else 0
+        self.above[axis] = <int>min(position, highest + 1) if position > lowest else lowest
         self.below[axis], self.cost[axis] = self.above[axis] - 1, cost
-        if self.real and axis & 1:
-            self.below[axis], self.above[axis] = -1, 1
+        self.lowest[axis], self.highest[axis] = lowest, highest
 
     cdef inline int advance(self, Py_ssize_t axis, double* cost, Work* work) except -1 nogil:
         """Take the nearest level not yet tried, and set its `cost`. Return whether there is one."""
         cdef double centre = self.centre[axis], error
         cdef int low = self.below[axis], high = self.above[axis]
-        if high < self.pam.levels and (
-                low < 0 or self.pam.amplitude[high] - centre < centre - self.pam.amplitude[low]):
+        cdef bint has_low = low >= self.lowest[axis]
+        if high <= self.highest[axis] and (
+                not has_low
+                or self.pam.amplitude[high] - centre < centre - self.pam.amplitude[low]):
             self.level[axis], self.above[axis] = high, high + 1
-        elif low >= 0:
+        elif has_low:
             self.level[axis], self.below[axis] = low, low - 1
         else:
             return False

@@ -20,7 +20,7 @@ cdef class Tree:
     cdef Heartbeat heartbeat
     cdef Pam pam
     cdef Py_ssize_t n
-    cdef bint real  # BPSK: each imaginary axis is known to be at its upper level
+    cdef const uint8_t[:, ::1] limits  # (2 n, 2): the lowest and highest level of each real axis
     cdef int weakest  # how many of the weakest streams come first
     cdef int32_t* order  # [depth]: the symbol fixed there
     cdef double* weight  # [depth]: D
@@ -28,8 +28,9 @@ cdef class Tree:
     cdef double complex* target  # [depth]: c
     cdef uint8_t* best  # [axis]: the levels of the answer
 
-    cdef int allocate(self, Py_ssize_t n, int bits, bint real, int weakest) except -1:
-        self.n, self.pam, self.real, self.weakest = n, make_pam(bits), real, weakest
+    cdef int allocate(self, Py_ssize_t n, int bits, const uint8_t[:, ::1] limits,
+                      int weakest) except -1:
+        self.n, self.pam, self.limits, self.weakest = n, make_pam(bits), limits, weakest
         self.scratch, self.llrs = Scratch(), ListLlrs(2 * n, bits)
         self.order = <int32_t*>self.scratch.take(4 * n)
         self.weight = <double*>self.scratch.take(8 * n)
@@ -129,6 +130,10 @@ cdef class Tree:
             for i in range(k):
                 self.target[i] -= self.factor[k * n + i].conjugate() * self.target[k]
             self.target[k] *= 1 / self.weight[k]
+
+    cdef inline const uint8_t* limits_at(self, Py_ssize_t axis) noexcept nogil:
+        """The lowest and the highest level of an axis, counted in the order of the tree."""
+        return &self.limits[2 * self.order[axis >> 1] + (axis & 1), 0]
 
     cdef inline void estimate(self, Py_ssize_t depth, const double* x,
                               double* centre) noexcept nogil:

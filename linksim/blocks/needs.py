@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .parameters import Need
 
 if TYPE_CHECKING:
@@ -20,9 +22,11 @@ def uses_llrs(link: "Link") -> bool:
 
 LONG_FRAME = Need(
     "a frame of several channel uses, since frames are independent; raise nd",
-    lambda link: link.propagation.times.size > 1,
+    lambda link: np.ptp(link.propagation.drawn_times) > 0,
 )
-SEVERAL_TX = Need("several transmit antennas", lambda link: link.scheme.nt > 1)
-SEVERAL_RX = Need("several receive antennas", lambda link: link.receiver.nr > 1)
-SEVERAL_ANTENNAS = Need("several antennas", lambda link: link.scheme.nt * link.receiver.nr > 1)
+SEVERAL_TX = Need("several transmit antennas", lambda link: link.sampled_channel.single.nt > 1)
+SEVERAL_RX = Need("several receive antennas", lambda link: link.sampled_channel.single.nr > 1)
+SEVERAL_ANTENNAS = Need(
+    "several antennas", lambda link: link.sampled_channel.nt * link.sampled_channel.nr > 1
+)
 SOFT_LLRS = Need("a code with soft LLRs", uses_llrs)

@@ -39,11 +39,11 @@ def _several_places(link: "Link", antennas: int, polarization: str) -> bool:
 
 _SEVERAL_RX_PLACES = Need(
     f"{needs.SEVERAL_RX.text} of one polarisation",
-    lambda link: _several_places(link, link.receiver.nr, "polarization_rx"),
+    lambda link: _several_places(link, link.sampled_channel.single.nr, "polarization_rx"),
 )
 _SEVERAL_TX_PLACES = Need(
     f"{needs.SEVERAL_TX.text} of one polarisation",
-    lambda link: _several_places(link, link.scheme.nt, "polarization_tx"),
+    lambda link: _several_places(link, link.sampled_channel.single.nt, "polarization_tx"),
 )
 
 
@@ -156,6 +156,11 @@ class CDL(PathModel):
     )
 
     flag_names = tuple(f"cdl-{letter}" for letter in "abcde")
+    added_attributes = (
+        *(f"{name}_{end}" for name in ("rows", "polarization", "pattern") for end in ("rx", "tx")),
+        *("azimuth", "_arrays", "_turned_table", "_pattern_gains", "_slant_correlations"),
+        *("_row_gains", "_ray_powers"),
+    )
 
     def __post_init__(self) -> None:
         for name in ("pattern_rx", "pattern_tx"):

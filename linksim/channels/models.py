@@ -26,7 +26,7 @@ _ANGLE = Parameter("Angle", unit="degrees", range=(-90.0, 90.0))
 DIRECTION = Parameter(
     "Direction",
     choices=("uplink", "downlink"),
-    used_by="a cdl channel or antenna_correlation",
+    used_by="several users, a cdl channel or antenna_correlation",
     need=Need(
         needs.SEVERAL_ANTENNAS.text,
         lambda link: (

@@ -112,6 +112,8 @@ class Recorded(FlatModel):
     moves: bool | None = _MOVES.field(None, optional=True)
     users: int = _identity.optional(1)
 
+    added_attributes = ("users",)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         h = _checks.gains("matrices", self.matrices)
@@ -202,6 +204,8 @@ class RecordedPaths(ChannelModel):
     moves: bool | None = _MOVES.field(None)
     reading: str = field(default="", compare=False, repr=False)
     users: int = _identity.optional(1)
+
+    added_attributes = ("users",)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -32,6 +32,7 @@ from ..simulation.budget import MAX_BITS
 from ..simulation.running_point import reachable_fer
 
 TABLE_FLAGS = ("prb", "nt", "mcs_table", "pilot_symbols")
+_MOST_USER_LINES = 16
 
 
 def _flags(arguments: Namespace) -> dict[str, Any]:
@@ -99,6 +100,19 @@ def _swept(results: Results) -> str | None:
     return max((name for name in sizes if sizes[name] > 1), key=sizes.__getitem__, default=None)
 
 
+def _more_figures(results: Results, metric: str) -> set[str]:
+    """Those that a folder's links call for, beside their error rates."""
+    figures = set()
+    if metric == "throughput" or any(each.acknowledgement for each in results):
+        # Throughputs are shares of each link's own rate, so unlike rates are compared by goodput.
+        rates = {each.spectral_efficiency for each in results}
+        figures.add("throughput" if metric == "throughput" or len(rates) == 1 else "goodput")
+    users = [len(curve[0].user_fer) for curve in results.curves().values()]
+    if max(users) > 1:
+        figures |= {"goodput", "user_fer" if sum(users) <= _MOST_USER_LINES else "worst_fer"}
+    return figures
+
+
 def _plot(folder: Path, results: Results, x: str = "snr", metric: str = "ber") -> None:
     """Draw all that a folder holds, and say what is there."""
     if not results:
@@ -110,10 +124,7 @@ def _plot(folder: Path, results: Results, x: str = "snr", metric: str = "ber") -
         with _files.unless_held():
             plots.plot(results, folder / "fer.png", metric="fer", x=x)
         names.insert(1, "fer.png")
-    if metric == "throughput" or any(each.acknowledgement for each in results):
-        # Throughputs are shares of each link's own rate, so unlike rates are compared by goodput.
-        rates = {each.spectral_efficiency for each in results}
-        name = "throughput" if metric == "throughput" or len(rates) == 1 else "goodput"
+    for name in sorted(_more_figures(results, metric), reverse=True):
         with _files.unless_held():
             plots.plot(results, folder / f"{name}.png", metric=name, x=x)
         names.insert(1, f"{name}.png")
@@ -163,7 +174,7 @@ def run(arguments: Namespace) -> bool:
 
 
 def threshold(arguments: Namespace) -> bool:
-    """Find the SNR for a target error rate or throughput, and the cost of estimated CSIR."""
+    """Find the SNR for a target error rate or throughput, and the cost of CSIR and CSIT."""
     with _study(arguments) as (scenario, store):
         found = scenario.thresholds(out=store, progress=not arguments.quiet)
     lines = []
@@ -171,6 +182,7 @@ def threshold(arguments: Namespace) -> bool:
         answer = "was not found" if math.isnan(each.snr_db) else f"at {each.estimate} dB"
         lines += [each.label, f"  {each.aim} {answer}"]
         lines += [f"  estimated CSIR costs {each.csir_cost} dB"] * bool(each.csir_cost)
+        lines += [f"  this CSIT costs {each.csit_cost} dB"] * bool(each.csit_cost)
     rows = json.dumps([each.record() for each in found], indent=1)
     print(
         rows if arguments.json else "\n".join([*lines, "SNR is per receive antenna."]), flush=True

@@ -21,6 +21,9 @@ _TITLES = {
     "target": "the target",
     "run": "the run",
     "scheme": "scheme details",
+    "users": "several users",
+    "precoder": "precoding",
+    "csit": "what the precoder knows",
     "waveform": "waveform details",
     "modem": "QAM details",
     "code": "code details",
@@ -50,11 +53,13 @@ _RUN_EXAMPLES = """examples:
   linksim run --scheme vblast --nt 32 --code none --detector rts,las,mmse --snr 0:12:2
   linksim run --detector ep --rounds 24 --depth 8 --snr 5:6:0.1 --out ep    run again to resume
   linksim run --mcs 16,adaptive --prb 25 --nr 2 --channel TDLA30-10 --harq 4 --snr 0:20:4
+  linksim run --users 8,16 --nr 64 --channel cdl-c --snr=-10:-4:1
   linksim run study.toml --max-bits 1e9 --scheduler tcp://127.0.0.1:8786"""
 
 _THRESHOLD_EXAMPLES = """examples:
   linksim threshold --ber 1e-3                 the cost of estimated CSIR on the headline link
   linksim threshold --detector rts,ep --fer 0.01
+  linksim threshold --users 4 --direction downlink --nt 8 --csit perfect,estimated
   linksim threshold --harq 4 --throughput 70%
   linksim threshold --deep --fer 1e-7          a target that is too low to count"""
 

@@ -29,6 +29,15 @@ def combining_for(code: object, wanted: str | None, name: str = "combining") -> 
     return wanted
 
 
+def chosen_rows(which: ArrayLike, count: int) -> np.ndarray:
+    """The indices of some of so many codewords, from a mask or from their indices."""
+    given = np.asarray(which)
+    try:
+        return np.arange(count)[given if given.size else []].reshape(-1)
+    except IndexError:
+        _checks.refuse("which", which, f"a mask of {count} codewords, or their indices")
+
+
 class SoftBuffer:
     """What a receiver keeps of some codewords between their transmissions.
 
@@ -90,24 +99,17 @@ class SoftBuffer:
 
     def clear(self, which: ArrayLike | None = None) -> None:
         """Empty the places of some codewords, by a mask or by their indices; by default of all."""
-        rows = slice(None) if which is None else self._rows(which)
+        rows = slice(None) if which is None else chosen_rows(which, len(self))
         self._llr[rows] = self.transmissions[rows] = 0
         if self.acknowledged is not None:
             self.acknowledged[rows] = False
 
     def take(self, which: ArrayLike) -> "SoftBuffer":
         """A new buffer with some of the codewords, by a mask or by their indices."""
-        rows, part = self._rows(which), copy.copy(self)
+        rows, part = chosen_rows(which, len(self)), copy.copy(self)
         part._llr, part.transmissions = self._llr[rows], self.transmissions[rows]
         part.acknowledged = None if self.acknowledged is None else self.acknowledged[rows]
         return part
-
-    def _rows(self, which: ArrayLike) -> np.ndarray:
-        given = np.asarray(which)
-        try:
-            return np.arange(len(self))[given if given.size else []].reshape(-1)
-        except IndexError:
-            _checks.refuse("which", which, f"a mask of {len(self)} codewords, or their indices")
 
     # The rest serves the receiver, which decodes in rounds before it adds a transmission.
 

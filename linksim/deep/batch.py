@@ -22,11 +22,16 @@ def source_of(link: Link, snr_db: float, codewords: int) -> Source:
     return Source(link, snr_db, Layout(link.format, codewords, link.receiver.rounds > 1))
 
 
+def _chances(pool: Pool) -> np.ndarray:
+    chance = np.exp(pool.log_chance[0], dtype=float)
+    chance[chance < 1e-50] = 0  # the stand-ins of an empty stratum
+    return chance
+
+
 def uncoded_shares(link: Link, pool: Pool) -> tuple[np.ndarray, np.ndarray]:
     """What each frame of an uncoded link's pool adds to the FER, and to the BER."""
-    errors, chance = pool.frames.errors, np.exp(pool.log_chance[0], dtype=float)
+    errors, chance = pool.frames.errors, _chances(pool)
     assert errors is not None
-    chance[chance < 1e-50] = 0  # the stand-ins of an empty stratum
     return chance * (errors > 0).mean(axis=1), chance * errors.sum(axis=1) / link.format.frame_bits
 
 
@@ -39,11 +44,27 @@ class _Found(NamedTuple):
     trials: int
     plain_trials: int
     cost: float
+    by_user: np.ndarray  #: (2, users) each one's FER and BER
 
 
 def _uncoded(link: Link, plan: Plan, pool: Pool) -> _Found:
-    plain_trials = plan.recipe.ordinary * link.format.frame_blocks
-    return _Found(*uncoded_shares(link, pool), 0.0, len(pool.frames), plain_trials, 0.0)
+    form, errors = link.format, pool.frames.errors
+    assert errors is not None
+    errors = errors.reshape(len(errors), form.frame_blocks, form.group)
+    rates = np.array(
+        [(errors > 0).mean(axis=1), errors.mean(axis=1) / form.sizes_of(form.group)[0]]
+    )
+    plain_trials, by_user = plan.recipe.ordinary * form.frame_blocks, _chances(pool) @ rates
+    return _Found(*uncoded_shares(link, pool), 0.0, len(pool.frames), plain_trials, 0.0, by_user)
+
+
+def _by_user(link: Link, failures: Failures, weights: np.ndarray) -> np.ndarray:
+    """(2, users) what some failures add to each user's FER and BER."""
+    form = link.format
+    shares, errors = np.bincount(form.owners) / form.group, weights * failures.errors / form.k
+    return (
+        np.array([np.bincount(failures.user, w, len(shares)) for w in (weights, errors)]) / shares
+    )
 
 
 def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> _Found:
@@ -66,6 +87,7 @@ def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> 
     if plan.climb:
         fer = fer * ~plan.climb.answers_for(failures, plan.components)
     ber, floor_fer = fer * failures.errors / link.format.k, float(fer[failures.on_floor].sum())
+    by_user = _by_user(link, failures, fer)
     if plan.climb:
         [(deal, _)] = deals(table, source.layout, 1, rng)
         failures, each = climbed(judge, deal, plan.climb.run(judge, deal, rng), plan.components)
@@ -74,8 +96,9 @@ def _coded(source: Source, plan: Plan, pool: Pool, rng: np.random.Generator) -> 
         fer = np.append(fer, weights.sum())
         ber = np.append(ber, (weights * failures.errors).sum() / link.format.k)
         floor_fer += float(weights[failures.on_floor].sum())
+        by_user += _by_user(link, failures, weights)
         cost, trials = cost + costs.climb(judge.rounds - trials), judge.rounds
-    return _Found(fer, ber, floor_fer, trials, plain_trials, cost)
+    return _Found(fer, ber, floor_fer, trials, plain_trials, cost, by_user)
 
 
 def run_deep_batch(link: Link, plan: Plan, seed: int, index: int) -> DeepBatch:
@@ -85,6 +108,7 @@ def run_deep_batch(link: Link, plan: Plan, seed: int, index: int) -> DeepBatch:
     pool = plan.recipe.make(source, rng)
     found = _uncoded(link, plan, pool) if link.code is None else _coded(source, plan, pool, rng)
     costs = Costs.of(link, pool.frames.operations, plan.effort)
+    user_fer, user_ber = found.by_user.tolist() if link.user_plan.count > 1 else ((), ())
     return DeepBatch(
         fer=float(found.fer.sum()),
         ber=float(found.ber.sum()),
@@ -97,4 +121,6 @@ def run_deep_batch(link: Link, plan: Plan, seed: int, index: int) -> DeepBatch:
         plain_trials=found.plain_trials,
         cost_bits=costs.bits(costs.pool(pool.cost) + found.cost),
         floor_searched=plan.floor_searched,
+        user_fer=tuple(user_fer),
+        user_ber=tuple(user_ber),
     )

@@ -19,7 +19,7 @@ from ..link import Link
 from ..link.overrides import overridden
 from ..modulation import certain
 from ..receiver.csir import Csir
-from .frames import losses, random_frame_bits, soft_llrs
+from .frames import losses, random_frame_bits
 from .scores import Score, worst_stretch
 from .steering import Steering
 
@@ -77,7 +77,7 @@ class ProbeScore(Score):
 
     def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         link, form, scores = self.link, self._format, []
-        stretch = link.format.depth * link.format.n if link.code else self.bits
+        stretch = link.format.group_bits if link.code else self.bits
         if link.code and link.receiver.statistics.doppler:
             stretch = max(stretch * form.nd // link.format.nd, min(stretch, self.bits // form.nd))
         for start in range(0, len(latents), self.step):
@@ -86,7 +86,8 @@ class ProbeScore(Score):
             csir = Csir(form, y, link.noise_var(self.snr_db), 0, link.receiver.demapper.precise)
             cells = form.waveform.channel_bins(h)
             csir.know(cells.reshape(len(y), -1, form.waveform.bins, *cells.shape[1:]))
-            signed = soft_llrs(link, csir.model).reshape(bits.shape) * certain(bits, 1)
+            llr = link.receiver.detecting().soft_llrs(csir.model)
+            signed = llr.reshape(bits.shape) * certain(bits, 1)
             scores.append(worst_stretch(losses(signed), stretch))
         return np.concatenate(scores)
 
@@ -112,7 +113,7 @@ class CapacityScore(Score):
         # A linear detector goes by the weakest streams, unless it has antennas to spare.
         is_good = nr * nt >= _LEAST_GAINS and (nr >= 2 * nt or not detector.is_linear)
         # A channel that moves must be judged over no more than a group of codewords.
-        is_whole = form.frame_bits <= form.depth * form.n or not link.receiver.statistics.doppler
+        is_whole = form.frame_bits <= form.group_bits or not link.receiver.statistics.doppler
         is_cheap = form.waveform.bins == 1 and form.frame_bits >= _LEAST_FRAME_BITS
         return _only_fades(link) and is_good and is_whole and is_cheap
 
@@ -158,7 +159,8 @@ class CapacityScore(Score):
 
 def _only_fades(link: Link) -> bool:
     """Whether the channel is the link's first draw, and what makes its frames bad."""
-    return fades(link.channel) and link.interferer is None and not overridden(link)
+    is_alone = link.interferer is None and link.user_plan.is_plain and link.precoding is None
+    return fades(link.channel) and is_alone and not overridden(link)
 
 
 def _channels(link: Link, frames: int, rows: int, rng: np.random.Generator) -> np.ndarray:

@@ -25,7 +25,7 @@ LANES = 16  # of the turbo decoder
 
 def shows_progress(link: Link) -> bool:
     """Whether the decoder has `margins`, and is all that a trial runs."""
-    return link.receiver.rounds == 1 and hasattr(link.code, "margins")
+    return link.receiver.rounds == 1 and hasattr(link.format.code, "margins")
 
 
 class Judge:
@@ -89,7 +89,7 @@ class Judge:
             picks = np.concatenate([before, picks, after], axis=1)
         assert pool.frames.samples is not None
         samples = pool.frames.samples.take(picks.ravel(), rows)
-        messages, codewords = self._fresh(len(picks) * window.groups * link.format.depth)
+        messages, codewords = self._fresh(len(picks) * window.groups * link.format.group)
         scrambled = _ScrambledFormat(link.format, window, codewords, samples.bits)
         decoding = Decoding(cast(FrameFormat, scrambled), link.receiver.schedule, len(messages))
         run_rounds(*samples.roles(link), decoding)
@@ -109,7 +109,7 @@ class _ScrambledFormat:
     ) -> None:
         self.format, self.window = form, window
         self.shape = len(carried) // window.frames, window.frames * form.frame_bits
-        self.span = slice(window.start, window.start + window.groups * form.depth * form.n)
+        self.span = slice(window.start, window.start + window.groups * form.group_bits)
         carried = carried.reshape(self.shape)[:, self.span]
         self.signs = certain(self._interleaved(codewords) ^ carried, 1)
 
@@ -132,10 +132,10 @@ class _ScrambledFormat:
 
     def blocks_of(self, wanted: np.ndarray) -> np.ndarray:
         form, groups = self.format, self.window.groups
-        running = np.asarray(wanted.reshape(-1, groups, form.depth).any(axis=2))
+        running = np.asarray(wanted.reshape(-1, groups, form.group).any(axis=2))
         blocks = np.zeros((self.shape[0], self.shape[1] // form.block_bits), bool)
         for group in range(groups):
-            start = self.window.start + group * form.depth * form.n
-            stop = -(-(start + form.depth * form.n) // form.block_bits)
+            start = self.window.start + group * form.group_bits
+            stop = -(-(start + form.group_bits) // form.block_bits)
             blocks[:, start // form.block_bits : stop] |= running[:, [group]]
         return np.flatnonzero(blocks).astype(np.int32)

@@ -3,18 +3,16 @@
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import _heartbeat, _native, _random
-from ..detection.model import Model
 from ..link import Link, Observation
 from ..link.overrides import overridden, propagate_with
 from ..modulation import certain
 from ..receiver.csir import Csir
 from ..receiver.detecting import Detecting
-from ..receiver.noise import Covariance, Noise, read_noise
+from ..receiver.noise import Noise, join_frames, take_frames
 from ..receiver.rounds import first_round
 
 LLR_LIMIT = 12.0  # a wrong LLR counts for no more than this, in its natural scale
@@ -33,20 +31,15 @@ class Samples:
     @classmethod
     def of(cls, link: Link, seen: Observation, bits: np.ndarray) -> "Samples":
         """From what the link's channel gave."""
-        form, known = link.format, seen.h if link.estimator is None else seen.y_pilots
-        noise = read_noise(seen.noise_var, len(bits), form.nd, form.waveform.bins, link.receiver.nr)
+        known = seen.h if link.estimator is None else seen.y_pilots
+        noise = link.receiver.read_noise(seen.noise_var, len(bits))
         y, known = np.ascontiguousarray(seen.y, np.complex64), np.asarray(known, np.complex64)
         return cls(y, known, noise, bits)
 
     @classmethod
     def joined(cls, parts: list["Samples"]) -> "Samples":
         """The frames of several, one after another."""
-        noises: list[Any] = [part.noise for part in parts]
-        noise = noises[0]
-        if isinstance(noise, Covariance):
-            noise = Covariance.joined(noises)
-        elif np.ndim(noise):
-            noise = np.concatenate(noises)
+        noise = join_frames([part.noise for part in parts])
         y, known, bits = (
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("y", "known", "bits")
@@ -55,16 +48,12 @@ class Samples:
 
     def take(self, picks: np.ndarray, rows: int = 1) -> "Samples":
         """Frames made of the rows `picks`. Each run of `rows` of them is from one frame."""
-        frames, noise = picks[::rows] // rows, self.noise
-        if isinstance(noise, Covariance):
-            noise = noise.take(frames)
-        elif isinstance(noise, np.ndarray):
-            noise = noise[frames]
+        frames = picks[::rows] // rows
         y, bits = (
             each.reshape(len(each) * rows, -1)[picks].reshape(-1, *each.shape[1:])
             for each in (self.y, self.bits)
         )
-        return Samples(y, self.known[frames], noise, bits)
+        return Samples(y, self.known[frames], take_frames(self.noise, frames), bits)
 
     def roles(self, link: Link) -> tuple[Csir, Detecting]:
         """The link's estimator and detector, set to work on these frames. They get no bits."""
@@ -82,7 +71,7 @@ class Frames:
 
     llr: np.ndarray  #: (views, frames, frame_bits)
     operations: float  #: the detector's, for each frame's first pass
-    errors: np.ndarray | None  #: without a code: (frames, blocks) each block's wrong bits
+    errors: np.ndarray | None  #: without a code: (frames, blocks · users) their wrong bits
     samples: Samples | None  #: with rounds
 
     def __len__(self) -> int:
@@ -140,20 +129,15 @@ def detect(link: Link, samples: Samples, soft: bool = False) -> Frames:
         prior, blocks = certain(bits, _KNOWN_LLR), np.arange(len(bits), dtype=np.int32)
         views.append(detecting.again(csir.refine(prior, llr, blocks), prior, blocks))
     if soft and not (link.receiver.soft and form.code):
-        views = [soft_llrs(link, csir.model)]
+        views = [detecting.soft_llrs(csir.model)]
     if form.code is None:
-        errors = np.empty((len(samples.bits), form.frame_blocks), np.int64)
-        _native.kernels.count_differences(form.mapper.decide(symbols), bits, errors.reshape(-1))
+        decided, sent = form.mapper.decide(symbols), bits
+        if form.group > 1:
+            decided, sent = (form.unpack(each, len(bits) * form.group) for each in (decided, sent))
+        errors = np.empty((len(samples.bits), form.frame_blocks * form.group), np.int64)
+        _native.kernels.count_differences(decided, sent, errors.reshape(-1))
     signed = (np.stack(views) * certain(bits, 1)).reshape(len(views), *samples.bits.shape)
     return Frames(signed, operations / len(samples.bits), errors, samples if iterates else None)
-
-
-def soft_llrs(link: Link, model: Model) -> np.ndarray:
-    """The detector's LLRs, or those of linear MMSE if it has none."""
-    demapper = link.receiver.demapper
-    llr = (demapper.run(model, True, None, None) if demapper.is_soft else demapper.weigh(model))[1]
-    assert llr is not None
-    return link.format.spreading.llrs_from(llr)
 
 
 def plain_frames(

@@ -26,6 +26,7 @@ class Placement(NamedTuple):
     where: np.ndarray  #: (n,) each coded bit's position, from the start of the first slot
     slots: int
     window: Window
+    user: int = 0  #: whose codeword it is
 
 
 class Layout:
@@ -36,8 +37,8 @@ class Layout:
 
     def __init__(self, form: FrameFormat, codewords: int, neighbours: bool) -> None:
         self.format, self.codewords, self.neighbours = form, codewords, neighbours
-        self.group_bits = form.depth * form.n
-        self.groups = codewords // form.depth
+        self.group_bits = form.group_bits
+        self.groups = codewords // form.group
 
     @cached_property
     def slots(self) -> int:
@@ -53,8 +54,8 @@ class Layout:
 
     def sample(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Placement, float]]:
         """Up to `count` placements, spread evenly over the kinds, each with its share."""
-        group, member = np.divmod(np.arange(self.codewords), self.format.depth)
-        kinds = group * self.group_bits % self.format.frame_bits * self.format.depth + member
+        group, member = np.divmod(np.arange(self.codewords), self.format.group)
+        kinds = group * self.group_bits % self.format.frame_bits * self.format.group + member
         if self.neighbour_frames:  # a batch's first and last groups lack a neighbour
             kinds = 3 * kinds + (group == 0) + 2 * (group == self.groups - 1) * (group > 0)
         order = np.argsort(kinds, kind="stable")
@@ -68,7 +69,7 @@ class Layout:
     def place(self, codeword: int) -> Placement:
         """That of one of the batch's codewords."""
         size, frame_bits = self.group_bits, self.format.frame_bits
-        group, member = divmod(codeword, self.format.depth)
+        group, member = divmod(codeword, self.format.group)
         first, offset = divmod(group * size, frame_bits)
         stop = -(-(group + 1) * size // frame_bits)
         first_group = first * frame_bits // size
@@ -79,11 +80,12 @@ class Layout:
             before=first - first_frame,
             start=start,
             groups=stop_group - first_group,
-            target=codeword - first_group * self.format.depth,
+            target=codeword - first_group * self.format.group,
         )
-        return Placement(self._positions[member] + np.int32(offset), stop - first, window)
+        where = self._positions[member] + np.int32(offset)
+        return Placement(where, stop - first, window, int(self.format.owners[member]))
 
     @cached_property
     def _positions(self) -> np.ndarray:
-        """(depth, n) where the interleaver puts each bit of a group."""
-        return self.format.unpack(np.arange(self.group_bits, dtype=np.int32), self.format.depth)
+        """(group, n) where the interleaver puts each bit of a group."""
+        return self.format.unpack(np.arange(self.group_bits, dtype=np.int32), self.format.group)

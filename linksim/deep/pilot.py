@@ -55,9 +55,11 @@ def make_plan(
     rng = _random.stream(seed, _random.Stream.DEEP_PILOT)
     if link.has_feedback:
         return Refusal("deep batches have no HARQ and no adaptation")
+    if link.code is not None and len(link.format.parts) > 1:
+        return Refusal("deep batches need one code for all users")
     if own := [name for name in overridden(link) if name in ("transmit", "fill_blocks", "receive")]:
         return Refusal(f"{type(link).__name__}'s own {own[0]} needs whole codewords")
-    is_users_code = link.code is not None and not _identity.is_ours(link.code)
+    is_users_code = link.code is not None and not _identity.is_ours(link.format.code)
     if is_users_code and not treats_bits_alike(link.format, rng):
         return Refusal("the decoder does not treat 0 and 1 alike")
     pilot = _Pilot(link, snr_db, codewords, rng)
@@ -182,7 +184,7 @@ class _Pilot:
             else:
                 continue
             # In a large block a search or EP can go astray at once, with no near miss to climb by.
-            is_small = link.format.spreading.symbols <= _SMALL_BLOCK
+            is_small = link.receiver.detected_symbols <= _SMALL_BLOCK
             is_gradual = is_small or abilities(link.receiver.demapper.detector).is_linear
             costs = Costs.of(link, pool.frames.operations)
             batch_bits = costs.bits(costs.pool(recipe.cost(source)))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _random
+from ..frames.format import FrameFormat
 from ..link import Link
 from ..link.overrides import propagate_with
 from .frames import Frames, detect, frame_bytes, join, losses, send
@@ -22,7 +23,7 @@ class Score:
     """A `splitting.Space` of latents, with the score of the whole frame in the link's receiver.
 
     With a code it is the logarithm of the mean loss, over the worst stretch that is as long as a
-    group of codewords. Without one it is minus the least LLR, or `FAILED`.
+    group of codewords, and the worst user. Without one it is minus the least LLR, or `FAILED`.
 
     A frame's latents are one for each of its bits, whose sign is the bit, and then its draws'.
     """
@@ -114,7 +115,7 @@ class Score:
         form = self.link.format
         if form.code is None:
             return FAILED
-        spread = max(form.depth * form.n / form.frame_bits, 1)
+        spread = max(form.group_bits / form.frame_bits, 1)
         return math.log(math.log(2) * min((1.1 - form.k / form.n) * spread, 0.9))
 
     def score(self, latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -123,8 +124,7 @@ class Score:
             self._scored.append((_fingerprints(latents), join(parts)))
         for frames in parts:
             if frames.errors is None:
-                stretch = self.link.format.depth * self.link.format.n
-                scores.append(worst_stretch(losses(frames.llr).mean(axis=0), stretch))
+                scores.append(_worst_user(self.link.format, losses(frames.llr).mean(axis=0)))
             else:
                 margins = frames.llr[0].min(axis=1).astype(float)
                 scores.append(np.where(frames.errors.any(axis=1), FAILED, -margins))
@@ -163,6 +163,17 @@ def _fingerprints(latents: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each row."""
     factors = _random.stream(0, _random.Stream.DEEP).bit_generator.random_raw(latents.shape[1])
     return np.einsum("fl,l->f", latents.view(np.uint32), factors | np.uint64(1))
+
+
+def _worst_user(form: FrameFormat, loss: np.ndarray) -> np.ndarray:
+    """The `worst_stretch` of a group's length, among the bits of any one user."""
+    if len(form.users) == 1:
+        return worst_stretch(loss, form.group_bits)
+    blocks, scores = loss.reshape(-1, form.block_bits), []
+    for user, own in enumerate(form.users):
+        bits = blocks.take(form.bits_of(user), axis=1).reshape(len(loss), -1)
+        scores.append(worst_stretch(bits, own.group_bits))
+    return np.max(scores, axis=0)
 
 
 def worst_stretch(loss: np.ndarray, length: int) -> np.ndarray:

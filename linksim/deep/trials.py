@@ -48,13 +48,14 @@ class Failures(NamedTuple):
     errors: np.ndarray  #: wrong message bits
     on_floor: np.ndarray  #: whether those lie on a weak pattern
     entries: np.ndarray  #: (failures, `FEW_SLOTS`) the entries in the first slots; −1 past the last
+    user: np.ndarray  #: whose codeword it is
 
     @classmethod
     def joined(cls, parts: Sequence["Failures"], components: int) -> "Failures":
         """One after another."""
         whole, densities = np.empty(0, int), np.empty((0, components))
         entries = np.empty((0, FEW_SLOTS), np.int32)
-        none = cls(whole, densities, whole, np.empty(0, bool), entries)
+        none = cls(whole, densities, whole, np.empty(0, bool), entries, whole)
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
 
     def log_mixture(self, components: Sequence[Component]) -> np.ndarray:
@@ -126,7 +127,8 @@ def failures_among(judge: Judge, deal: Deal, picks: np.ndarray, kinds: Sequence[
             for each in plantings:
                 on_floor |= each.explains(ones)
             errors, entries = sets.sizes(ones), _entries(deal, failed)
-            found.append(Failures(start + index, densities, errors, on_floor, entries))
+            user = np.full(len(index), deal.placement.user)
+            found.append(Failures(start + index, densities, errors, on_floor, entries, user))
     return Failures.joined(found, len(kinds))
 
 

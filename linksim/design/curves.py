@@ -30,6 +30,11 @@ class DetectorCurves:
     """
 
     def __init__(self, link: Link, bits: int, seed: int, step: float = 0.5) -> None:
+        if np.ptp(link.sampled_channel.gains) or len(set(link.format.users)) > 1:
+            raise ValueError(
+                "the users differ in their gain, modem or code, and a transfer chart or a matched "
+                "code has one curve for all of them; give users that are alike"
+            )
         self.link, self.bits, self.seed, self.step = link, bits, seed, step
         self._measured: dict[int, np.ndarray] = {}
         self._frames = 0

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ..protocols import SpaceTimeCode
 
 PRIOR_TAKERS = "rts, ep, ep-rts and mmse"
-_KNOWN_LLR = 1e4
+KNOWN_LLR = 1e4  #: as a prior, it rules out the other value of a bit
 _CHUNK = 1 << 19  # complex values handled at once, to stay in cache
 
 
@@ -190,7 +190,7 @@ class Detector(Block, ABC):
         BPSK is detected as 4-QAM whose imaginary bits are known.
         """
         if self.binary:
-            both = np.full((len(model), 2 * model.scheme.symbols), _KNOWN_LLR, np.float32)
+            both = np.full((len(model), 2 * model.scheme.symbols), KNOWN_LLR, np.float32)
             both[:, ::2] = 0 if prior is None else prior
             model, prior = model.widened(), both
         modem = self.modem or self.qam

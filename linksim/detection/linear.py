@@ -77,7 +77,8 @@ class ZF(Detector):
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         if nr < scheme.nt:
-            _checks.refuse("nr", nr, f"at least nt = {scheme.nt} for ZF; use mmse, rts or ep")
+            allowed = f"at least the {scheme.nt} streams for ZF; or use mmse, rts or ep"
+            _checks.refuse("nr", nr, allowed)
         return {}
 
     def run(

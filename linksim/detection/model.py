@@ -94,8 +94,8 @@ class Model:
 
     def widened(self) -> "Model":
         """From a model of BPSK symbols b, that of the 4-QAM symbols (b + j)/√2."""
-        offset = self.scheme.spread(np.full((len(self), self.scheme.symbols), 1j, np.complex64))
-        y = (self.y + _linalg.multiply(self.h, offset, self._pick)) * np.float32(0.5**0.5)
+        offset = self.image(np.full((len(self), self.scheme.symbols), 1j, np.complex64))
+        y = (self.y + offset) * np.float32(0.5**0.5)
         wide = Model(self.scheme, y, self.h, self.frames, self.noise_var / 2, self.precise)
         wide.channels = self.channels
         return wide
@@ -129,6 +129,8 @@ class Model:
             by_stream = np.maximum(by_stream, self.least_noise[:, None])
         if scheme.is_multiplexing and scheme.nt == 1 and mean is None and not self.precise:
             return self._combine(by_stream[:, 0])
+        if 1 < by_stream.shape[1] < scheme.nt:  # each user is a stream of several antennas
+            by_stream = by_stream.repeat(scheme.nt // scheme.streams, axis=1)
         solution, spread, bias = _linalg.solve_shifted(
             self.gram,
             by_stream.repeat(scheme.bins, axis=0),
@@ -138,6 +140,10 @@ class Model:
         )
         spread, bias = scheme.per_symbol(spread), scheme.per_symbol(bias)
         return self._unbias(scheme.despread(solution), mean, _per_axis(spread), _per_axis(bias))
+
+    def sinr(self, frames: int) -> np.ndarray:
+        """That of each stream of each block after linear MMSE, frame by frame."""
+        return self.equalize(self.noise_var)[1][:, ::2].reshape(frames, -1)
 
     def _combine(self, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`equalize` for one stream: maximum-ratio combining."""
@@ -173,8 +179,12 @@ class Model:
             centre += mean
         return centre, bias / np.maximum(self.noise_var[:, None] * spread, 1e-20)
 
+    def image(self, x: np.ndarray) -> np.ndarray:
+        """H · V x: the samples that symbols x give without noise."""
+        return _linalg.multiply(self.h, self.scheme.spread(x), self._pick)
+
     def _error(self, x: np.ndarray) -> np.ndarray:
-        error = _linalg.multiply(self.h, self.scheme.spread(x), self._pick)
+        error = self.image(x)
         error -= self.y
         return error
 

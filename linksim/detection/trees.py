@@ -43,8 +43,8 @@ class TreeSearch(SearchDetector):
     family = "K-best"
 
     @abstractmethod
-    def _tree(self, n: int) -> "Tree":
-        """The kernel, for blocks of n symbols."""
+    def _tree(self, n: int, limits: np.ndarray) -> "Tree":
+        """The kernel, for blocks of n symbols. `limits` come from `_level_limits`."""
 
     @property
     def _paths(self) -> float:
@@ -59,7 +59,7 @@ class TreeSearch(SearchDetector):
     def run(
         self, model: Model, prior: np.ndarray | None = None, previous: Detection | None = None
     ) -> Detection:
-        return self._descend(model, None, 0.0)
+        return self._descend(model, prior, None, 0.0)
 
     def search(
         self, model: Model, prior: np.ndarray | None, previous: Detection | None
@@ -67,20 +67,35 @@ class TreeSearch(SearchDetector):
         assert self.llr_clip is not None and self.llr_scale is not None
         clip = TRUSTED_LLR if self.blend else min(self.llr_clip / self.llr_scale, 1e30)
         llr = np.empty((len(model), model.scheme.symbols * self.qam.bits_per_symbol), np.float32)
-        found = self._descend(model, llr, clip)
-        flips = bit_llrs(self.qam, found.centre, found.precision, None, exact=False)
+        found = self._descend(model, prior, llr, clip)
+        flips = bit_llrs(self.qam, found.centre, found.precision, prior, exact=False)
         sign = 1 - 2 * self.qam.decide(found.symbols).astype(np.float32)
         llr = sign * np.minimum(sign * llr, sign * flips)
         if self.blend:
-            linear = self.linear(model, prior, None)  # only BPSK has priors here
+            linear = self.linear(model, prior, None)
             found.centre, found.precision = linear.centre, linear.precision
             found.work["setup_operations"] += model.operations(1) - model.operations(0)
         return Findings(found, llr, self._paths, found.precision)
 
-    def _descend(self, model: Model, llr: np.ndarray | None, clip: float) -> Detection:
+    def _level_limits(self, symbols: int, known: np.ndarray | None) -> np.ndarray:
+        """(real axes, 2) the lowest and the highest level that each can have.
+
+        A tree search gets priors only of bits that are known, which are the same in all blocks.
+        """
+        qam, axes = self.qam, 2 * symbols
+        amplitudes = np.unique(qam.constellation.real)
+        signs = 1 - 2.0 * qam.decide(amplitudes[:, None])[:, : qam.bits_per_axis]
+        prior = np.zeros(axes * qam.bits_per_axis) if known is None else known[0]
+        allowed = (prior.reshape(axes, 1, -1) * signs >= 0).all(axis=2)
+        lowest = allowed.argmax(axis=1)
+        return np.stack([lowest, lowest + allowed.sum(axis=1) - 1], axis=1).astype(np.uint8)
+
+    def _descend(
+        self, model: Model, known: np.ndarray | None, llr: np.ndarray | None, clip: float
+    ) -> Detection:
         """Search every block, and fill `llr` up to `clip`."""
         n = model.scheme.symbols
-        tree = self._tree(n)
+        tree = self._tree(n, self._level_limits(n, known))
         x = np.empty((len(model), n), np.complex64)
         ordering = model.channels * 8 * n**3 + len(model) * 4 * n**2
         work = Counter(setup_operations=model.operations(solves=0) + ordering)
@@ -159,8 +174,8 @@ class SphereDecoder(TreeSearch):
     def _regularised(self) -> bool:
         return self.qam.order == 4  # all its vectors have one norm, so the ridge only prunes
 
-    def _tree(self, n: int) -> "Tree":
-        return _native.kernels.Sphere(n, self.qam.bits_per_axis, self.binary, -1, self.max_nodes)
+    def _tree(self, n: int, limits: np.ndarray) -> "Tree":
+        return _native.kernels.Sphere(n, self.qam.bits_per_axis, limits, -1, self.max_nodes)
 
 
 @dataclass(frozen=True)
@@ -203,9 +218,9 @@ class FSD(TreeSearch):
     def _paths(self) -> float:
         return (self.modem or self.qam).order ** (self.levels or 0)
 
-    def _tree(self, n: int) -> "Tree":
+    def _tree(self, n: int, limits: np.ndarray) -> "Tree":
         assert self.levels is not None
-        return _native.kernels.Sphere(n, self.qam.bits_per_axis, self.binary, self.levels, 0)
+        return _native.kernels.Sphere(n, self.qam.bits_per_axis, limits, self.levels, 0)
 
 
 @dataclass(frozen=True)
@@ -241,5 +256,5 @@ class KBest(TreeSearch):
     def _regularised(self) -> bool:
         return True
 
-    def _tree(self, n: int) -> "Tree":
-        return _native.kernels.KBest(n, self.qam.bits_per_axis, self.binary, self.list_size)
+    def _tree(self, n: int, limits: np.ndarray) -> "Tree":
+        return _native.kernels.KBest(n, self.qam.bits_per_axis, limits, self.list_size)

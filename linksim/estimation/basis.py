@@ -63,14 +63,14 @@ def steering(grid: Grid, statistics: Statistics, width: int) -> np.ndarray:
 def frequency_modes(grid: Grid, statistics: Statistics, each: int) -> np.ndarray:
     """ψ (the bins of a band, modes), given `each` unknowns for every one of its modes.
 
-    One band has all bins, unless that makes too many unknowns; then it is halved until it does
-    not. Fading is stationary in frequency, so the bands have the same modes.
+    One band has all bins, or those of a precoder's sub-band. If that makes too many unknowns, it is
+    halved until it does not. Fading is stationary in frequency, so the bands have the same modes.
     """
     _, bins, nt = grid.pilots.shape
-    paths, width = np.count_nonzero(statistics.powers), bins
-    comb = bins // np.count_nonzero(grid.pilots[0, :, 0])
+    paths, width = np.count_nonzero(statistics.powers), grid.subband or bins
+    comb = bins // np.count_nonzero(grid.pilots[:, :, 0], axis=1).max()
     while True:
-        narrowest = width < 8 * max(min(nt, bins), comb)
+        narrowest = width < 8 * max(min(nt, bins), comb) or bool(grid.subband and width % 2)
         if narrowest or width * paths * min(width, paths) <= 1 << 29:
             modes = _modes(steering(grid, statistics, width))
             count = leading(modes, COARSE).shape[1]

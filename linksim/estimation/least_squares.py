@@ -18,7 +18,7 @@ class LSEstimator(Block):
     so the error that it reports is that of the noise alone; the receiver measures the rest on the
     data. It is the usual baseline.
 
-    Where two antennas share a comb by a cover code, it first takes the mean of each pair of pilots.
+    Where antennas share a comb by a cover code, it first takes the mean over each cover.
 
     >>> from linksim import OFDM, VBLAST, Link, TDL
     >>> link = Link(scheme=VBLAST(2), waveform=OFDM(12), channel=TDL(), estimator=LSEstimator())
@@ -45,13 +45,21 @@ def _lines(known: np.ndarray, wanted: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((weights, (rows, columns)), (len(wanted), len(known)))
 
 
-def _across(teeth: np.ndarray, sharing: int, bins: int) -> sparse.csr_array:
-    """The matrix from a comb's estimates to every bin's, if so many antennas share the comb."""
-    lines = _lines(teeth.reshape(-1, sharing).mean(axis=1), np.arange(bins))
-    if sharing == 1:
-        return lines
-    mean = np.full((1, sharing), 1 / sharing, np.float32)
-    return sparse.csr_array(sparse.kron(lines, mean))
+def _across(teeth: np.ndarray, cover: int, bins: int, subband: int) -> sparse.csr_array:
+    """The matrix from a comb's estimates to every bin's, under cover codes of this length.
+
+    No line crosses the edge of a sub-band, since the precoder changes there.
+    """
+    parts = []
+    for start in range(0, bins, subband):
+        own = teeth[(teeth >= start) & (teeth < start + subband)]
+        means = own[: len(own) // cover * cover].reshape(-1, cover).mean(axis=1)
+        lines = _lines(means, np.arange(start, min(start + subband, bins)))
+        if cover > 1:
+            lines = sparse.csr_array(sparse.kron(lines, np.full((1, cover), 1 / cover, np.float32)))
+            lines.resize(lines.shape[0], len(own))
+        parts.append(lines)
+    return parts[0] if len(parts) == 1 else sparse.block_diag(parts, "csr")
 
 
 class _Interpolation:
@@ -69,8 +77,7 @@ class _Interpolation:
         for antenna in range(nt):
             slots = np.flatnonzero(sent[:, :, antenna].any(axis=1))
             teeth = [np.flatnonzero(sent[slot, :, antenna]) for slot in slots]
-            sharing = int(np.count_nonzero(sent[slots[0], teeth[0][0]]))
-            across = [_across(each, sharing, bins) for each in teeth]
+            across = [_across(each, grid.cover, bins, grid.subband or bins) for each in teeth]
             along = _lines(times[slots], wanted)
             self.antennas.append((list(zip(slots, teeth, across, strict=True)), along))
             self.noise_gain += along.power(2) @ np.array([a.power(2).sum(axis=1) for a in across])

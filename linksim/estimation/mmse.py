@@ -1,8 +1,9 @@
 """MMSE channel estimation from pilots, decisions and soft symbols."""
 
+import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -164,6 +165,12 @@ class MMSEEstimator(Block):
             sizes = tuple(map(len, self.correlation))
             _checks.refuse("the size of the estimator's correlation", sizes, f"({nr}, {nt})")
 
+    def with_correlation(self, rx: np.ndarray, tx: np.ndarray) -> Self:
+        """A copy with another prior, unchecked."""
+        other = copy.copy(self)
+        _checks.settle(other, correlation=(rx, tx))
+        return other
+
     def prepare(self, grid: Grid) -> Tracker:
         """This estimator on a link's frames."""
         _, bins, nt = grid.pilots.shape
@@ -176,7 +183,7 @@ class MMSEEstimator(Block):
             own = refine if _has_own_refine(self) else None
             return Constant(self, grid, own, variance_share=share)
         hard, shaped = self.rule == "plain", shapes_doubt(self, grid)
-        one_matrix = bins == 1 and not doppler and known.power == 1
+        one_matrix = bins == 1 and not doppler and known.power == 1 and grid.gains is None
         if one_matrix and not cluster_correlations(grid, self.correlation):
             refine = partial(refine, shaped=True) if shaped else refine
             return Constant(self, grid, refine, variance_share=share, hard=hard)

@@ -12,6 +12,7 @@ A *unit* is one band of one frame. A *cell* is one bin of one pilot slot or data
 Arrays of cells are (units, times, bins, rows, columns).
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -75,7 +76,7 @@ class BasisTracker:
         self.variance_share, self.hard = variance_share, hard
         self.doubt_correlation = correlation if shaped else None
         self.slots, self.bins, self.nt = grid.pilots.shape
-        self.power = statistics.power
+        self.power, self.gains = statistics.power, grid.gains
         self.moves = statistics.doppler > 0
         self.time = basis.time_modes(grid, statistics.doppler)
         each = self.nt * basis.leading(self.time, basis.COARSE).shape[1]
@@ -118,7 +119,9 @@ class BasisTracker:
             else:
                 y, x = _times(turn, self.split(data.y[part])), self.split(data.x[part])
                 variance = None if data.variance is None else self.split(data.variance[part])
-                results.append(fit.aided(heard, y, x, variance))
+                shares = getattr(data, "shares", None)
+                shares = None if shares is None else shares[part].repeat(self.bands, axis=0)
+                results.append(fit.aided(heard, y, x, variance, shares))
         turned, error = (np.concatenate(each) for each in zip(*results, strict=True))
         h = _times(self.rx_basis, _linalg.adjoint(turned))
         return np.ascontiguousarray(self.join(h)), self.join(error)
@@ -168,11 +171,21 @@ class _Fit:
         self.shared_rows = self.data_rows if tracker.moves else slice(1)
         self.pilot_inverses: list[np.ndarray] = []
         self.pilot_error: np.ndarray = np.full((), self.left_out, np.float32)
-        self.precisions = precisions(tracker.prior, *self.shape[:2]) if tracker.prior else [None]
+        self.precisions = self._precisions()
         for rows, precision in zip(tracker.groups, self.precisions, strict=True):
             self.pilot_inverses.append(self._inverse(sums, precision, rounding))
             covariance = self._covariance(self.pilot_inverses[-1], self.shared_rows)
             self.pilot_error = self.pilot_error + self._weight(rows) * self._trace(covariance)
+
+    def _precisions(self) -> Sequence[np.ndarray | float]:
+        """The prior's inverse covariance for each group: a matrix, or its diagonal."""
+        prior, gains = self.tracker.prior, self.tracker.gains
+        if gains is None:
+            return precisions(prior, *self.shape[:2]) if prior else [1.0]
+        scale = np.resize(gains, self.unknowns) ** -0.5
+        if prior is None:
+            return [scale**2]
+        return [each * np.outer(scale, scale) for each in precisions(prior, *self.shape[:2])]
 
     def _weight(self, rows: slice) -> np.float32:
         return np.float32((rows.stop - rows.start) / self.tracker.groups[-1].stop)
@@ -196,14 +209,14 @@ class _Fit:
         return self._right_side(modes, pilots.astype(modes.time.dtype), heard, self.pilot_rows)
 
     def _inverse(
-        self, sums: np.ndarray, precision: np.ndarray | None, rounding: float
+        self, sums: np.ndarray, precision: np.ndarray | float, rounding: float
     ) -> np.ndarray:
         """E over the pilots' noise variance, from sums in which the pilots weigh 1."""
         matrix = sums.astype(np.complex128, order="C")
         diagonal = np.einsum("uii->ui", matrix)
         diagonal += rounding * diagonal.real
-        if precision is None:
-            diagonal += self.pilot_noise
+        if np.ndim(precision) < 2:
+            diagonal += self.pilot_noise * precision
         else:
             matrix += self.pilot_noise * precision
         return np.linalg.inv(matrix)
@@ -234,12 +247,18 @@ class _Fit:
         return h, np.tile(self.pilot_error, (len(right), 1, 1))
 
     def aided(
-        self, heard: np.ndarray, y: np.ndarray, x: np.ndarray, variance: np.ndarray | None
+        self,
+        heard: np.ndarray,
+        y: np.ndarray,
+        x: np.ndarray,
+        variance: np.ndarray | None,
+        shares: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The channels and their error variances, from the pilots and from soft symbols x.
 
         Each cell is left out of its own estimate.
         Without a `variance`, x are decisions, which count as pilots and are not left out.
+        `shares` (units, nt) are as in `protocols.DecidedByAntenna`.
         """
         tracker = self.tracker
         times = self.data_rows
@@ -251,7 +270,11 @@ class _Fit:
         x, y = x * root, y * root  # now the noise has unit variance
         pilot_sums = np.tile(self.pilot_sums, (len(y) // tracker.bands, 1, 1))
         xx = _outer(x, x)
-        xx += x.shape[-1] * added[..., None, None] * root**2 * self.doubt_shape
+        shape = self.doubt_shape
+        if shares is not None:
+            roots = np.sqrt(shares)[:, None, None, :, None]
+            shape = roots * shape * roots.mT
+        xx += x.shape[-1] * added[..., None, None] * root**2 * shape
         sums = pilot_sums + self.pilot_noise * self._normal_matrix(self.pairs, xx, times)
         right = self._pilot_side(heard) + self.pilot_noise * self._right_side(
             self.modes, x, y, times

@@ -1,21 +1,45 @@
 """What transmitter and receiver agree on: how codewords, blocks and pilots make up frames."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _random
 from ..coding import SoftBuffer
-from ..coding.common import checked_bits
+from ..coding.common import checked_bits, has_crc
 from ..coding.interleavers import MAX_DEPTH, BitInterleaver
 from ..modulation import QAM, Constellation, mapper_of
 from ..protocols import Modem
 from ..schemes import Scheme, Spreading
 from ..waveforms import Waveform
+from .mixed_qam import MixedQAM
 from .parameters import checked
+from .user_buffers import UserBuffers
+
+Mapper = QAM | Constellation | MixedQAM
+
+_ROOM_FOR_USERS = 2  # times `MAX_ELEMENTS`: each user's codeword lasts as long as one stream's
+
+
+class Ports(NamedTuple):
+    """A frame's orthogonal pilots. Antennas may share one, and some may be other receivers'."""
+
+    total: int
+    of_antenna: np.ndarray | slice = slice(None)
+
+
+OWN_PORTS = Ports(0)  #: one for each antenna
+
+
+class _PilotSender(NamedTuple):
+    """What a waveform asks of a scheme, to place the pilots."""
+
+    nt: int
+    uses: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +56,19 @@ class FrameFormat:
     code: Any  #: a `protocols.Code`, a `SoftCode` in rounds, or None
     nd: int
     depth: int
-    has_pilots: bool
-    pilot_boost_db: float
-    pilot_position: str
+    has_pilots: bool = False
+    pilot_boost_db: float = 0.0
+    pilot_position: str = "start"
+    ports: Ports = OWN_PORTS
 
     spreading: Spreading = field(init=False)
-    mapper: QAM | Constellation = field(init=False)
+    mapper: Mapper = field(init=False)
     pilot_slots: np.ndarray = field(init=False)  # (rows, slots of a row); empty without pilots
     k: int = field(init=False)
     n: int = field(init=False)
     interleaver: BitInterleaver | None = field(init=False)
+    owners: np.ndarray = field(init=False)  #: the user of each codeword of a group
+    group_bits: int = field(init=False)  #: the bits of the blocks that a group takes
 
     def __post_init__(self) -> None:
         mapper = mapper_of(self.modem)
@@ -50,6 +77,7 @@ class FrameFormat:
             spreading=_spreading(self.scheme, self.waveform, mapper),
             mapper=mapper,
             nd=checked("nd", self.nd),
+            ports=self.ports if self.ports.total else Ports(self.scheme.nt),
             pilot_boost_db=checked("pilot_boost_db", self.pilot_boost_db),
         )
         if self.pilot_boost_db and not self.has_pilots:
@@ -57,8 +85,21 @@ class FrameFormat:
         position = checked("pilot_position", self.pilot_position)
         slots = np.zeros((0, 1), int)
         if self.has_pilots:
-            slots = self.waveform.pilot_slots(self.scheme, self.nd, position)
+            slots = self._place_pilots(position)
         _checks.settle(self, pilot_slots=slots, pilot_position=position if slots.size else "start")
+        self._lay_codewords()
+
+    def _place_pilots(self, position: str) -> np.ndarray:
+        sender = self.scheme
+        if self.ports.total != sender.nt:
+            sender = cast(Scheme, _PilotSender(self.ports.total, sender.uses))
+        return self.waveform.pilot_slots(sender, self.nd, position)
+
+    def _lay_codewords(self) -> None:
+        self._size_codewords()
+        _checks.settle(self, owners=np.zeros(self.depth, int), group_bits=self.depth * self.n)
+
+    def _size_codewords(self) -> None:
         if self.code is None:
             if self.depth != 1:
                 _checks.refuse("depth", self.depth, "1 without a code")
@@ -79,6 +120,50 @@ class FrameFormat:
         _checks.settle(self, k=k, n=n, depth=interleaver.depth, interleaver=interleaver)
         if self.depth == 1 and self.follows_standard:
             _checks.settle(self, interleaver=None)
+
+    @property
+    def users(self) -> Sequence["FrameFormat"]:
+        """The format of each user's own symbols and codewords."""
+        return (self,)
+
+    @property
+    def parts(self) -> list[tuple[np.ndarray, "FrameFormat"]]:
+        """For each kind of codeword: a mask over a group's, and the format of those alone."""
+        return [(np.ones(self.group, bool), self)]
+
+    def bits_of(self, user: int) -> np.ndarray:
+        """The indices of a user's bits in a block."""
+        return np.arange(self.block_bits)
+
+    def by_user(self, symbols: np.ndarray) -> np.ndarray:
+        """Symbols (blocks, symbols) as (blocks · users, the symbols of one user)."""
+        return symbols
+
+    @property
+    def group(self) -> int:
+        """The codewords that are sent together: `depth` of them, or so many for each user."""
+        return len(self.owners)
+
+    def owners_of(self, codewords: int) -> np.ndarray:
+        """The user of each of so many codewords."""
+        return np.resize(self.owners, codewords)
+
+    def sizes_of(self, codewords: int) -> tuple[np.ndarray, np.ndarray]:
+        """The k and the n of each of so many codewords."""
+        k, n = np.array([(each.k, each.n) for each in self.users])[self.owners_of(codewords)].T
+        return k, n
+
+    def random_messages(self, rng: np.random.Generator, codewords: int) -> np.ndarray:
+        """(codewords, k). Zeros fill the rows of a user whose own k is less."""
+        bits = _random.random_bits(rng, codewords * self.k).reshape(codewords, self.k)
+        if len(self.parts) > 1:
+            bits *= np.arange(self.k) < self.sizes_of(codewords)[0][:, None]
+        return bits
+
+    @property
+    def has_crc(self) -> bool:
+        """Whether every codeword has one."""
+        return all(has_crc(part.code) for _, part in self.parts)
 
     @property
     def follows_standard(self) -> bool:
@@ -140,21 +225,20 @@ class FrameFormat:
     def data_amplitude(self) -> float:
         """What data is scaled by, so that boosted pilots leave the frame's energy as it was."""
         data, slots = self._slots
-        pilots = slots * self.waveform.pilot_occupancy(self.scheme.nt)
+        pilots = slots * self.waveform.pilot_occupancy(self.ports.total)
         return ((data + pilots) / (data + pilots * 10 ** (self.pilot_boost_db / 10))) ** 0.5
 
     @property
     def pilot_amplitude(self) -> float:
         """That of the one antenna which sends in a pilot's bin: √Nt at data power."""
-        return self.data_amplitude * 10 ** (self.pilot_boost_db / 20) * self.scheme.nt**0.5
+        return self.data_amplitude * 10 ** (self.pilot_boost_db / 20) * self.ports.total**0.5
 
     @property
     def pilot_cells(self) -> np.ndarray:
         """The pilots, (slots, bins, nt)."""
-        slots = (
-            self.pilot_slots.size or self.waveform.pilot_slots(self.scheme, self.nd, "start").size
-        )
-        return self.waveform.pilot_cells(self.scheme.nt, slots) * self.pilot_amplitude
+        slots = self.pilot_slots.size or self._place_pilots("start").size
+        cells = self.waveform.pilot_cells(self.ports.total, slots)[..., self.ports.of_antenna]
+        return np.ascontiguousarray(cells) * self.pilot_amplitude
 
     @property
     def pilots(self) -> np.ndarray:
@@ -184,27 +268,46 @@ class FrameFormat:
 
     def check_footprint(self, footprint: int, nr: int) -> None:
         """Refuse frames of this size if a group of codewords needs too many of them."""
-        least = self.frames_for(self.depth) * footprint
-        if least > _checks.MAX_ELEMENTS:
+        least, users = self.frames_for(self.group) * footprint, len(self.users)
+        limit = _checks.MAX_ELEMENTS * (1 if users == 1 else _ROOM_FOR_USERS)
+        if least > limit:
             bins = self.waveform.bins
             raise ValueError(
                 f"with nd {self.nd}, depth {self.depth}{f', {bins} bins' * (bins > 1)} and "
                 f"{self.scheme.nt}x{nr} antennas, the frames of one group of codewords hold "
-                f"{least} values; the limit is {_checks.MAX_ELEMENTS}. Lower nd, depth, k"
+                f"{least} values; the limit is {limit}. Lower nd, depth, k"
+                f"{', the users' * (users > 1)}"
                 f"{', the subcarriers or the block' * (bins > 1)} or the antennas"
             )
 
     def frames_for(self, codewords: int) -> int:
         """The frames that these codewords take."""
-        return -(-codewords * self.n // self.frame_bits)
+        return -(-codewords * self.group_bits // (self.group * self.frame_bits))
 
     def codewords_in(self, frames: int) -> int:
         """The codewords, in whole groups, that fit these frames."""
-        return frames * self.frame_bits // (self.depth * self.n) * self.depth
+        return frames * self.frame_bits // self.group_bits * self.group
+
+    def coded_bits(self, codewords: int) -> int:
+        """The bits of these codewords. The rest of their frames is filler."""
+        return codewords // self.group * sum(part.group * part.n for _, part in self.parts)
+
+    def check_codewords(self, name: str, codewords: int) -> int:
+        """Refuse a number that is not one of whole groups."""
+        if codewords % self.group:
+            what = "the depth" if len(self.users) == 1 else "those of all users in a group"
+            _checks.refuse(name, codewords, f"a multiple of {self.group}, {what}")
+        return codewords
+
+    def soft_buffer(self, codewords: int, combining: str | None) -> SoftBuffer:
+        """An empty one."""
+        return SoftBuffer(self.code, codewords, combining)
 
     def check_buffer(self, buffer: SoftBuffer, codewords: int | None) -> int:
         """Refuse a soft buffer that is not for this code, or these codewords. Return its length."""
-        if not isinstance(buffer, SoftBuffer) or buffer.code != self.code:
+        held = [getattr(each, "code", None) for each in getattr(buffer, "buffers", [buffer])]
+        is_buffer = isinstance(buffer, SoftBuffer | UserBuffers)
+        if not is_buffer or held != [part.code for _, part in self.parts]:
             _checks.refuse("buffer", buffer, "a SoftBuffer of this link's code, from soft_buffer")
         if codewords not in (None, len(buffer)):
             _checks.refuse("the number of codewords", codewords, f"the buffer's, {len(buffer)}")
@@ -233,16 +336,16 @@ class FrameFormat:
 
     def unpack(self, blocks: np.ndarray, codewords: int) -> np.ndarray:
         """The inverse of `pack`, without the filler."""
-        groups = blocks.reshape(-1)[: codewords * self.n].reshape(-1, self.depth * self.n)
+        groups = blocks.reshape(-1)[: codewords * self.n].reshape(-1, self.group_bits)
         if self.interleaver is not None:
             groups = self.interleaver.deinterleave(groups)
         return groups.reshape(codewords, self.n)
 
     def blocks_of(self, wanted: np.ndarray) -> np.ndarray:
         """The indices of the blocks that carry bits of the codewords marked in `wanted`."""
-        size = self.depth * self.n
-        starts = np.flatnonzero(wanted.reshape(-1, self.depth).any(axis=1)) * size
-        edges = np.zeros(len(wanted) * self.n // self.block_bits + 2, np.int32)
+        size, groups = self.group_bits, wanted.reshape(-1, self.group)
+        starts = np.flatnonzero(groups.any(axis=1)) * size
+        edges = np.zeros(len(groups) * size // self.block_bits + 2, np.int32)
         np.add.at(edges, starts // self.block_bits, 1)
         np.add.at(edges, (starts + size - 1) // self.block_bits + 1, -1)
         return np.flatnonzero(edges.cumsum()).astype(np.int32)

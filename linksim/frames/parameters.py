@@ -1,10 +1,14 @@
 """The parameters of a link that belong to no block."""
 
+import math
 from typing import Any
 
 from .. import _checks
 from ..blocks import Need, Parameter, needs
 from ..coding.interleavers import MAX_DEPTH
+from ..waveforms.ofdm import MAX_SUBCARRIERS
+
+WHOLE_BAND = "whole"
 
 #: By their names in `Link`.
 LINK_PARAMETERS = {
@@ -25,6 +29,22 @@ LINK_PARAMETERS = {
         label="depth {}",
         default=1,
         used_by="a code",
+    ),
+    "subband": Parameter(
+        "Subcarriers that share a precoder",
+        range=(1, MAX_SUBCARRIERS),
+        flag="subband",
+        syntax="subband",
+        help=f"or {WHOLE_BAND}",
+        label=lambda width: "whole band" if width == WHOLE_BAND else f"sub-bands of {width}",
+        default_text="1; from 12 up with csir estimated; whole for precoder codebook",
+        unset_label="default sub-bands",
+        hint=f", or {WHOLE_BAND!r}",
+        used_by="a precoder",
+        need=Need(
+            "a precoder, and several subcarriers",
+            lambda link: link.precoding and math.prod(link.format.waveform.carriers) > 1,
+        ),
     ),
     "rounds": Parameter(
         "Most rounds of detection and decoding",

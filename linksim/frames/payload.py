@@ -26,7 +26,12 @@ def to_bits(name: str, payload: Any) -> np.ndarray:
 
 def codewords_for(form: FrameFormat, bits: int) -> int:
     """The codewords, in whole groups, that so many bits take."""
-    return -(-bits // (form.depth * form.k)) * form.depth
+    if len(form.parts) > 1:
+        raise ValueError(
+            "the users' codes differ, so a payload has no one length of message; give messages "
+            "(codewords, k), each with its user's own k bits first"
+        )
+    return -(-bits // (form.group * form.k)) * form.group
 
 
 def pad(form: FrameFormat, bits: np.ndarray) -> np.ndarray:

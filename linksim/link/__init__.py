@@ -1,6 +1,7 @@
 """The whole chain: transmitter, propagation and receiver."""
 
 from .adaptation import LinkAdaptation
+from .csit import CSIT
 from .harq import HARQ
 from .interferer import Interferer
 from .link import Link
@@ -9,6 +10,7 @@ from .training import TrainingSet
 from .uplink import nr_uplink
 
 __all__ = [
+    "CSIT",
     "HARQ",
     "Interferer",
     "Link",

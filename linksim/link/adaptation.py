@@ -51,6 +51,11 @@ class LinkAdaptation(Block):
 
     def check(self, form: FrameFormat, detector: Any) -> None:
         """Refuse a link whose MCS cannot change from frame to frame."""
+        if len(form.users) > 1:
+            raise ValueError(
+                f"users is {len(form.users)}, and adaptation chooses the MCS of one user; give a "
+                "fixed mcs"
+            )
         is_slot = form.n == form.frame_bits and form.depth == 1 and form.follows_standard
         if getattr(form.code, "mcs", None) is None or not is_slot:
             raise ValueError(

@@ -24,7 +24,7 @@ _USED_BY = "a harq of 2 or more"
 
 def _combining_matters(link: "Link") -> bool:
     """It does not if the first transmission has each of the mother's bits just once."""
-    code: Any = link.code
+    code: Any = link.format.code
     if combining_for(code, None) == "chase":  # where the flag is a check that it has no versions
         return True
     return any(code.version(number).mother.n != code.n for number in (0, 1))
@@ -118,7 +118,8 @@ class HARQ(Block):
         sampled = propagation.sampled
         doppler = sampled.statistics.doppler
         frames = self.spacing * (self.transmissions - 1) + 1
-        fits = doppler * propagation.format.frame_uses * frames <= MAX_CYCLES
+        delay = propagation.precoding.csit.delay if propagation.precoding else 0
+        fits = doppler * (propagation.format.frame_uses * frames + delay) <= MAX_CYCLES
         if self.fading == "continuous" and not fits:
             allowed = (
                 f"independent, or harq_spacing lower: a run of the fading lasts at most "

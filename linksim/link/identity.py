@@ -3,14 +3,13 @@
 import uuid
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from .. import _identity
 from ..blocks import needs
-from ..channels.models import correlation_of
-from ..coding.common import has_crc
 from ..detection.base import abilities
+from ..frames.parameters import WHOLE_BAND
+from ..frames.users import Users
 from ..legacy import revisions
+from .assembly import has_channels_prior
 from .overrides import describe_subclass, overridden
 
 if TYPE_CHECKING:
@@ -24,11 +23,11 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         {
             "scheme": link.scheme,
             "modem": form.modem,
-            "code": link.code,
+            "code": form.code,
             "channel": link.channel,
             "estimator": link.estimator,
             "detector": receiver.demapper.detector,
-            "nr": receiver.nr,
+            "nr": link.sampled_channel.single.nr,
             "nd": form.nd,
             "depth": form.depth,
             "rounds": receiver.rounds,
@@ -41,6 +40,14 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["waveform"] = _identity.describe(form.waveform)
     if form.pilot_position != "start":
         parameters["pilot_position"] = form.pilot_position
+    if not link.user_plan.is_plain:
+        parameters["users"] = _users(link)
+    if (precoding := link.precoding) is not None:
+        parameters["nt"] = link.sampled_channel.single.nt
+        parameters["precoder"] = _identity.describe(precoding.precoder)
+        parameters["csit"] = _identity.describe(precoding.csit)
+        if link.subband is not None and form.waveform.carriers:
+            parameters["subband"] = WHOLE_BAND if precoding.is_wideband else precoding.subband
     if link.interferer is not None:
         parameters["interferer"] = _identity.describe(link.interferer)
     if link.front_end is not None:
@@ -50,9 +57,10 @@ def parameters_of(link: "Link") -> dict[str, Any]:
     if link.adaptation is not None:
         parameters["adaptation"] = _identity.describe(link.adaptation)
     if link.has_feedback:
-        parameters["acknowledgement"] = "crc" if has_crc(link.code) else "ideal"
-    if form.scheme.detected is not form.scheme:  # plots need both, and a user's code has neither
-        parameters["scheme"] |= {"nt": form.scheme.nt, "symbols_per_use": form.symbols_per_use}
+        parameters["acknowledgement"] = "crc" if form.has_crc else "ideal"
+    own = form.users[0]
+    if own.scheme.detected is not own.scheme:  # plots need both, and a user's code has neither
+        parameters["scheme"] |= {"nt": own.scheme.nt, "symbols_per_use": own.symbols_per_use}
     if overridden(link):
         parameters["link"] = describe_subclass(link)
     if _weighs_streams_apart(link):  # releases up to 1.3 had one variance for all of them
@@ -65,6 +73,15 @@ def parameters_of(link: "Link") -> dict[str, Any]:
     if _prior_is_the_channels(link):  # whose last digits depend on the processor
         parameters["estimator"]["correlation"] = "model"
     return parameters
+
+
+def _users(link: "Link") -> dict[str, Any]:
+    """If the users' rates differ, they are listed, since each one's goodput needs them."""
+    users = _identity.describe(link.user_plan)
+    if not link.sampled_channel.has_directions:
+        users |= {"sector": Users.sector, "azimuths": None}
+    rates = [each.bits_per_use for each in link.format.users]
+    return users | ({"bits_per_use": rates} if len(set(rates)) > 1 else {})
 
 
 def _revise(block: dict[str, Any]) -> None:
@@ -89,16 +106,9 @@ def _weighs_streams_apart(link: "Link") -> bool:
 
 def _prior_is_the_channels(link: "Link") -> bool:
     mmse = link.receiver.mmse
-    prior = mmse.correlation if mmse and _identity.is_ours(mmse) else None
-    if prior is None or not _identity.is_ours(link.channel):
+    if not (mmse and _identity.is_ours(mmse) and mmse.correlation):
         return False
-    if not hasattr(link.channel, "correlation"):
-        return False
-    try:
-        own = correlation_of(link.channel, link.receiver.nr, link.scheme.nt)
-    except ValueError:  # it wraps a channel that has none
-        return False
-    return all(np.allclose(*pair, rtol=0, atol=1e-12) for pair in zip(prior, own, strict=True))
+    return has_channels_prior(link.estimator, link.sampled_channel.single)
 
 
 def identity_of(link: "Link") -> str:

@@ -16,7 +16,7 @@ _LISTENING_SAMPLES = 8  # for each of its antennas; the noise then rises by abou
 
 def _whitening_can_matter(link: "Link") -> bool:
     """With one stream and nothing to null, whitening only scales the LLRs."""
-    nothing_to_null = link.receiver.nr == 1 or not fades(link.channel)
+    nothing_to_null = link.sampled_channel.single.nr == 1 or not fades(link.channel)
     only_scales = nothing_to_null and link.format.spreading.symbols == 1
     return link.estimator is not None or needs.uses_llrs(link) or not only_scales
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from .. import _identity
 from ..blocks.labels import label_parts, name_with_settings
 from ..channels.paths import DOPPLER
-from ..coding.common import has_crc
 from ..coding.transport.mcs import highest_mcs
-from ..frames.parameters import LINK_PARAMETERS
+from ..frames.format import FrameFormat
+from ..frames.parameters import LINK_PARAMETERS, WHOLE_BAND
 from ..receiver import Receiver
 from . import overrides
 from .harq import as_harq
@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 def default_label(link: "Link") -> str:
     """Such as "CDA 12x12, 4-QAM, turbo 3/4, i.i.d., RTS, soft, perfect CSIR"."""
     receiver, form = link.receiver, link.format
-    parts = _scheme(receiver)
+    parts = _scheme(link) + _users(link)
     parts += label_parts(form.waveform) if receiver.names_waveform else []
     parts += _modem_and_code(link)
+    parts += _precoding(link)
     parts += _channel(link)
     parts += label_parts(link.interferer) if link.interferer else []
     parts += [] if link.front_end is None else label_parts(link.front_end)
@@ -41,19 +42,39 @@ def _unless(usual: Any, name: str, value: Any) -> list[str]:
     return [] if value == usual else [str(LINK_PARAMETERS[name].say(value))]
 
 
-def _scheme(receiver: Receiver) -> list[str]:
-    first, *rest = label_parts(receiver.scheme)
+def _users(link: "Link") -> list[str]:
+    return [] if link.user_plan.is_plain else label_parts(link.user_plan)
+
+
+def _precoding(link: "Link") -> list[str]:
+    if (precoding := link.precoding) is None:
+        return []
+    streams = f"{precoding.streams} stream{'s' * (precoding.streams > 1)}"
+    width = WHOLE_BAND if precoding.is_wideband else precoding.subband
+    is_given = link.subband is not None and link.format.waveform.carriers
+    subband = _unless(None, "subband", width if is_given else None)
+    return [*label_parts(precoding.precoder), streams, *subband, *label_parts(precoding.csit)]
+
+
+def _scheme(link: "Link") -> list[str]:
+    single, (first, *rest) = link.sampled_channel.single, label_parts(link.scheme)
     name, _, settings = first.partition(" ")  # a user's scheme has its settings there
-    size = f"{receiver.format.scheme.nt}x{receiver.nr}"
+    size = f"{single.nt}x{single.nr}"
     return [f"{name} {size}", *filter(None, [settings]), *rest]
+
+
+def _of_all_users(form: FrameFormat, role: str) -> list[str]:
+    """The parts of the users' modem or code; if those differ, each kind once."""
+    kinds = list(dict.fromkeys(tuple(label_parts(getattr(own, role))) for own in form.users))
+    return [*kinds[0]] if len(kinds) == 1 else [" + ".join(map(" ".join, kinds))]
 
 
 def _modem_and_code(link: "Link") -> list[str]:
     form = link.format
-    modem = label_parts(form.modem)
+    modem = _of_all_users(form, "modem")
     if link.code is None:
         return [*modem, "uncoded"]
-    code = label_parts(link.code)
+    code = _of_all_users(form, "code")
     if link.adaptation is None:
         implies_labels = form.follows_standard and hasattr(form.code, "mcs")
         return [*(modem[:1] if implies_labels else modem), *code]
@@ -77,7 +98,7 @@ def _harq(link: "Link") -> list[str]:
     if given is None or plan is None:
         return []
     parts = label_parts(dataclasses.replace(given, combining=plan.combining))
-    return parts if has_crc(link.code) else [*parts, "ideal ACK"]
+    return parts if link.format.has_crc else [*parts, "ideal ACK"]
 
 
 def _detector(receiver: Receiver) -> list[str]:

@@ -38,7 +38,8 @@ def law_notes(link: "Link") -> Iterator[str]:
             "wrong, so more knowledge or rounds can hurt. Use llr soft"
         )
     if form.has_pilots:
-        yield from _on_estimator(receiver, link.sampled_channel, rate)
+        weakest = 1.0 if link.precoding else _weakest_direction(link.sampled_channel)
+        yield from _on_estimator(receiver, link.sampled_channel, rate, weakest)
         if receiver.rounds > 1 and _leak(link) > _LEAK:
             yield (
                 "the interferer moves away from its null between the pilots and the data, and "
@@ -46,7 +47,7 @@ def law_notes(link: "Link") -> Iterator[str]:
                 "pilots in the middle, or compare with rounds 1"
             )
         prior = receiver.mmse and receiver.mmse.correlation
-        if link.interferer and prior and not np.allclose(prior[0], np.eye(receiver.nr)):
+        if link.interferer and prior and not np.allclose(prior[0], np.eye(len(prior[0]))):
             yield (
                 "the correlated prior shrinks the estimate in the weak receive directions, which "
                 "are those that an interferer leaves free, so it can do worse than with no prior"
@@ -74,12 +75,14 @@ def _weakest_direction(sampled: SampledChannel) -> float:
     """The least eigenvalue of Rt, whose mean is 1; or 1 if the channel has no model of it."""
     with suppress(ValueError):
         if is_ours(sampled.channel):
-            tx = correlation_of(sampled.channel, sampled.nr, sampled.nt)[1]
+            tx = correlation_of(sampled.channel, sampled.single.nr, sampled.single.nt)[1]
             return float(np.linalg.eigvalsh(tx)[0])
     return 1.0
 
 
-def _on_estimator(receiver: Receiver, sampled: SampledChannel, rate: float) -> Iterator[str]:
+def _on_estimator(
+    receiver: Receiver, sampled: SampledChannel, rate: float, weakest: float
+) -> Iterator[str]:
     form, nt = receiver.format, receiver.format.scheme.nt
     if (borrowed := 20 * np.log10(form.data_amplitude)) > _BORROWED_DB:
         yield (
@@ -99,7 +102,6 @@ def _on_estimator(receiver: Receiver, sampled: SampledChannel, rate: float) -> I
             "so it can do worse than with no prior"
         )
     tracks = is_mmse and mmse and mmse.tracking and sampled.statistics.doppler
-    weakest = _weakest_direction(sampled)
     if tracks and not informed and weakest < _ILL_CONDITIONED:
         yield (
             "the antennas are strongly correlated, but the estimator takes the error from motion "

@@ -18,8 +18,8 @@ from ..detection import RTS
 from ..estimation import assumes_unit_gain
 from ..frames import payload as payloads
 from ..frames.format import FrameFormat
-from ..frames.parameters import checked
-from ..isi import ISI, take_apart
+from ..frames.users import Users, as_users
+from ..isi import ISI
 from ..modulation import QAM
 from ..protocols import (
     Channel,
@@ -29,6 +29,7 @@ from ..protocols import (
     GridEstimator,
     Modem,
     PathChannel,
+    Precoder,
     SpaceTimeCode,
     SymbolDetector,
 )
@@ -38,13 +39,15 @@ from ..schemes import CDA, Scheme
 from ..schemes.dispersion import encoded
 from ..waveforms import Waveform
 from ..waveforms.sampled_channel import SampledChannel
-from . import overrides
+from . import assembly, overrides
 from .adaptation import LinkAdaptation
+from .csit import CSIT
 from .harq import HARQ, as_harq
 from .identity import identity_of, parameters_of
 from .interferer import Interferer
 from .labels import default_label
 from .notes import notes
+from .precoding import Precoding
 from .propagation import Observation, Propagation
 from .training import TrainingSet, make_training_set
 
@@ -55,7 +58,7 @@ _SEND_FOOTPRINT = 1 << 21  # values that `send` has in the air at once
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Link:
-    """code → interleaver → modem → scheme → waveform → channel → front end → receiver.
+    """code → interleaver → modem → scheme → precoder → waveform → channel → front end → receiver.
 
     The defaults are the paper's 12 × 12 link, with soft output and perfect CSIR.
 
@@ -69,7 +72,14 @@ class Link:
         interferer: An `Interferer`, if there is one.
         front_end: What the samples pass before the receiver, such as a `Quantiser`.
         estimator: None for perfect CSIR.
-        nr: Receive antennas; Nt by default.
+        users: A `Users`, or just their number. All other arguments are then one user's.
+        precoder: With one, the scheme's antennas are streams, and `nt` counts the real ones.
+        csit: What the precoder knows: a `CSIT`, or just its source. By default it is perfect.
+        subband: The subcarriers that share a precoder, or "whole". By default one; with an
+            estimator, the fewest from 12 up that have a pilot of each stream.
+        nt: Transmit antennas; by default the scheme's.
+        nr: Receive antennas; by default as many as all transmitters have. A downlink user has one
+            for each of its streams.
         nd: Data blocks in a frame, on each subcarrier: by default 1, or 8 with an estimator.
         depth: Codewords interleaved together.
         rounds: The most rounds of detection and decoding.
@@ -97,6 +107,11 @@ class Link:
     front_end: FrontEnd | None = None
     estimator: Estimator | GridEstimator | None = None
     detector: SymbolDetector = field(default_factory=RTS)
+    users: Users | int | None = None
+    precoder: Precoder | None = None
+    csit: CSIT | str | None = None
+    subband: int | str | None = None
+    nt: int | None = None
     nr: int | None = None
     nd: int | None = None
     depth: int = 1
@@ -141,52 +156,45 @@ class Link:
                 modem = getattr(self.code, "modem", None)
             modem = QAM(4) if modem is None else modem
             _checks.settle(self, modem=modem, _default_modem=modem)
-        scheme, waveform, taps = take_apart(self.scheme, self.waveform)
-        nr = checked("nr", scheme.nt if self.nr is None else self.nr)
-        if taps is None:
-            sampled = SampledChannel(self.channel, self.waveform, nr, scheme.nt)
-        else:
-            sampled = SampledChannel(self.channel, waveform, nr, scheme.nt, taps.powers)
-        receiver = Receiver(
-            self.scheme,
-            modem,
-            self.code,
-            self.detector,
-            self.estimator,
-            nr=self.nr,
-            nd=self.nd,
-            depth=self.depth,
-            rounds=self.rounds,
-            llr=self.llr,
-            pilot_boost_db=self.pilot_boost_db,
-            waveform=sampled.waveform if taps is None else None,
-            pilot_position=self.pilot_position,
-            statistics=sampled.statistics,
-        )
+        users = as_users(self.users)
+        sampled = assembly.sampled_channel(self, users)
+        precoding = assembly.precoding(self, users, sampled)
+        receiver = assembly.receiver(self, modem, users, sampled, precoding)
         if not isinstance(self.interferer, Interferer | None):
             _checks.refuse("interferer", self.interferer, "an Interferer or None")
         if self.interferer is not None:
-            self.interferer.check(scheme.nt)
+            self.interferer.check(sampled.nt)
         if self.front_end is not None:
             _checks.protocol("front_end", self.front_end, ("process",))
-        propagation = Propagation(receiver.format, sampled, self.interferer, self.front_end)
+        form = receiver.format
+        propagation = Propagation(form, sampled, self.interferer, self.front_end, precoding)
         _checks.settle(self, receiver=receiver, sampled_channel=sampled, propagation=propagation)
         if self.label is not None and not (isinstance(self.label, str) and len(self.label) <= 500):
             _checks.refuse("label", self.label, "text of at most 500 characters")
         harq = as_harq(self.harq)
-        _checks.settle(self, harq=harq, harq_plan=harq and harq.plan(self.code, propagation))
+        _checks.settle(self, harq=harq, harq_plan=harq and harq.plan(form.code, propagation))
         if not isinstance(self.adaptation, LinkAdaptation | None):
             _checks.refuse("adaptation", self.adaptation, "a LinkAdaptation or None")
         if self.adaptation is not None:
-            self.adaptation.check(self.format, self.detector)
+            self.adaptation.check(form, self.detector)
         overrides.check_feedback(self)
-        paths = propagation.run_footprint(self.run_starts)
-        self.format.check_footprint(self.format.footprint(nr) + paths, nr)
+        paths = propagation.run_footprint(self.run_starts) + propagation.precoding_footprint
+        form.check_footprint(form.footprint(sampled.nr) + paths, sampled.nr)
 
     @property
     def format(self) -> FrameFormat:
         """The sizes that follow from the blocks: `k`, `n`, `nd`, `block_bits` and the rest."""
         return self.receiver.format
+
+    @property
+    def user_plan(self) -> Users:
+        """`users` with its defaults filled in."""
+        return self.receiver.users
+
+    @property
+    def precoding(self) -> Precoding | None:
+        """The precoder at work on this link, with its `csit` and `subband`; None without one."""
+        return self.propagation.precoding
 
     @property
     def air(self) -> Propagation:
@@ -218,7 +226,8 @@ class Link:
         form = self.format
         times = np.arange(form.block_times.size)  # as if without pilots, which are the receiver's
         times = np.add.outer(self.run_starts * times.size, times).ravel()
-        return form.footprint(self.receiver.nr) + self.sampled_channel.footprint(times)
+        channel = self.sampled_channel.footprint(times) + self.propagation.precoding_footprint
+        return form.footprint(self.receiver.nr) + channel
 
     @property
     def pilots(self) -> np.ndarray:
@@ -247,7 +256,10 @@ class Link:
         return _checks.snr(ebn0_db, "ebn0_db") + 10 * float(np.log10(self.format.bits_per_use))
 
     def noise_var(self, snr_db: float) -> float:
-        """σ² = Nt/γ at a mean SNR γ per receive antenna; `taps` times that with `ISI`."""
+        """σ² = Nt/γ at a mean SNR γ per receive antenna; `taps` times that with `ISI`.
+
+        In the uplink Nt counts the antennas of all users.
+        """
         return self.propagation.noise_var(snr_db)
 
     def parameters(self) -> dict[str, Any]:
@@ -278,10 +290,10 @@ class Link:
 
     def soft_buffer(self, codewords: int) -> SoftBuffer:
         """An empty one, for `transmit` and `receive`. It combines as `harq` says."""
-        if self.code is None:
+        if self.format.code is None:
             raise ValueError("the link has no code, and a soft buffer holds a decoder's LLRs")
         harq = as_harq(self.harq)
-        return SoftBuffer(self.code, codewords, harq.combining if harq else None)
+        return self.format.soft_buffer(codewords, harq.combining if harq else None)
 
     def transmit(
         self,
@@ -293,9 +305,10 @@ class Link:
     ) -> np.ndarray:
         """Messages (codewords, k) to the data that the antennas send, (frames, nd, nt, uses).
 
-        Under OFDM an axis of subcarriers follows nd.
-        The number of codewords is a multiple of `depth`. Random filler, drawn from `seed` and
-        `batch`, completes the last frame.
+        Under OFDM an axis of subcarriers follows nd. With a precoder, nt counts the streams.
+        The number of codewords is a multiple of `format.group`, which for one user is `depth`.
+        `format.owners_of` tells their users. Random filler, drawn from `seed` and `batch`,
+        completes the last frame.
 
         Bytes, or a flat array of any number of bits, are padded to whole codewords; `receive` cuts
         them again if it is told their length.
@@ -318,13 +331,12 @@ class Link:
         if messages.ndim == 1:
             messages = payloads.pad(form, messages)
         _checks.shape("bits", messages, "codewords", form.k, leading=False)
-        if len(messages) % form.depth:
-            _checks.refuse("the number of codewords", len(messages), f"a multiple of {form.depth}")
+        form.check_codewords("the number of codewords", len(messages))
         if buffer is not None:
             form.check_buffer(buffer, len(messages))
         if not len(messages):
             return np.empty((0, form.block_bits), np.uint8)
-        spare = form.frames_for(len(messages)) * form.frame_bits - len(messages) * form.n
+        spare = form.frames_for(len(messages)) * form.frame_bits - form.coded_bits(len(messages))
         seed, batch = _random.check_seed(seed), _random.check_seed(batch, "batch")
         filler = np.empty(0, np.uint8)
         if spare:
@@ -341,7 +353,7 @@ class Link:
         if blocks.size:
             symbols = form.mapper.modulate(blocks.reshape(-1, form.block_bits))
             own = self.receiver.has_own_encode
-            x = self._own_encode(symbols) if own else scheme.to_antennas(symbols)
+            x = self._own_encode(form.by_user(symbols)) if own else scheme.to_antennas(symbols)
         x = x.reshape(-1, *form.frame_shape, scheme.nt, scheme.uses)
         return x * form.data_amplitude if form.pilot_boost_db else x
 
@@ -360,7 +372,7 @@ class Link:
         if not isinstance(rng, np.random.Generator):
             _checks.refuse("rng", rng, "a numpy.random.Generator")
         times = _checks.numbers("starts", starts, 0, 1e9 / self.format.frame_uses - 1)
-        most = _checks.MAX_ELEMENTS // self.propagation.times.size
+        most = _checks.MAX_ELEMENTS // self.propagation.drawn_times.size
         _checks.integer("the number of starts", len(times), 1, most)
         return self.propagation.draw_paths(rng, _checks.integer("frames", frames, 1, most), times)
 
@@ -383,11 +395,12 @@ class Link:
         Args:
             snr_db: The mean SNR per receive antenna: one, or one for each frame. It sets the noise
                 for gains and powers of 1, so `h` and `powers` shift it. Infinity means no noise.
-            h: Your own channels, shaped as `Observation.h`, or one for all frames.
+            h: Your own channels, shaped as `Observation.h`, or one for all frames. With a precoder
+                they are those of the antennas.
             rng: Channels and noise come from it, and so are new in each call. Otherwise they are
                 the draws that `seed` and `batch` name, both 0 by default. Using that default twice
                 gets a warning.
-            powers: Linear, for each transmit antenna: (nt,) or (frames, nt). They hold for the
+            powers: Linear, for each antenna or stream: (nt,) or (frames, nt). They hold for the
                 pilots too, and are part of the `h` that is returned.
             interference: Samples to add: an array shaped as `y`, a pair for `y` and `y_pilots`, or
                 another `Observation`. The `noise_var` that is returned does not count them.
@@ -464,7 +477,7 @@ class Link:
         form, bits = self.format, payloads.to_bits("payload", payload)
         rng, snr_db = np.random.default_rng() if rng is None else rng, _checks.snr(snr_db)
         codewords = form.codewords_in(_SEND_FOOTPRINT // self.frame_footprint)
-        step, flat = max(codewords, form.depth) * form.k, bits.reshape(-1)
+        step, flat = max(codewords, form.group) * form.k, bits.reshape(-1)
         arrived = np.empty_like(flat)
         for start in range(0, len(flat), step):
             part = flat[start : start + step]

@@ -14,6 +14,7 @@ from ..frames.format import FrameFormat
 from ..modulation import certain
 from ..receiver import Receiver
 from ..waveforms.sampled_channel import SampledChannel
+from .cell_notes import cell_notes
 from .law_notes import SERVED_ANGLE, law_notes, pilot_age
 
 if TYPE_CHECKING:
@@ -35,7 +36,13 @@ def notes(link: "Link") -> Iterator[str]:
             "interference that they cause is not simulated, so a real link would do worse; "
             + ("narrow the spacing" if waveform.reserved_slots else "lengthen the prefix")
         )
-    if (space := sources.mixed_draws(sampled.source)) is not None:
+    space = sources.mixed_draws(sampled.source)
+    if getattr(space, "users", 1) > 1 and link.user_plan.count > 1:
+        yield (
+            "a frame has one drop of the file, so each user's matrix keeps its direction, and only "
+            "fades as a whole. A file with an axis of time moves as it was recorded"
+        )
+    elif space is not None:
         yield (
             f"a moving {type(space).__name__} is a mix of its draws. That keeps its correlations, "
             "but its gains come closer to Gaussian ones, and their mean is 0"
@@ -47,19 +54,28 @@ def notes(link: "Link") -> Iterator[str]:
             f"{-10 * np.log10(receiver.drift):.0f} dB below the signal, and makes an error floor; "
             "use shorter blocks"
         )
-    code = form.code  # a pattern has been tried already
-    if code and is_ours(code) and not getattr(code, "pattern", None) and _fails_without_noise(code):
+    codes = [part.code for _, part in form.parts if part.code and is_ours(part.code)]
+    # A pattern has been tried already.
+    if any(not getattr(code, "pattern", None) and _fails_without_noise(code) for code in codes):
         yield (
             "this code cannot be decoded from its sent bits alone, even without noise. Use "
             "redundancy version 0, a lower rate or less puncturing"
         )
-    if is_ours(code) and hasattr(code, "is_interleaved_for"):
-        yield from _on_standard(form)
+    for own in dict.fromkeys(form.users):
+        if is_ours(own.code) and hasattr(own.code, "is_interleaved_for"):
+            yield from _on_standard(own)
     if is_ours(front_end):
-        yield from front_end.notes(form.mapper.bits_per_symbol, receiver.nr, form.scheme.nt)
+        yield from front_end.notes(form.mapper.bits_per_symbol, sampled.single.nr, _heard(link))
     yield from law_notes(link)
+    yield from cell_notes(link)
     if form.has_pilots:
         yield from _on_pilots(receiver, sampled)
+
+
+def _heard(link: "Link") -> int:
+    """The streams that one receiver detects."""
+    users = link.user_plan
+    return link.format.scheme.nt // (users.count if users.is_downlink else 1)
 
 
 @lru_cache(maxsize=16)
@@ -89,7 +105,7 @@ def _on_standard(form: FrameFormat) -> Iterator[str]:
 
 def _on_pilots(receiver: Receiver, sampled: SampledChannel) -> Iterator[str]:
     form, statistics, waveform = receiver.format, sampled.statistics, sampled.waveform
-    nt = form.scheme.nt
+    nt = form.ports.total
     if statistics.doppler:
         age = pilot_age(form)
         angle = 2 * np.pi * statistics.doppler * age

@@ -166,7 +166,7 @@ def _shortcuts(link: "Link", **keywords: bool) -> dict[str, Any]:
 def _observation(seen: Any) -> Observation:
     if not (isinstance(seen, tuple) and len(seen) == len(Observation._fields)):
         _checks.refuse("the output of propagate", type(seen).__name__, "an Observation")
-    return Observation(*seen)
+    return seen if isinstance(seen, Observation) else Observation(*seen)
 
 
 def _taken(method: Callable[..., Any], **keywords: Any) -> dict[str, Any]:

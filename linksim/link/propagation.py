@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +15,11 @@ from ..channels import Paths
 from ..channels.paths import check_paths
 from ..frames.format import FrameFormat
 from ..protocols import FrontEnd
-from ..receiver.noise import Covariance, Noise, by_frame
+from ..receiver.noise import Covariance, Noise, UserNoises, by_frame
 from ..waveforms.sampled_channel import SampledChannel
 from . import listening
 from .interferer import Interferer
+from .precoding import Precoding
 from .sample_stream import pass_through
 
 Streams = Callable[[Stream], np.random.Generator]
@@ -36,15 +37,24 @@ class Observation(NamedTuple):
     ==============  ===========================  ========================  ======================
 
     If the channel moves, h has an axis of nd before these, with each block's mean channel.
+    Several users' antennas follow one another along nt in the uplink, and along nr in the downlink.
+    With a precoder W, h is H·W, and has the streams in place of nt.
     """
 
     y: np.ndarray  #: data samples
     y_pilots: np.ndarray | None  #: pilot samples, if the link has an estimator
     #: For `receive`: a float, or one for each frame. It includes a front end's distortion.
     #: If the link whitens an interferer, it is the covariance that the receiver knows, whose
-    #: matrices `numpy.asarray` gives.
+    #: matrices `numpy.asarray` gives. In a downlink with either, it is a list of each user's.
     noise_var: Any
     h: np.ndarray  #: the true channels, which only a receiver with perfect CSIR may be given
+
+
+class PrecodedObservation(Observation):
+    """That of a link with a precoder. It also has what the antennas sent, and their weights."""
+
+    sent: np.ndarray  #: the data, shaped as y, with all transmit antennas in place of nr
+    weights: np.ndarray  #: (frames, sub-bands, transmit antennas, streams)
 
 
 class _Arrival(NamedTuple):
@@ -61,6 +71,7 @@ class Propagation:
     sampled: SampledChannel
     interferer: Interferer | None
     front_end: FrontEnd | None = None
+    precoding: Precoding | None = None
 
     @property
     def medium(self) -> SampledChannel:
@@ -72,9 +83,29 @@ class Propagation:
         """Of a frame's channel uses: the data's, and then the pilots'."""
         return np.concatenate([self.format.block_times, self.format.pilot_times], None, dtype=float)
 
+    @cached_property
+    def drawn_times(self) -> np.ndarray:
+        """`times`. If a precoder's channel moves, the moment that its CSIT is from comes last."""
+        if self.precoding is None or not self.sampled.statistics.doppler:
+            return self.times
+        return np.append(self.times + self.precoding.csit.delay, 0)
+
+    @cached_property
+    def _unknown_share(self) -> float:
+        assert self.precoding is not None
+        return self.precoding.unknown_share(
+            self.precoding.csit.delay + self.format.block_times.mean()
+        )
+
     def run_times(self, starts: ArrayLike) -> np.ndarray:
-        """`times`, for frames that start so many frame lengths after the start of a run."""
-        return np.add.outer(np.multiply(starts, self.format.frame_uses), self.times).ravel()
+        """`drawn_times`, for frames that start so many frame lengths after the start of a run."""
+        return np.add.outer(np.multiply(starts, self.format.frame_uses), self.drawn_times).ravel()
+
+    @property
+    def precoding_footprint(self) -> int:
+        """Roughly how many values a frame's precoding takes."""
+        rows = self.format.nd if self.sampled.statistics.doppler else 1
+        return 0 if self.precoding is None else self.precoding.footprint(rows)
 
     def run_footprint(self, starts: ArrayLike) -> int:
         """Roughly how many values the paths of such a run take."""
@@ -149,18 +180,65 @@ class Propagation:
             return Observation(one.y[:0], pilots, noise_var, one.h[:0])
 
         amplitudes = None if powers is None else self._amplitudes(powers, frames)
-        pilots = self._pilots(frames)
         if paths is not None:
-            sizes = frames, self.times.size, self.sampled.nr, self.sampled.nt
+            sizes = frames, self.drawn_times.size, self.sampled.nr, self.sampled.nt
             paths = check_paths(paths, sizes, "paths.gains", "paths.delays")
         elif h is None and self.sampled.fixed is None:
-            paths = self.sampled.draw(streams(Stream.CHANNEL), frames, self.times)
-        if paths is not None:
-            y, y_pilots, h = self._carry(paths, sent, pilots, amplitudes)
-            moves = self.sampled.statistics.doppler > 0
+            paths = self.sampled.draw(streams(Stream.CHANNEL), frames, self.drawn_times)
+        channel = self._rows(h, frames) if paths is None else paths
+        if self.precoding is None:
+            y, y_pilots, h = self._pass(_scaled(channel, amplitudes), sent, self._pilots(frames))
         else:
-            y, y_pilots, h = self._apply(_scaled(self._rows(h, frames), amplitudes), sent, pilots)
-            moves = self.sampled.statistics.doppler > 0 or h.shape[1] > 1
+            weights, channel = self._weights(self.precoding, channel, noise_var, streams)
+            weights = _scaled(weights, amplitudes)
+            sent, pilots = self.precoding.send(weights, sent), self._pilots(frames)
+            pilots = None if pilots is None else self.precoding.send(weights, pilots)
+            y, y_pilots, h = self._pass(channel, sent, pilots)
+            h = self.precoding.seen_through(weights, h)
+        y_pilots, noise_var = self._disturb(y, y_pilots, noise_var, interference, streams)
+        if not (self.sampled.statistics.doppler or (paths is None and h.shape[1] > 1)):
+            h = h[:, 0]
+        elif h.shape[1] < form.nd:
+            h = h.repeat(form.nd, axis=1)
+        seen = Observation(y, y_pilots, noise_var, h if views or h.flags.writeable else h.copy())
+        if self.precoding is not None:
+            seen = PrecodedObservation(*seen)
+            seen.sent, seen.weights = sent, weights
+        return seen
+
+    def _weights(
+        self, precoding: Precoding, channel: Paths | np.ndarray, noise_var: Any, streams: Streams
+    ) -> tuple[np.ndarray, Paths | np.ndarray]:
+        """Each frame's weights, and its channel without the moment that they are made from."""
+        sampled = self.sampled
+        if isinstance(channel, Paths):
+            gains, delays = channel
+            has_moment = gains.shape[1] > self.times.size
+            then = sampled.in_bins(Paths(gains[:, -1:] if has_moment else gains[:, :1], delays))
+            channel = Paths(gains[:, : self.times.size], delays)
+        elif precoding.csit.delay:
+            raise ValueError(
+                f"h has no past, and the csit has a delay of {precoding.csit.delay}; give paths, "
+                "from draw_paths"
+            )
+        else:
+            then = sampled.waveform.channel_bins(np.ascontiguousarray(channel[:, 0]))
+            then = then.reshape(len(channel), -1, *then.shape[1:])
+        sounding = partial(streams, Stream.SOUNDING)
+        return precoding.weights(then, noise_var, self._unknown_share, sounding), channel
+
+    def _disturb(
+        self,
+        y: np.ndarray,
+        y_pilots: np.ndarray | None,
+        noise_var: Any,
+        interference: Any,
+        streams: Streams,
+    ) -> tuple[np.ndarray | None, Any]:
+        """Add noise and interference in place, and pass the samples through the front end.
+
+        Return the pilot samples in a receiver's shape, and what it knows of the noise.
+        """
         _add_noise(streams(Stream.NOISE), y, noise_var)
         if y_pilots is not None:
             _add_noise(streams(Stream.PILOT_NOISE), y_pilots, noise_var)
@@ -168,21 +246,24 @@ class Propagation:
             rng = streams(Stream.INTERFERER)
             interfering = self._add_interferer(self.interferer, rng, y, y_pilots)
         parts = [y] if y_pilots is None else [y, y_pilots]
-        if y_pilots is not None:  # a view, in the shape that a receiver is given
-            *axes, _, uses = form.pilots.shape
-            y_pilots = y_pilots.reshape(frames, *axes, self.sampled.nr, uses)
+        if y_pilots is not None:  # a view
+            *axes, _, uses = self.format.pilots.shape
+            y_pilots = y_pilots.reshape(len(y), *axes, self.sampled.nr, uses)
         if interference is not None:
             _add_interference(interference, y, y_pilots)
-        if self.front_end is not None:
-            distortion = pass_through(self.front_end, parts, self.times, streams(Stream.FRONT_END))
-            noise_var = noise_var + distortion
-        if self.interferer is not None:
-            noise_var = self._known_noise(self.interferer, rng, interfering, noise_var)
-        if not moves:
-            h = h[:, 0]
-        elif h.shape[1] < form.nd:
-            h = h.repeat(form.nd, axis=1)
-        return Observation(y, y_pilots, noise_var, h if views or h.flags.writeable else h.copy())
+        if self.front_end is None and self.interferer is None:
+            return y_pilots, noise_var
+        noises, each = UserNoises(), self.sampled.single.nr
+        front_rng = streams(Stream.FRONT_END)
+        for first in range(0, self.sampled.nr, each):  # receiver by receiver
+            known, antennas = noise_var, np.s_[..., first : first + each, :]
+            if self.front_end is not None:
+                own = [part[antennas] for part in parts]
+                known = known + pass_through(self.front_end, own, self.times, front_rng)
+            if self.interferer is not None:
+                known = self._known_noise(self.interferer, rng, interfering[antennas], known)
+            noises.append(known)
+        return y_pilots, noises if len(noises) > 1 else noises[0]
 
     def _pilots(self, frames: int) -> np.ndarray | None:
         form = self.format
@@ -192,7 +273,7 @@ class Propagation:
         return np.broadcast_to(pilots := form.pilots, (*rows, *pilots.shape[-2:]))
 
     def _amplitudes(self, powers: ArrayLike, frames: int) -> np.ndarray:
-        powers = _checks.variances("powers", powers, (frames, self.sampled.nt), "a power")
+        powers = _checks.variances("powers", powers, (frames, self.format.scheme.nt), "a power")
         return np.sqrt(powers).astype(np.float32)
 
     def _rows(self, h: ArrayLike | None, frames: int) -> np.ndarray:
@@ -213,12 +294,12 @@ class Propagation:
         rows = given.reshape(-1, form.nd if given.shape == shapes[2] else 1, *each)
         return np.broadcast_to(rows, (frames, *rows.shape[1:]))
 
-    def _carry(
-        self, paths: Paths, x: np.ndarray, pilots: np.ndarray | None, amplitudes: np.ndarray | None
-    ) -> _Arrival:
+    def _pass(self, channel: Any, x: np.ndarray, pilots: np.ndarray | None) -> _Arrival:
+        return (self._carry if isinstance(channel, Paths) else self._apply)(channel, x, pilots)
+
+    def _carry(self, paths: Paths, x: np.ndarray, pilots: np.ndarray | None) -> _Arrival:
         """Without noise, through paths at a frame's `times`."""
         sampled, (gains, delays) = self.sampled, paths
-        gains = _scaled(gains, amplitudes)
         split = self.format.block_times.size if gains.shape[1] > 1 else 0
         y, h = sampled.carry(Paths(gains[:, : split or 1], delays), x)
         if pilots is not None:
@@ -245,8 +326,8 @@ class Propagation:
     ) -> np.ndarray:
         """Add its signal, and return its channels (frames, 1 or nd, bins, nr, its antennas)."""
         sampled, waveform, frames, cells = self.sampled, self.format.waveform, len(y), []
-        nr, nt, ratio = sampled.nr, sampled.nt, 10 ** (-interferer.sir_db / 10)
-        amplitude = np.float32(math.sqrt(ratio * nt / interferer.antennas))
+        nr, nt, ratio = sampled.nr, sampled.single.nt, 10 ** (-interferer.sir_db / 10)
+        amplitude = np.float32(math.sqrt(ratio * sampled.nt / interferer.antennas))
 
         def symbols(like: np.ndarray) -> np.ndarray:
             return _random.complex_normal(rng, *like.shape[:-2], nt, like.shape[-1])
@@ -254,7 +335,8 @@ class Propagation:
         for left in range(interferer.antennas, 0, -nt):  # a draw has Nt antennas
             pilots = None if y_pilots is None else symbols(y_pilots)
             x, amplitudes = symbols(y), amplitude * (np.arange(nt) < left)[None]
-            arrival = self._carry(sampled.draw(rng, frames, self.times), x, pilots, amplitudes)
+            paths = _scaled(sampled.draw_stranger(rng, frames, self.times), amplitudes)
+            arrival = self._carry(paths, x, pilots)
             y += arrival.y
             if y_pilots is not None:
                 y_pilots += arrival.y_pilots
@@ -284,9 +366,12 @@ class Propagation:
         return listening.measure(heard, thermal, power, *known)
 
 
-def _scaled(gains: np.ndarray, amplitudes: np.ndarray | None) -> np.ndarray:
+def _scaled(gains: Any, amplitudes: np.ndarray | None) -> Any:
+    """An array or `Paths`, with each frame's columns scaled."""
     if amplitudes is None:
         return gains
+    if isinstance(gains, Paths):
+        return Paths(_scaled(gains.gains, amplitudes), gains.delays)
     return gains * amplitudes.reshape(len(amplitudes), *[1] * (gains.ndim - 2), -1)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _files, _random
+from ..receiver.noise import UserNoises
 from . import overrides
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def make_training_set(link: "Link", frames: int, snr_db: ArrayLike, seed: int) -
     frames = _checks.integer("frames", frames, 1, max(1, MAX_VALUES // each))
     link.propagation.noise_var(snr_db, frames)  # which checks it
     rng = _random.stream(_random.check_seed(seed), _random.Stream.TRAINING)
-    step = max(_CHUNK_VALUES // each, form.frames_for(form.depth))
+    step = max(_CHUNK_VALUES // each, form.frames_for(form.group))
     parts = []
     for start in range(0, frames, step):
         count = min(step, frames - start)
@@ -80,8 +81,8 @@ def make_training_set(link: "Link", frames: int, snr_db: ArrayLike, seed: int) -
 def _some_frames(link: "Link", count: int, snr_db: Any, rng: np.random.Generator) -> TrainingSet:
     """Whole groups of codewords are sent, and the frames past `count` are dropped."""
     form = link.format
-    codewords = -(-count * form.frame_bits // (form.depth * form.n)) * form.depth
-    bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
+    codewords = -(-count * form.frame_bits // form.group_bits) * form.group
+    bits = form.random_messages(rng, codewords)
     x, blocks = overrides.transmit_batch(link, bits, seed=0, batch=0)
     if np.ndim(snr_db):
         snr_db = np.pad(snr_db, (0, len(x) - count), "edge")
@@ -90,6 +91,11 @@ def _some_frames(link: "Link", count: int, snr_db: Any, rng: np.random.Generator
     if got.block_llr is None:
         raise ValueError(f"{type(link).__name__}.receive returns a Reception without block_llr")
     by_block = (len(x), *form.frame_shape, -1)
+    if isinstance(seen.noise_var, UserNoises):
+        raise ValueError(
+            "a training set has one noise_var for each frame, and in a downlink with a front end "
+            "or an interferer each user has its own; use transmit, propagate and receive"
+        )
     noise = np.asarray(seen.noise_var)
     whole = TrainingSet(
         seen.y,

@@ -21,10 +21,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_RATES = ("ber", "fer", "first_fer", "raw_ber")
+_RATES = ("ber", "fer", "first_fer", "raw_ber", "user_ber", "user_fer", "worst_ber", "worst_fer")
 _LOGARITHMIC = (*_RATES, "channel_mse", "total_operations", "search_operations")
 _SCALES = ("linear", "log")
 _MOST_TICKS = 13
+_CAPACITY_DASHES = (0, (6, 2, 1, 2))
 _MOST_CAPACITY_LINES = 3  # more would hide the curves
 
 
@@ -56,13 +57,15 @@ def plot(
         results: `Results`; or a list of points, of results or of thresholds.
         path: Where to save it: a .png, .pdf, .svg or .eps file.
         metric: A figure of a point, such as "ber", "fer", "raw_ber", "channel_mse", "goodput" or
-            "operations"; or "threshold" or "csir_cost". By default "ber", but against a parameter
-            "threshold" if there are any.
+            "operations"; "user_fer" and the like, with a line for each user; or "threshold",
+            "csir_cost" or "csit_cost". By default "ber", but against a parameter "threshold" if
+            there are any.
         x: "snr", "ebn0", or a link's flag, such as "nd", which gives a line for each SNR.
         ber, fer, throughput: The thresholds' target. A curve without one gives its crossing.
         envelope: With "goodput": add the best over all modulations and codes.
         capacity: Mark the SNR at which ergodic capacity reaches each link's rate. Among coded
-            curves, uncoded ones get no mark.
+            curves, uncoded ones get no mark. With "goodput", draw the capacity of links that have
+            several users or a precoder.
         references: More curves, as {label: (x values, y values)}, drawn in grey.
         title: By default, what the labels have in common; none in the style "column".
         labels: For the legend, one for each curve, in its order. `$N_d=8$` is typeset.
@@ -100,6 +103,8 @@ def plot(
         _draw_envelopes(canvas, sheet)
     if capacity and metric in ("ber", "fer") and x in ("snr_db", "ebn0_db"):
         _draw_capacity(canvas, sheet)
+    if capacity and metric == "goodput":
+        _draw_capacity_curves(canvas, sheet)
     _draw_references(canvas, references or {})
     for axis, ends in zip("xy", limits, strict=True):
         if (
@@ -281,10 +286,34 @@ def _draw_capacity(canvas: Canvas, sheet: Sheet) -> None:
     for (limit, rate), series in limits.items():
         colour = canvas.look(series.look)["color"] if len(limits) > 1 else "0.2"
         line = canvas.axes.axvline(
-            limit, color=colour, ls=(0, (6, 2, 1, 2)), lw=0.8 * canvas.style.line
+            limit, color=colour, ls=_CAPACITY_DASHES, lw=0.8 * canvas.style.line
         )
         omit_rate = not canvas.titled and len({rate for _, rate in limits}) == 1
         canvas.name(line, f"capacity: {'' if omit_rate else f'{rate:g} bps/Hz at '}{limit:.1f} dB")
+
+
+def _draw_capacity_curves(canvas: Canvas, sheet: Sheet) -> None:
+    """Each distinct one, in its first series' colour. They stretch the axis by at most a half."""
+    curves: dict[tuple[tuple[Any, float], ...], Series] = {}
+    for series in sheet.series:
+        known = [(s.x, s.point.capacity) for s in series.samples if s.point.capacity is not None]
+        if len(known) > 1 and not any(isinstance(x, str | bool | None) for x, _ in known):
+            curves.setdefault(tuple(sorted(known)), series)
+    if not curves:
+        return
+    low, high = canvas.axes.get_ylim()
+    top = min(max(y for curve in curves for _, y in curve) * 1.05, 1.5 * high)
+    for index, (curve, series) in enumerate(curves.items()):
+        colour = canvas.look(series.look)["color"] if len(curves) > 1 else "0.2"
+        [line] = canvas.axes.plot(
+            *zip(*curve, strict=True), color=colour, ls=_CAPACITY_DASHES, lw=0.8 * canvas.style.line
+        )
+        if index == 0:
+            links = [each.samples[-1].point.parameters.get("users", {}) for each in curves.values()]
+            name = "sum capacity" if any(links) else "capacity"
+            is_bound = any(users.get("direction") == "downlink" for users in links)
+            canvas.name(line, f"bound on the {name}" if is_bound else name)
+    canvas.axes.set_ylim(low, max(high, top))
 
 
 def _draw_references(

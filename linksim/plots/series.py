@@ -9,12 +9,16 @@ from typing import Any, NamedTuple
 from .. import _checks
 from ..results import Point, Results, Threshold
 from ..results.counts import FEW_FAILURES, METRICS
-from ..results.point import FIGURES
-from ..results.results import Bracket, with_csir_costs
+from ..results.point import FIGURES, USER_FIGURES
+from ..results.results import Bracket, with_costs
 from ..results.traits import Traits, differences, traits, values
 from . import axes, names, text
 
-_THRESHOLDS = ("threshold", "csir_cost")
+_THRESHOLDS = {
+    "threshold": "SNR",
+    "csir_cost": "Cost of estimated CSIR",
+    "csit_cost": "Cost of the transmitter's knowledge",
+}
 _OF_A_LINK = ("spectral_efficiency", "capacity_snr_db")
 
 
@@ -66,8 +70,8 @@ def read_metric(results: Results, metric: str | None, x: str, target: Any, envel
         name = results.column(metric)[0]
     except ValueError:
         name = ""
-    if name not in FIGURES:
-        main = "ber, fer, raw_ber, channel_mse, goodput, operations, threshold, csir_cost"
+    if name not in (*FIGURES, *USER_FIGURES):
+        main = "ber, fer, raw_ber, channel_mse, goodput, user_fer, operations, threshold, csir_cost"
         _checks.refuse("metric", metric, f"one of {main}, or another figure of a point")
     return name
 
@@ -86,7 +90,7 @@ def _sample(point: Point, x: Any, metric: str) -> Sample | None:
         if point.acknowledgement is None:
             return _sample(point, x, "fer")
         return Sample(point, x, *point.rate(metric), 0 < point.counts.first_errors < FEW_FAILURES)
-    if metric in (*METRICS, "goodput"):
+    if metric in (*METRICS, "goodput") or metric.startswith("worst_"):
         return Sample(point, x, *point.rate(metric))
     y = getattr(point, metric)
     shaky = metric == "raw_ber" and 0 < point.counts.raw_errors < FEW_FAILURES
@@ -107,7 +111,7 @@ def _thresholds(results: Results, target: tuple[str, float] | None) -> list[Thre
     for curve in results.curves().values():
         whole = Bracket(curve[0].link_id, *target, tuple(point.snr_db for point in curve))
         found.append(by_key.get(whole.key) or whole.threshold(Results(curve)))
-    return with_csir_costs(found)
+    return with_costs(found)
 
 
 def _threshold_samples(
@@ -115,11 +119,8 @@ def _threshold_samples(
 ) -> list[tuple[str, Sample]]:
     x_of, found = dict(zip((point.link_id for point in results), xs, strict=True)), []
     for each in _thresholds(results, target):
-        estimate, point = (
-            each.estimate if metric == "threshold" else each.csir_cost,
-            each.results[0],
-        )
-        if estimate:
+        point = each.results[0]
+        if estimate := each.estimate if metric == "threshold" else getattr(each, metric):
             found.append((each.aim, Sample(point, x_of[point.link_id], *estimate)))
     return found
 
@@ -132,6 +133,12 @@ def _point_samples(
         snrs = [f"{round(point.snr_db, 6):g} dB" for point in results]
         ebn0s = [f"Eb/N0 {round(point.ebn0_db, 6):g} dB" for point in results]
         places = min(snrs, ebn0s, key=lambda each: len(set(each)))
+    if metric in USER_FIGURES:
+        return [
+            (", ".join(filter(None, [f"user {user}", at])), Sample(point, x, *rate))
+            for at, point, x in zip(places, results, xs, strict=True)
+            for user, rate in enumerate(point.user_rates(metric.removeprefix("user_")))
+        ]
     samples = (_sample(point, x, metric) for point, x in zip(results, xs, strict=True))
     return [(at, sample) for at, sample in zip(places, samples, strict=True) if sample]
 
@@ -151,6 +158,8 @@ def arrange(
     if not any(math.isfinite(sample.y) for _, sample in samples):
         needs = {
             "csir_cost": "its thresholds with perfect and with estimated CSIR",
+            "csit_cost": "its thresholds with perfect and with other CSIT",
+            "capacity": "several users or a precoder, and no interferer or front end",
             "threshold": "a curve that crosses the target",
             "mean_mcs": "mcs adaptive",
             "floor_share": "a deep point whose floor was searched",
@@ -184,7 +193,7 @@ def arrange(
     y_name, places = axes.axis_name(metric), {series.at for series in lines}
     if metric in _THRESHOLDS:
         aim = f" at {lines[0].at}" * (len(places) == 1)
-        y_name = f"{'SNR' if metric == 'threshold' else 'Cost of estimated CSIR'}{aim} (dB)"
+        y_name = f"{_THRESHOLDS[metric]}{aim} (dB)"
     title = _name(lines, swept, titled, say_at=metric not in _THRESHOLDS or len(places) > 1)
     return Sheet(x, metric, y_name, title, lines, swept)
 

@@ -14,6 +14,8 @@ import numpy as np
 
 from .. import _linalg
 from ..detection.model import Model
+from ..frames.format import Mapper
+from ..frames.mixed_qam import MixedQAM
 from ..modulation import QAM, Constellation, symbol_moments
 
 _STEPS = 4
@@ -23,7 +25,7 @@ _SLACK_BELOW, _SLACK_ABOVE = 0.15, 0.05
 
 
 def calibrate(
-    model: Model, mapper: QAM | Constellation, places: Sequence[np.ndarray], least: np.ndarray
+    model: Model, mapper: Mapper, places: Sequence[np.ndarray], least: np.ndarray
 ) -> Model:
     """The model with variances that fit the data, by expectation-maximisation, down to `least`.
 
@@ -48,17 +50,31 @@ def calibrate(
     return model
 
 
-def _misfit(model: Model, mapper: QAM | Constellation) -> np.ndarray:
+def _misfit(model: Model, mapper: Mapper) -> np.ndarray:
     """For each block, the expected squared error of linear MMSE over what the model predicts."""
     centre, precision = model.equalize(model.noise_var)
     by_symbol = precision[:, ::2]
+    if not isinstance(mapper, MixedQAM):
+        return _mean_cost(mapper, centre, by_symbol)
+    each = np.tile(by_symbol, centre.shape[1] // by_symbol.shape[1])
+    costs = [
+        len(own) * _mean_cost(qam, centre.take(own, axis=1), each.take(own, axis=1))
+        for qam, own, _ in mapper.shares
+    ]
+    return np.sum(costs, axis=0) / centre.shape[1]
+
+
+def _mean_cost(
+    mapper: QAM | Constellation, centre: np.ndarray, by_symbol: np.ndarray
+) -> np.ndarray:
+    """The mean of `_expected_cost` over each block."""
     if isinstance(mapper, Constellation) or mapper.order == 2:
         points = mapper.points if isinstance(mapper, Constellation) else mapper.constellation
         each = np.tile(by_symbol, centre.shape[1] // by_symbol.shape[1])
         errors = _expected_cost(centre.ravel(), each.ravel(), points)
     else:
         errors = _qam_cost(mapper, centre, by_symbol)
-    return errors.reshape(len(model), -1).mean(axis=1)
+    return errors.reshape(len(centre), -1).mean(axis=1)
 
 
 def _qam_cost(qam: QAM, centre: np.ndarray, precision: np.ndarray) -> np.ndarray:

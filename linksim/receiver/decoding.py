@@ -44,12 +44,15 @@ class Decoding:
         self.llr, self.prior = np.empty((2, codewords, form.n), np.float32)
         self.state: np.ndarray | None = None
         self._spare = 0
+        self._finished = np.empty(0, int)  # in the last round
 
     def step(self, blocks: np.ndarray, symbols: np.ndarray) -> bool:
         """Decode one round's LLRs (blocks, block_bits). Return whether another round is due."""
         form, code, last = self.format, self.format.code, self.schedule.rounds
-        llr, self._spare = form.unpack(blocks, len(self.bits)), blocks.size - self.llr.size
         self.round += 1
+        if not self.running.any():  # other users' codewords go on
+            return False
+        llr, self._spare = form.unpack(blocks, len(self.bits)), blocks.size - self.llr.size
         self.rounds += self.running
         if last == 1:
             self.llr = llr
@@ -63,14 +66,12 @@ class Decoding:
         self.llr[running] = llr[running]
         # In the last round the decoder takes all the iterations that it allows.
         self._decode_soft(running, self.schedule.iterations if self.round < last else None)
-        finished = running[self.passed[running]]
-        self.running[finished] = False
+        self._finished = running[self.passed[running]]
+        self.running[self._finished] = False
         if self.round == last or not self.running.any():
             return False
         if self.round == 1 and not _identity.is_ours(code):
             conventions.check_sign(code, "decode_soft", self.prior, self.llr < 0)
-        if finished.size:
-            self.prior[finished] = certain(self._encode(finished), KNOWN_LLR)
         return True
 
     def _decode(self) -> None:
@@ -101,5 +102,8 @@ class Decoding:
 
     def priors(self) -> tuple[np.ndarray, np.ndarray]:
         """Every block's a priori LLRs, and the blocks that carry unfinished codewords."""
+        finished, self._finished = self._finished, self._finished[:0]
+        if finished.size:
+            self.prior[finished] = certain(self._encode(finished), KNOWN_LLR)
         filler = np.zeros(self._spare, np.float32)
         return self.format.pack(self.prior, filler), self.format.blocks_of(self.running)

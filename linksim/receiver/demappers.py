@@ -13,9 +13,12 @@ from ..detection import MMSE, Detector
 from ..detection.base import Detection
 from ..detection.model import Model
 from ..estimation.weights import LARGE_BLOCK, blindness
-from ..modulation import QAM, Constellation
+from ..frames.format import Mapper
+from ..frames.mixed_qam import MixedQAM
+from ..modulation import Constellation
 from ..schemes import Spreading
 from . import conventions
+from .embedding import Embedding
 
 MAX_DENSE_ENTRIES = 1 << 22
 _SHARPENING = 0.5  # the most that a large block's LLRs are raised by, to estimate from
@@ -27,7 +30,7 @@ class Demapper:
     def __init__(
         self,
         detector: Detector,
-        mapper: QAM | Constellation,
+        mapper: Any,
         scheme: Spreading,
         nr: int,
         rounds: int,
@@ -91,7 +94,7 @@ class Demapper:
         detector = self.detector.for_estimates(self._large_block)
         if detector is self.detector:
             return self
-        return Demapper(detector, self.mapper, *self._sizes, rounds=1)
+        return type(self)(detector, self.mapper, *self._sizes, rounds=1)
 
     def run(
         self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
@@ -119,15 +122,40 @@ class Demapper:
         return detection, self.bridge.demodulate(detection.centre, variance).clip(-limit, limit)
 
 
+class MixedDemapper(Demapper):
+    """One of our detectors, on users whose QAMs differ. It searches the widest of them."""
+
+    def __init__(
+        self, detector: Detector, mapper: MixedQAM, scheme: Spreading, nr: int, rounds: int
+    ) -> None:
+        super().__init__(detector, mapper.widest, scheme, nr, rounds)
+        self.mapper, self._embedding = mapper, Embedding(mapper, scheme)
+
+    def run(
+        self, model: Model, soft: bool, prior: np.ndarray | None, previous: Detection | None
+    ) -> tuple[Detection, np.ndarray | None]:
+        wide = self._embedding
+        known = wide.priors(prior, len(model))
+        detection, llr = self.detector.apply(wide.model(model), soft, known, previous)
+        detection.symbols = wide.own_symbols(detection.symbols)
+        return detection, None if llr is None else wide.own_llrs(llr)
+
+
+def demapper_of(
+    detector: Detector, mapper: Mapper, scheme: Spreading, nr: int, rounds: int
+) -> Demapper:
+    """That of one of our detectors."""
+    kind = MixedDemapper if isinstance(mapper, MixedQAM) else Demapper
+    return kind(detector, mapper, scheme, nr, rounds)  # type: ignore[arg-type]
+
+
 class UserDemapper:
     """A user's detector, which sees each block as y = h x + noise with a dense h."""
 
     precise = relabels = False
     reads_labels = True
 
-    def __init__(
-        self, detector: Any, mapper: QAM | Constellation, scheme: Spreading, nr: int
-    ) -> None:
+    def __init__(self, detector: Any, mapper: Mapper, scheme: Spreading, nr: int) -> None:
         _checks.protocol("detector", detector, ("detect",))
         self.detector, self.mapper = detector, mapper
         self.costly = not isinstance(detector, Detector) and getattr(detector, "costly", 0) is True
@@ -137,7 +165,9 @@ class UserDemapper:
             _checks.refuse("the size of the dense equivalent channel", self.entries, allowed)
         self.is_soft = hasattr(detector, "llr")
         self.takes_priors = self.is_soft and "prior" in inspect.signature(detector.llr).parameters
-        self._stand_in = None if self.is_soft else Demapper(MMSE(), mapper, scheme, nr, 1)
+        self._stand_in = None if self.is_soft else demapper_of(MMSE(), mapper, scheme, nr, 1)
+        is_mixed = isinstance(mapper, MixedQAM)
+        self._bits = mapper.bits if is_mixed else scheme.symbols * mapper.bits_per_symbol  # type: ignore[union-attr]
 
     def decide(self, model: Model, soft: bool) -> Detection:
         """As `Demapper.decide`."""
@@ -156,7 +186,7 @@ class UserDemapper:
         """As `Demapper.run`."""
         count = model.scheme.symbols
         symbols = np.empty((len(model), count), np.complex64)
-        llr = np.empty((len(model), count * self.mapper.bits_per_symbol), np.float32)
+        llr = np.empty((len(model), self._bits), np.float32)
         step, operations = MAX_DENSE_ENTRIES // self.entries, 0
         for start in range(0, len(model), step):
             _heartbeat.beat(start / len(model))

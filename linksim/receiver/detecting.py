@@ -1,6 +1,7 @@
 """The detector's part in the rounds."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Detecting:
         coded: Whether a decoder reads them.
         with_llr: Whether anything else does.
         hard_llr: What a decision counts for, if the link is not soft.
+        soft_symbols: From blocks of LLRs to their mean symbols and variances.
     """
 
     def __init__(
@@ -30,14 +32,15 @@ class Detecting:
         coded: bool,
         with_llr: bool,
         hard_llr: float,
+        soft_symbols: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     ) -> None:
-        self.demapper, self.spreading = demapper, spreading
+        self.demapper, self.spreading, self.soft_symbols = demapper, spreading, soft_symbols
         self.soft, self.coded, self.with_llr = soft, coded, with_llr
         self.hard_llr, self.work = hard_llr, Counter[str]()
         self._last: tuple[Detection, np.ndarray | None]  # and its blocks, unless it is of all
 
     def guess(self, model: Model, hard: bool) -> tuple[np.ndarray, np.ndarray | None]:
-        """Symbols to estimate the channel from, and unless `hard` each block's mean variance."""
+        """Symbols to estimate the channel from, and unless `hard` their variances."""
         _heartbeat.beat()
         if hard:
             found, llr = self.demapper.decide(model, self.soft and self.coded), None
@@ -46,7 +49,7 @@ class Detecting:
         self.work += found.work
         if llr is None:
             return self.spreading.symbols_from(found.symbols), None
-        return self.demapper.mapper.soft_symbols(self.spreading.llrs_from(llr))
+        return self.soft_symbols(self.spreading.llrs_from(llr))
 
     def first(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Every block's decisions and LLRs."""
@@ -63,6 +66,15 @@ class Detecting:
             previous = previous.take(blocks if before is None else np.searchsorted(before, blocks))
         detection, llr = self._run(model, True, self.spreading.llrs_for(prior), previous)
         self._last = detection, blocks
+        return self.spreading.llrs_from(llr)
+
+    def soft_llrs(self, model: Model) -> np.ndarray:
+        """The detector's LLRs even if the link is not soft, or linear MMSE's if it has none."""
+        demapper = self.demapper
+        _, llr = (
+            demapper.run(model, True, None, None) if demapper.is_soft else demapper.weigh(model)
+        )
+        assert llr is not None
         return self.spreading.llrs_from(llr)
 
     def _run(

@@ -1,17 +1,20 @@
 """The estimator's part in the rounds. Arrays are in cells, as in `csir`."""
 
 import math
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from .. import _checks, _identity, _linalg
 from ..detection.model import Model
-from ..protocols import Decided, Tracker
+from ..protocols import Decided, DecidedByAntenna, Tracker
 from .calibration import calibrate
 from .cancellation import Canceller
 from .csir import ALL, Csir, Estimate, Frames
-from .noise import by_frame
+from .noise import Covariance, by_frame
 from .passes import Passes
+from .streams import Streams
 
 _CHANCE = 2.0  # standard errors of a residual or a step that are put down to chance
 _POOLED_DB = 6  # frames whose noise differs by more are calibrated apart
@@ -26,13 +29,22 @@ class Estimation(Csir):
     _reach: np.ndarray  # (frames,) the error variance of the estimate from the pilots
 
     def start(
-        self, tracker: Tracker, y_pilots: np.ndarray, iterations: int, rounds: int, calibrates: bool
+        self,
+        tracker: Tracker,
+        y_pilots: np.ndarray,
+        iterations: int,
+        rounds: int,
+        calibrates: bool,
+        streams: Streams,
+        soft_symbols: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
     ) -> None:
         """Estimate from the pilots, in cells (frames, slots, bins, nr).
 
         With `calibrates`, each estimate's error variance is checked against the data.
+        If the streams have gains, `soft_symbols` gives a variance for each antenna of a block.
         """
-        self.tracker, self.y_pilots = tracker, y_pilots
+        self.tracker, self.y_pilots, self.soft_symbols = tracker, y_pilots, soft_symbols
+        self.gains, self.clean_pilots = streams.relative_gains, streams.clean_pilots
         self.hard = getattr(tracker, "hard", False)
         self.code_aided = rounds > 1 and iterations > 0
         self.passes, self.calibrates = iterations, calibrates
@@ -52,7 +64,9 @@ class Estimation(Csir):
         if variance is not None:
             h, error = self._tethered(h, error)
             nr = self.samples.shape[3]
-            inherited = self._passes.inherit(error, nr * variance / self.variance)
+            inherited = self._passes.inherit(
+                error, nr * self._as_received(variance) / self.variance
+            )
             # The decoder needs honest LLRs. The passes before it converge sooner on bold ones.
             if self._passes.count == self.passes:
                 error = error + by_frame(inherited, error.ndim)
@@ -63,10 +77,10 @@ class Estimation(Csir):
             self._shrink()
         if not self.code_aided:
             return self.model.take(blocks)
-        form, each = self.format, self.format.frame_blocks
+        each = self.format.frame_blocks
         frames, place = np.unique(blocks // each, return_inverse=True)
         posterior = (prior + llr).reshape(len(self.samples), -1)[frames].reshape(-1, llr.shape[1])
-        symbols, variance = form.mapper.soft_symbols(posterior)
+        symbols, variance = self.soft_symbols(posterior)
         found = self._track(frames, self._decided(frames, symbols, variance))
         wanted = place * each + blocks % each
         h, error = self._rows(found.h), self._rows(found.error)
@@ -153,13 +167,25 @@ class Estimation(Csir):
         return cells if cells.shape[1] == nd else cells.repeat(nd, axis=1)
 
     def _decided(self, frames: Frames, symbols: np.ndarray, variance: np.ndarray | None) -> Decided:
-        """Some frames' samples, with symbols (blocks, symbols) and their variances (blocks,)."""
+        """Some frames' samples, with symbols (blocks, symbols) and their variances."""
         spreading, y = self.format.spreading, self.samples[frames]
         x = self._cells(spreading.spread(symbols), len(y))
         if variance is None:
             return Decided(y, x, None)
-        variance = np.maximum(variance, self._unexplained(frames, x))
-        return Decided(y, x, self._cells(variance.repeat(spreading.bins), len(y)))
+        claimed = self._as_received(variance)
+        doubt = np.maximum(claimed, self._unexplained(frames, x))
+        data = Decided(y, x, self._cells(doubt.repeat(spreading.bins), len(y)))
+        if self.gains is None:
+            return data
+        own = (variance + (doubt - claimed)[:, None]).reshape(len(y), -1, spreading.nt).mean(axis=1)
+        shares = own / np.maximum(self._as_received(own), 1e-20)[:, None]
+        return cast(Decided, DecidedByAntenna(*data, shares))  # type: ignore[arg-type]
+
+    def _as_received(self, variance: np.ndarray) -> np.ndarray:
+        """One variance for each block. Each antenna's counts by its gain."""
+        if self.gains is None:
+            return variance
+        return variance @ (self.gains / len(self.gains)).astype(np.float32)
 
     def _unexplained(self, frames: Frames, x: np.ndarray) -> np.ndarray:
         """For each block, the variance of its symbols that its residual calls for.
@@ -184,7 +210,7 @@ class Estimation(Csir):
         groups = [np.flatnonzero(levels == level) for level in np.unique(levels)]
         found = []
         for group in groups:
-            part = data and Decided(*(None if each is None else each[group] for each in data))  # type: ignore[arg-type]
+            part = data and type(data)(*(None if a is None else a[group] for a in data))  # type: ignore[arg-type]
             found.append(self._track_alike(frames[group], part))
         order = np.argsort(np.concatenate(groups))
         return Estimate(*(np.concatenate(each)[order] for each in zip(*found, strict=True)))
@@ -198,7 +224,11 @@ class Estimation(Csir):
         y_pilots = self.y_pilots[frames]
         if self.covariance is None:
             return self._ask(y_pilots, float(self.noise_var[frames].mean()), data)
-        canceller = Canceller(self._ask, self.format, self.covariance.take(frames), y_pilots)
+        covariance = self.covariance.take(frames)
+        if self.clean_pilots:
+            floor = float(covariance.variance.mean())
+            return self._ask(y_pilots, floor, data and _at_floor(data, covariance))
+        canceller = Canceller(self._ask, self.format, covariance, y_pilots)
         if data is None:
             return canceller.from_pilots()
         return canceller.from_data(self.h[frames], data, getattr(self.tracker, "variance_share", 0))
@@ -215,3 +245,13 @@ class Estimation(Csir):
             error = _checks.variances("the tracker's error variance", error, h.shape[:3])
             error = error.astype(np.float32)
         return Estimate(h, error)
+
+
+def _at_floor(data: Decided, covariance: Covariance) -> Decided:
+    """Each cell scaled down until its noise and interference have the power of the floor."""
+    floor = by_frame(covariance.variance, 3)
+    excess = covariance.powers.sum(axis=-1) / covariance.directions.shape[-2]
+    share = (floor / (floor + excess)).astype(np.float32)
+    root = np.sqrt(share)[..., None, None]
+    variance = None if data.variance is None else data.variance * share
+    return data._replace(y=data.y * root, x=data.x * root, variance=variance)

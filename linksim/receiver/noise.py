@@ -27,6 +27,9 @@ class Covariance:
     @classmethod
     def of_sources(cls, floor: np.ndarray, gains: np.ndarray) -> "Covariance":
         """floor·I + G Gᴴ, from G (frames, rows, bins, nr, sources)."""
+        if gains.shape[-2] == 1 < gains.shape[-1]:
+            powers = _linalg.energies(np.ascontiguousarray(gains), gains[..., 0].size).astype(float)
+            return cls(floor, np.ones_like(gains[..., :1]), powers.reshape(gains.shape[:-1]))
         if gains.shape[-1] == 1:
             norms = np.linalg.norm(gains, axis=-2)
             return cls(floor, gains / np.maximum(norms, 1e-30)[..., None], norms.astype(float) ** 2)
@@ -157,6 +160,28 @@ class Covariance:
 
 
 Noise = float | np.ndarray | Covariance
+
+
+class UserNoises(list[Noise]):
+    """The noise of each downlink user, where their front ends or interferers set them apart."""
+
+
+def take_frames(noise: Noise | UserNoises, frames: np.ndarray) -> Any:
+    """The noise of some frames."""
+    if isinstance(noise, UserNoises):
+        return UserNoises(take_frames(each, frames) for each in noise)
+    if isinstance(noise, Covariance):
+        return noise.take(frames)
+    return noise[frames] if isinstance(noise, np.ndarray) else noise
+
+
+def join_frames(noises: Sequence[Any]) -> Any:
+    """The noise of several calls' frames, one after another."""
+    if isinstance(noises[0], UserNoises):
+        return UserNoises(map(join_frames, zip(*noises, strict=True)))
+    if isinstance(noises[0], Covariance):
+        return Covariance.joined(noises)
+    return np.concatenate(noises) if np.ndim(noises[0]) else noises[0]
 
 
 def by_frame(values: Any, axes: int) -> Any:

@@ -43,7 +43,7 @@ class Passes:
         self.improving = np.ones(len(self.error), bool)
 
     def admit(self, symbols: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The soft symbols (blocks, symbols) and variances (blocks,) to estimate from.
+        """The soft symbols (blocks, symbols) and variances (blocks, ...) to estimate from.
 
         A frame whose symbols have stopped growing surer keeps its last ones. More passes would
         only feed each block's noise back to it, through the decisions of the others.
@@ -54,7 +54,7 @@ class Passes:
             self.improving &= self._by_frame(variance) < bound
             fresh = self.improving.repeat(len(variance) // len(self.error))
             symbols = np.where(fresh[:, None], symbols, self.symbols)
-            variance = np.where(fresh, variance, self.variance)
+            variance = np.where(fresh, variance.T, self.variance.T).T
         self.symbols, self.variance = symbols, variance
         return symbols, variance
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from .. import _checks, _identity
 from ..channels import Statistics
 from ..coding import SoftBuffer
-from ..coding.common import has_crc
 from ..detection import Detector
 from ..detection.base import PRIOR_TAKERS, abilities
 from ..estimation import as_mmse, assumes_unit_gain, measure_gain, prepare, shapes_doubt
 from ..frames import payload
 from ..frames.format import FrameFormat
 from ..frames.parameters import checked
+from ..frames.users import Users, as_users
+from ..frames.users_format import UsersFormat
 from ..isi import ISI, take_apart
 from ..modulation import Constellation
 from ..protocols import Code, Estimator, GridEstimator, Modem, SpaceTimeCode, SymbolDetector
@@ -26,13 +27,15 @@ from . import conventions
 from .combining import CombinedDecoding
 from .csir import Csir
 from .decoding import Decoding, Schedule
-from .demappers import Demapper, UserDemapper
+from .demappers import Demapper, UserDemapper, demapper_of
 from .detecting import Detecting
 from .estimating import Estimation
 from .noise import Covariance, Noise, by_frame, read_noise
 from .passes import useful_passes
 from .reception import Reception
 from .rounds import run_rounds
+from .streams import Streams, soft_symbols_by_antenna
+from .user_decodings import UserDecodings
 
 
 class Receiver:
@@ -40,7 +43,7 @@ class Receiver:
 
     The arguments are those of `Link`, whose `receiver` is one of these. `statistics` is what it
     knows of the channel: by default that it does not move, and has paths of equal power all over
-    the waveform's prefix.
+    the waveform's prefix. `users` are those of an uplink, whose powers it knows.
     """
 
     def __init__(
@@ -60,6 +63,8 @@ class Receiver:
         waveform: Waveform | None = None,
         pilot_position: str = "start",
         statistics: Statistics | None = None,
+        users: Users | int | None = None,
+        streams: Streams | None = None,
     ) -> None:
         estimated = estimator is not None
         self.scheme = scheme
@@ -76,18 +81,32 @@ class Receiver:
         elif not isinstance(statistics, Statistics):
             _checks.refuse("statistics", statistics, "a linksim.Statistics")
         self.statistics = waveform.adapt_all(statistics)
-        self.format = FrameFormat(
-            scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position
+        self.users = users = as_users(users)
+        gains = None if users.is_plain else users.powers.repeat(scheme.nt)
+        self.streams = streams or Streams(gains)
+        frame = scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position
+        self.format: FrameFormat = (
+            FrameFormat(*frame, self.streams.ports)
+            if users.is_plain
+            else UsersFormat.of(users, *frame)
         )
-        spreading = self.format.spreading
-        self.nr: int = checked("nr", scheme.nt if nr is None else nr)
+        self.nr: int = checked("nr", self.format.scheme.nt if nr is None else nr)
         self.rounds = checked("rounds", rounds)
-        self.drift = self.statistics.drift(spreading.uses)
+        self.drift = self.statistics.drift(self.format.spreading.uses)
         self.estimator, self.estimator_iterations = estimator, 0
         self.mmse = as_mmse(estimator)  #: the estimator, if it is an `MMSEEstimator`
         self.shapes_doubt = False  #: whether any re-estimate uses `weights.doubt_covariance`
         self._check_size()
-        if estimated:
+        self._equip(detector, checked("llr", llr))
+
+    def _equip(self, detector: SymbolDetector, llr: str) -> None:
+        """Set up the tracker, the demapper and the decoder's schedule."""
+        estimator, code, spreading = self.estimator, self.format.code, self.format.spreading
+        if self.users.is_downlink:
+            _checks.refuse(
+                "users", self.users, "those of an uplink; a Link has a downlink's receiver"
+            )
+        if estimator is not None:
             self.tracker = prepare(estimator, grid := self._grid(detector))
             count = getattr(estimator, "iterations", 0)
             count = _checks.integer("estimator.iterations", count, 0, 100)
@@ -96,7 +115,7 @@ class Receiver:
             if self.estimator_iterations and takes_soft:
                 self.shapes_doubt = shapes_doubt(estimator, grid)
 
-        mapper, llr = self.format.mapper, checked("llr", llr)
+        mapper = self.format.mapper
         if llr == "flip" and isinstance(detector, Detector):
             detector = detector.with_flip_llrs()
         #: For `Detector.for_decoder`; None unless a decoder reads the LLRs in a single round.
@@ -107,14 +126,14 @@ class Receiver:
         if isinstance(detector, Detector) and _keeps_interface(detector):
             if self.decoded_paths is not None:
                 detector = detector.for_decoder(spreading.detected, self.decoded_paths)
-            self.demapper = Demapper(detector, mapper, *self.detected_system, self.rounds)
+            self.demapper = demapper_of(detector, mapper, *self.detected_system, self.rounds)
         else:
             self.demapper = UserDemapper(detector, mapper, *self.detected_system)
         self.soft = llr != "hard" and self.demapper.is_soft
         flips = isinstance(detector, Detector) and detector.gives_flip_llrs
         self.llr: str = "hard" if not self.soft else "flip" if flips else "soft"
-        if self.rounds > 1:
-            self._check_rounds()
+        for _, part in self.format.parts if self.rounds > 1 else ():
+            self._check_rounds(part.code)
         self.schedule = Schedule.of(code, self.rounds, self.demapper.costly)
         self.hard_llr = _checks.number("code.hard_llr", getattr(code, "hard_llr", 3), 1e-3, 1e3)
         if code is not None:
@@ -124,16 +143,28 @@ class Receiver:
     def checks_error(self) -> bool:
         """Whether it holds an estimator's error variance against the data.
 
-        It does if the channel can change over a frame, in time or in frequency.
+        It does if the channel can change over a frame, in time or in frequency. It does too if
+        other users share its pilots, or interfere in a way that it must measure.
         """
-        varies = self.format.waveform.bins > 1 or self.statistics.doppler > 0
-        return varies and self.estimator is not None
+        form = self.format
+        varies = form.waveform.bins > 1 or self.statistics.doppler > 0
+        return (varies or form.ports.total != form.scheme.nt) and self.estimator is not None
+
+    @property
+    def mean_gain(self) -> float:
+        """What its streams' mean gain is divided by, for an estimator that assumes it to be 1."""
+        return self.streams.mean_gain if assumes_unit_gain(self.estimator) else 1.0
 
     @property
     def detected_system(self) -> tuple[Spreading, int]:
         """What the detector works on: a map, and the rows of the channel behind it."""
         spreading = self.format.spreading
         return spreading.detected, spreading.detected_samples(self.nr)
+
+    @property
+    def detected_symbols(self) -> int:
+        """Those of a block that one detector works on."""
+        return self.format.spreading.symbols // (self.users.count if self.users.is_downlink else 1)
 
     @property
     def has_search_llrs(self) -> bool:
@@ -153,7 +184,18 @@ class Receiver:
         calibrated = getattr(form.code, "feedback", 1) == 1
         # Zero forcing spreads a weak direction's noise over all streams. A user's detector may too.
         weak_doubt = isinstance(detector, Detector) and not detector.is_zero_forcing
-        return Grid(self.nr, pilots, *times, spacing, self.statistics, calibrated, weak_doubt)
+        return Grid(
+            self.nr,
+            pilots,
+            *times,
+            spacing,
+            self.statistics,
+            calibrated,
+            weak_doubt,
+            gains=self.streams.relative_gains,
+            subband=self.streams.subband,
+            cover=form.waveform.cover_length(form.ports.total),
+        )
 
     def _check_users_llrs(self, wanted: str) -> None:
         form = self.format
@@ -169,11 +211,12 @@ class Receiver:
             and isinstance(self.demapper, Demapper)
         ):
             conventions.check_modem(form.mapper)
-        if _identity.is_users(form.code):
-            conventions.check_code(form.code, form.k, form.encode)
+        for _, part in form.parts:
+            if _identity.is_users(part.code):
+                conventions.check_code(part.code, part.k, part.encode)
 
-    def _check_rounds(self) -> None:
-        detector, code = self.demapper.detector, self.format.code
+    def _check_rounds(self, code: Any) -> None:
+        detector = self.demapper.detector
         if code is None:
             lacking = "there is no code"
         elif not hasattr(code, "decode_soft"):
@@ -246,7 +289,7 @@ class Receiver:
                 np.empty(0, int),
                 Counter(),
                 block_llr=np.empty((0, *form.frame_shape, form.block_bits), np.float32),
-                acknowledged=np.empty(0, bool) if has_crc(form.code) else None,
+                acknowledged=np.empty(0, bool) if form.has_crc else None,
             )
         if length is not None:
             got.payload = payload.cut(got.bits, length, as_bytes=payload_bytes is not None)
@@ -270,7 +313,7 @@ class Receiver:
         if not len(samples):
             return np.empty((0, self.format.frame_blocks), np.float32)
         model = self.roles(samples, noise, known, self._gain(gain, known, noise))[0].model
-        return model.equalize(model.noise_var)[1][:, ::2].reshape(len(samples), -1)
+        return model.sinr(len(samples))
 
     def _checked_input(
         self, y: ArrayLike, noise_var: ArrayLike, h: ArrayLike | None, y_pilots: ArrayLike | None
@@ -279,8 +322,12 @@ class Receiver:
         form, samples = self.format, _checks.samples("y", y)
         each = (*form.frame_shape, self.nr, form.spreading.uses)
         _checks.shape("y", samples, "frames", *each, leading=False)
-        noise = read_noise(noise_var, len(samples), form.nd, form.waveform.bins, self.nr)
+        noise = self.read_noise(noise_var, len(samples))
         return samples, noise, self._known(h, y_pilots, len(samples))
+
+    def read_noise(self, noise_var: Any, frames: int) -> Any:
+        """A checked `noise_var` of so many frames."""
+        return read_noise(noise_var, frames, self.format.nd, self.format.waveform.bins, self.nr)
 
     def _known(self, h: ArrayLike | None, y_pilots: ArrayLike | None, frames: int) -> np.ndarray:
         form = self.format
@@ -304,13 +351,8 @@ class Receiver:
     def _count(self, codewords: int | None, frames: int) -> int:
         form, most = self.format, self.format.codewords_in(frames)
         count = most if codewords is None else _checks.integer("codewords", codewords, 0, most)
-        if count % form.depth:
-            _checks.refuse("codewords", count, f"a multiple of the depth, {form.depth}")
-        if (
-            codewords is None
-            and count > form.depth
-            and form.frames_for(count - form.depth) == frames
-        ):
+        fewer = form.check_codewords("codewords", count) - form.group
+        if codewords is None and fewer > 0 and form.frames_for(fewer) == frames:
             warnings.warn(
                 f"these {frames} frames have room for {count} codewords, and all are returned; if "
                 "fewer were sent, the last are filler. Give codewords= to say how many were",
@@ -330,8 +372,9 @@ class Receiver:
         if given is not None:
             return given
         form = self.format
-        occupancy = form.waveform.pilot_occupancy(form.scheme.nt)
+        occupancy = form.waveform.pilot_occupancy(form.ports.total)
         sent = form.pilot_amplitude**2 * occupancy * self.statistics.power
+        sent *= self.mean_gain * (form.scheme.nt / form.ports.total)
         if not isinstance(noise, Covariance):
             return measure_gain(y_pilots, sent, noise)
         noise = noise.at_rows(form.nearest_rows)
@@ -350,15 +393,10 @@ class Receiver:
     ) -> Reception:
         """`receive` after its checks. `known` is the pilot samples, or the true channels."""
         csir, detecting = self.roles(y, noise_var, known, gain, with_llr)
-        form = self.format
-        if buffer is None:
-            decoding = Decoding(form, self.schedule, codewords)
-        else:
-            decoding = CombinedDecoding(form, self.schedule, buffer)
+        form, decoding = self.format, self._decoding(codewords, buffer)
         by_block = (len(y), *form.frame_shape, -1)
         symbols, llr = (each.reshape(by_block) for each in run_rounds(csir, detecting, decoding))
-        h = csir.estimate
-        h = None if h is None else self._as_given(h * _factor(gain**0.5, h))
+        h = self.estimate_of(csir, gain)
         if buffer is not None:
             buffer.add(decoding.llr, decoding.passed)
         return Reception(
@@ -369,25 +407,49 @@ class Receiver:
             decoding.rounds,
             detecting.work,
             block_llr=llr,
-            acknowledged=decoding.passed if has_crc(form.code) else None,
+            acknowledged=decoding.passed if form.has_crc else None,
         )
+
+    def _decoding(self, codewords: int, buffer: Any) -> Decoding:
+        form, found = self.format, list[Decoding]()
+        for index, (_, part) in enumerate(form.parts):
+            schedule = Schedule.of(part.code, self.rounds, self.demapper.costly)
+            if buffer is None:
+                found.append(Decoding(part, schedule, codewords // form.group * part.group))
+            else:
+                own = getattr(buffer, "buffers", [buffer])[index]
+                found.append(CombinedDecoding(part, schedule, own))
+        return found[0] if len(found) == 1 else cast(Decoding, UserDecodings(form, found))
 
     def roles(
         self, y: np.ndarray, noise_var: Noise, known: np.ndarray, gain: Any, with_llr: bool = True
     ) -> tuple[Csir, Detecting]:
         """The estimator's and the detector's parts in `run`."""
-        if np.any((scale := self.format.data_amplitude * gain**0.5) != 1):
+        if np.any((scale := self.format.data_amplitude * (gain * self.mean_gain) ** 0.5) != 1):
             y, known = y / _factor(scale, y), known / _factor(scale, known)
             noise_var = noise_var / scale**2
-        coded = self.format.code is not None
-        detecting = Detecting(
-            self.demapper, self.format.spreading, self.soft, coded, with_llr, self.hard_llr
-        )
-        return self._csir(y, noise_var, known), detecting
+        return self._csir(y, noise_var, known), self.detecting(with_llr)
 
-    def _as_given(self, cells: np.ndarray) -> np.ndarray:
-        """An estimate in the shape that the true channel has."""
-        form, statistics = self.format, self.statistics
+    def detecting(self, with_llr: bool = True) -> Detecting:
+        """The detector's part alone."""
+        wanted = self.soft, self.format.code is not None, with_llr, self.hard_llr
+        return Detecting(self.demapper, self.format.spreading, *wanted, self._soft_symbols)
+
+    def _soft_symbols(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.streams.gains is None:
+            return self.format.mapper.soft_symbols(llr)
+        return soft_symbols_by_antenna(self.format, llr)
+
+    def estimated_part(self, h: np.ndarray) -> np.ndarray:
+        """The gains among the true channels that `Reception.h` is an estimate of."""
+        return h
+
+    def estimate_of(self, csir: Csir, gain: Any) -> np.ndarray | None:
+        """A role's last estimate, in the shape and the unit that the true channel has."""
+        form, statistics, cells = self.format, self.statistics, csir.estimate
+        if cells is None:
+            return None
+        cells = cells * _factor((gain * self.mean_gain) ** 0.5, cells)
         if not statistics.doppler:
             return form.waveform.from_bins(cells.mean(axis=1, keepdims=True), statistics)[:, 0]
         h = form.waveform.from_bins(cells, statistics)
@@ -404,9 +466,8 @@ class Receiver:
             return csir
         csir = Estimation(form, y, noise_var, self.drift, precise)
         y_pilots = form.waveform.pilot_bins(known)
-        csir.start(
-            self.tracker, y_pilots, self.estimator_iterations, self.rounds, self.checks_error
-        )
+        work = self.estimator_iterations, self.rounds, self.checks_error
+        csir.start(self.tracker, y_pilots, *work, self.streams, self._soft_symbols)
         return csir
 
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import Any
+from operator import add
+from typing import Any, NamedTuple
 
 from scipy.special import gammaincinv, stdtrit
 
@@ -10,9 +11,22 @@ from .. import _checks
 
 FEW_FAILURES = 10  # a rate that rests on fewer independent failures is rough
 METRICS = ("ber", "fer", "first_fer", "mean_transmissions", "throughput")  # which have intervals
+_RUINED_SHARE = 8  # one in so many of a failed codeword's bits is taken to be wrong
 _Z = 1.959963984540054
 
 Rate = tuple[float, float, float]  # a value, and the two ends of its 95% interval
+
+
+class UserCounts(NamedTuple):
+    """One user's share of some `Counts`. Squares are summed over the same units."""
+
+    bits: int
+    bit_errors: int
+    bit_error_squares: int
+    codewords: int
+    codeword_errors: int
+    codeword_error_squares: int
+    retransmissions: int
 
 
 @dataclass(frozen=True)
@@ -54,15 +68,18 @@ class Counts:
     waste_squares: int = 0
     waste_products: int = 0  #: wasted bits times transmissions
     mcs_sum: int = 0  #: of the MCS that adaptation chose for each codeword
+    users: tuple[UserCounts, ...] = ()  #: if there are several
 
     def __add__(self, other: "Counts") -> "Counts":
-        theirs = vars(other)
-        return Counts(
-            **{
-                name: max(value, theirs[name]) if name.startswith("worst") else value + theirs[name]
-                for name, value in vars(self).items()
-            }
-        )
+        ours, theirs = vars(self), vars(other)
+        sums = {name: _JOIN.get(name, add)(value, theirs[name]) for name, value in ours.items()}
+        return Counts(**sums)
+
+    def to_json(self) -> dict[str, Any]:
+        """As a file has them."""
+        values = {name: getattr(self, name) for name in _NAMES}
+        columns = zip(UserCounts._fields, zip(*self.users, strict=True), strict=False)
+        return values | {f"user_{name}": list(column) for name, column in columns}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Counts":
@@ -72,7 +89,7 @@ class Counts:
         for name, value in ours.items():
             if not (type(value) is int or name == "estimate_error") or not 0 <= value < 1e100:
                 raise ValueError(f"{name} is {value!r}")
-        counts = cls(**ours)
+        counts = cls(**ours, users=_users_from_json(values))
         totals = (counts.units, counts.bits, counts.codewords, counts.raw_bits, counts.blocks)
         fits = counts.bit_errors <= counts.bits and counts.wasted_bits <= counts.offered_bits
         if not (all(totals) and counts.symbols and fits):
@@ -103,6 +120,16 @@ class Counts:
             self.retransmissions, self.retransmission_squares, self.codewords
         )
         return 1 + value, 1 + low, 1 + high
+
+    def user_rate(self, metric: str, user: int) -> Rate:
+        """One user's "ber" or "fer", and the two ends of its interval."""
+        own = self.users[user]
+        reach = -(-self.worst_reach * own.codewords // self.codewords)
+        share = Counts(units=self.units, worst_reach=reach)._share
+        if metric == "ber":
+            ruin = max(own.bits // max(own.codewords, 1) // _RUINED_SHARE, 1)
+            return _capped(share(own.bit_errors, own.bit_error_squares, own.bits, ruin))
+        return _capped(share(own.codeword_errors, own.codeword_error_squares, own.codewords))
 
     def ber_interval(self) -> tuple[float, float]:
         """A 95% interval for the bit error rate."""
@@ -172,7 +199,25 @@ class Counts:
         return errors / trials, min(low, errors) / trials, max(high, errors) / trials
 
 
-_NAMES = [field.name for field in fields(Counts)]
+def _add_users(ours: tuple[UserCounts, ...], theirs: tuple[UserCounts, ...]) -> Any:
+    if not (ours and theirs):
+        return ours or theirs
+    return tuple(UserCounts(*map(add, *pair)) for pair in zip(ours, theirs, strict=True))
+
+
+def _users_from_json(values: dict[str, Any]) -> tuple[UserCounts, ...]:
+    columns = [values.get(f"user_{name}", []) for name in UserCounts._fields]
+    if not all(type(value) is int and 0 <= value < 1e100 for each in columns for value in each):
+        raise ValueError("its users' counts are not counts")
+    users = tuple(UserCounts(*own) for own in zip(*columns, strict=True))
+    if not all(own.bits and own.codewords for own in users):
+        raise ValueError("a user has no codewords")
+    return users
+
+
+_NAMES = [field.name for field in fields(Counts) if field.name != "users"]
+_JOIN: dict[str, Any] = {name: max for name in _NAMES if name.startswith("worst")}
+_JOIN["users"] = _add_users
 _BEFORE_FORMAT_4 = dict.fromkeys(_NAMES[_NAMES.index("undetected_errors") :], 0)
 
 

@@ -31,6 +31,12 @@ class DeepBatch(NamedTuple):
     plain_trials: int  #: the trials that were not tilted
     cost_bits: int  #: the information bits that counting would get through for the same work
     floor_searched: bool
+    user_fer: tuple[float, ...] = ()  #: each user's, if there are several
+    user_ber: tuple[float, ...] = ()
+
+
+USER_FIELDS = ("user_fer", "user_ber")
+NUMBER_FIELDS = DeepBatch._fields[: -len(USER_FIELDS)]
 
 
 class DeepRun(NamedTuple):
@@ -54,8 +60,8 @@ class DeepEstimate:
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:
-        table = np.array(self.batches, float).reshape(-1, len(DeepBatch._fields))
-        return dict(zip(DeepBatch._fields, table.T, strict=True))
+        table = np.array([batch[: len(NUMBER_FIELDS)] for batch in self.batches], float)
+        return dict(zip(NUMBER_FIELDS, table.reshape(-1, len(NUMBER_FIELDS)).T, strict=True))
 
     def total(self, name: str) -> int:
         """The sum of "trials", "failures", "plain_trials" or "cost_bits"."""
@@ -122,3 +128,14 @@ class DeepEstimate:
             fer = self.tilted_rate("fer")[0]
             high = min(high + unseen * (value / fer if fer else 1), 1.0)
         return value, low, high
+
+    def user_rate(self, metric: str, user: int) -> tuple[float, float, float]:
+        """One user's "ber" or "fer".
+
+        The tilts aim at all failures together. So the interval reaches as far as that of the mean
+        would, if its whole doubt were this user's.
+        """
+        rates = np.mean([getattr(batch, f"user_{metric}") for batch in self.batches], axis=0)
+        value, (mean, low, high) = min(float(rates[user]), 1.0), self.rate(metric)
+        below, above = len(rates) * (mean - low), len(rates) * (high - mean)
+        return value, max(value - below, 0.0), min(value + above, 1.0)

@@ -13,7 +13,8 @@ import numpy as np
 from .. import _checks, _files
 from . import formats
 from .fer_table import FerTable
-from .results import Results
+from .point import USER_FIGURES
+from .results import Results, by_user
 from .traits import flat_parameters
 
 TABLES = ("points", "thresholds", "fer")
@@ -87,12 +88,14 @@ def to_csv(rows: list[dict[str, Any]]) -> bytes:
 
 
 def _variables(rows: list[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """A column vector for each figure, and a cell array for each column of text."""
+    """A column for each figure, a matrix for those of each user, and a cell array for text."""
     variables = {}
     for name in _columns(rows):
         values = [row.get(name) for row in rows]
         exact = not any(isinstance(value, int) and abs(value) > 1 << 53 for value in values)
-        if not exact and all(isinstance(value, int) and abs(value) < 1 << 63 for value in values):
+        if name in USER_FIGURES:
+            column = by_user(values)
+        elif not exact and all(isinstance(value, int) and abs(value) < 1 << 63 for value in values):
             column = np.array(values, np.int64)  # a double would round it
         elif exact and all(value is None or isinstance(value, int | float) for value in values):
             column = np.array([np.nan if value is None else value for value in values], float)

@@ -13,15 +13,16 @@ from .._version import __version__
 from ..legacy.migrations import migrate_point
 from .counts import Counts
 from .crossings import TARGETS
-from .deep import DeepBatch, DeepRun
+from .deep import NUMBER_FIELDS, USER_FIELDS, DeepBatch, DeepRun
 from .point import Point, Run
 from .results import Bracket, Results
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_FILE_BYTES = 1 << 30
 _CHECKED = ("link_id", "snr_db", "parameters", "bits_per_use", "spectral_efficiency", "runs")
+_LIMITS = ("capacity_snr_db", "capacity")
 _BRACKET = ("link_id", "metric", "target", "from_snr_db")
-_DEEP_FIELDS = get_type_hints(DeepBatch)
+_DEEP_FIELDS = {name: get_type_hints(DeepBatch)[name] for name in NUMBER_FIELDS}
 _RETRY_SECONDS = (0.05, 0.25)
 
 
@@ -59,9 +60,9 @@ def encode(results: Results, figures: bool) -> bytes:
     lines = []
     for point in results:
         fields: dict[str, Any] = point.record() if figures else {}
-        fields |= {name: getattr(point, name) for name in ("label", "capacity_snr_db", *_CHECKED)}
+        fields |= {name: getattr(point, name) for name in ("label", *_LIMITS, *_CHECKED)}
         fields["runs"] = [
-            {"seed": seed, "seconds": run.seconds, "version": run.version} | vars(run.counts)
+            {"seed": seed, "seconds": run.seconds, "version": run.version} | run.counts.to_json()
             for seed, run in point.runs.items()
         ]
         fields["deep_runs"] = [_encode_deep(seed, run) for seed, run in point.deep_runs.items()]
@@ -85,6 +86,8 @@ def _encode_deep(seed: int, run: DeepRun) -> dict[str, Any]:
         name: [kind(getattr(batch, name)) for batch in run.batches]
         for name, kind in _DEEP_FIELDS.items()
     }
+    if any(batch.user_fer for batch in run.batches):
+        columns |= {name: [list(getattr(b, name)) for b in run.batches] for name in USER_FIELDS}
     return {"seed": seed, "seconds": run.seconds, "version": run.version} | columns
 
 
@@ -118,7 +121,7 @@ def _decode(fields: dict[str, Any]) -> Point:
     deep_runs = {int(run["seed"]): _decode_deep(run) for run in fields["deep_runs"]}
     if not deep_runs.keys() <= runs.keys():
         raise ValueError("it has deep batches of a seed without counts")
-    limit = fields["capacity_snr_db"]
+    limit, capacity = (None if fields[name] is None else float(fields[name]) for name in _LIMITS)
     return Point(
         label=str(fields["label"]),
         link_id=str(fields["link_id"]),
@@ -126,11 +129,12 @@ def _decode(fields: dict[str, Any]) -> Point:
         parameters=dict(fields["parameters"]),
         bits_per_use=float(fields["bits_per_use"]),
         spectral_efficiency=float(fields["spectral_efficiency"]),
-        capacity_snr_db=None if limit is None else float(limit),
+        capacity_snr_db=limit,
         runs=runs,
         relabelled=bool(fields.get("relabelled") or _edited(fields)),
         options={name: _finite(value) for name, value in fields["options"].items()},
         deep_runs=deep_runs,
+        capacity=capacity,
     )
 
 
@@ -142,6 +146,8 @@ def _decode_deep(run: dict[str, Any]) -> DeepRun:
             if type(value) not in allowed or not 0 <= value < 1e100:
                 raise ValueError(f"{name} of a deep batch is {value!r}")
         columns.append([kind(value) for value in run[name]])
+    for name in (name for name in USER_FIELDS if name in run):
+        columns.append([tuple(float(_finite(value)) for value in rates) for rates in run[name]])
     if len({len(column) for column in columns}) > 1 or not all(run["trials"] or [0]):
         raise ValueError("its deep batches are not whole")
     batches = tuple(map(DeepBatch, *columns))

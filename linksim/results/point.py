@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from . import methods
-from .counts import METRICS, Counts, Rate, sent_once
+from .counts import METRICS, Counts, Rate, complement, sent_once
 from .deep import DeepEstimate, DeepRun
 
 # The numbers in `Point.record`.
@@ -20,6 +20,9 @@ FIGURES += ["budget_hits", "spectral_efficiency", "capacity_snr_db", "seconds", 
 FIGURES += ["floor_share", "trials", "goodput_low", "goodput_high"]
 FIGURES += [f"{name}{end}" for name in METRICS[2:] for end in ("", "_low", "_high")]
 FIGURES += ["undetected_errors", "mean_mcs"]
+FIGURES += ["worst_ber", "worst_fer", "worst_goodput", "capacity"]
+# The lists in it, which have a value for each user.
+USER_FIGURES = ["user_ber", "user_fer", "user_goodput"]
 # The words in it that say how the rates were found.
 VERDICTS = ["method", "floor", "acknowledgement"]
 _LOW, _HIGH = "The lower end of its 95% interval.", "The upper end."
@@ -28,6 +31,11 @@ _LOW, _HIGH = "The lower end of its 95% interval.", "The upper end."
 def _part(metric: str, index: int, doc: str) -> float:
     """A property for a metric's value (0), or the lower (1) or upper (2) end of its interval."""
     return property(lambda point: point.rate(metric)[index], doc=doc)  # type: ignore[return-value]
+
+
+def _of_users(metric: str, doc: str) -> list[float]:
+    """A property for the list of each user's value of a metric."""
+    return property(lambda point: [rate[0] for rate in point.user_rates(metric)], doc=doc)  # type: ignore[return-value]
 
 
 class Run(NamedTuple):
@@ -47,6 +55,8 @@ class Point:
 
     Under HARQ, `ber` and `fer` are what is left after the last transmission. The figures of the
     detector and the estimator, such as `raw_ber`, are those of the first.
+
+    With several users, `ber` and `fer` are over all their codewords, and `goodput` is their sum.
     """
 
     label: str
@@ -61,6 +71,8 @@ class Point:
     #: A scenario's options that `parameters` holds only the effect of, such as the speed.
     options: dict[str, float] = dataclasses.field(default_factory=dict)
     deep_runs: dict[int, DeepRun] = dataclasses.field(default_factory=dict)  #: by seed
+    #: In bps/Hz at this SNR, of a link with users or a precoder. In the downlink it is a bound.
+    capacity: float | None = None
 
     def merge(self, other: "Point") -> "Point":
         """Of two runs with one seed the longer contains the shorter, so only it is kept."""
@@ -132,7 +144,40 @@ class Point:
         most = self.parameters.get("harq", {}).get("transmissions", 1)
         rates["mean_transmissions"] = value, low, float(min(high, most))
         value, low, high = (self.spectral_efficiency * each for each in rates["throughput"])
-        return rates | {"goodput": (value, low, high)}
+        rates["goodput"] = value, low, high
+        if self._user_shares is not None:  # a codeword then counts by its user's rate
+            value, low, high = map(sum, zip(*self.user_rates("goodput"), strict=True))
+            rates["goodput"] = value, low, high
+        for metric, worst in (("ber", max), ("fer", max), ("goodput", min)):
+            each = self.user_rates(metric) if self.counts.users else [rates[metric]]
+            value, low, high = map(worst, zip(*each, strict=True))
+            rates[f"worst_{metric}"] = value, low, high
+        return rates
+
+    @property
+    def _user_shares(self) -> list[float] | None:
+        """Each user's share of the spectral efficiency, if they are not all alike."""
+        rates = self.parameters.get("users", {}).get("bits_per_use")
+        return rates and [each / self.bits_per_use for each in rates]
+
+    def user_rates(self, metric: str) -> list[Rate]:
+        """Each user's "ber", "fer" or "goodput", with the two ends of its 95% interval."""
+        metric, users = (
+            _checks.choice("metric", metric, ("ber", "fer", "goodput")),
+            self.counts.users,
+        )
+        if not users:
+            return [self.rate(metric)]
+        source = self.deep_estimate if self.method == "deep" else self.counts
+        if metric != "goodput":
+            return [source.user_rate(metric, user) for user in range(len(users))]
+        rates = []
+        for user, share in enumerate(self._user_shares or [1 / len(users)] * len(users)):
+            arrived = complement(source.user_rate("fer", user))
+            sent = users[user].codewords / (users[user].codewords + users[user].retransmissions)
+            value, low, high = (self.spectral_efficiency * share * sent * end for end in arrived)
+            rates.append((value, low, high))
+        return rates
 
     @property
     def _all_runs(self) -> list[Run | DeepRun]:
@@ -196,6 +241,12 @@ class Point:
     goodput = _part("goodput", 0, "The spectral efficiency times the throughput, in bps/Hz.")
     goodput_low = _part("goodput", 1, _LOW)
     goodput_high = _part("goodput", 2, _HIGH)
+    user_ber = _of_users("ber", "Each user's bit error rate.")
+    user_fer = _of_users("fer", "Each user's codeword error rate.")
+    user_goodput = _of_users("goodput", "Each user's goodput, in bps/Hz.")
+    worst_ber = _part("worst_ber", 0, "The highest of `user_ber`.")
+    worst_fer = _part("worst_fer", 0, "The highest of `user_fer`.")
+    worst_goodput = _part("worst_goodput", 0, "The lowest of `user_goodput`.")
 
     @property
     def acknowledgement(self) -> str | None:
@@ -266,7 +317,7 @@ class Point:
     def record(self) -> dict[str, Any]:
         """The point's figures as one flat row."""
         runs = self.runs
-        row = {name: getattr(self, name) for name in ("label", *FIGURES, *VERDICTS)}
+        row = {name: getattr(self, name) for name in ("label", *FIGURES, *VERDICTS, *USER_FIGURES)}
         return row | {
             "seed": next(iter(runs)) if len(runs) == 1 else " ".join(map(str, runs)),
             "version": " ".join(sorted({run.version for run in self._all_runs})),

@@ -14,12 +14,13 @@ import numpy as np
 
 from . import tables
 from .crossings import Estimate, crossing
-from .point import FIGURES, VERDICTS, Point
-from .traits import flat_parameters, traits, without_csir
+from .point import FIGURES, USER_FIGURES, VERDICTS, Point
+from .traits import flat_parameters, traits, without_csir, without_csit
 
 if TYPE_CHECKING:
     import pandas as pd
 
+COSTS = ("csir_cost", "csit_cost")
 _SHORT = {"snr": "snr_db", "ebn0": "ebn0_db", "mse": "channel_mse", "bler": "fer"}
 _SHORT |= {"operations": "total_operations", "sir_db": "sir"}
 
@@ -36,6 +37,7 @@ class Threshold:
     high: float
     results: "Results" = field(repr=False)  #: the link's points
     csir_cost: Estimate | None = None  #: in dB, if the same link was found with perfect CSIR
+    csit_cost: Estimate | None = None  #: the same, with perfect and fresh CSIT
 
     @property
     def estimate(self) -> Estimate:
@@ -56,9 +58,9 @@ class Threshold:
     def record(self) -> dict[str, Any]:
         """As one flat row, with None for what is not known."""
         figures = dict(zip(("snr_db", "snr_low", "snr_high"), self.estimate, strict=True))
-        if self.csir_cost:
-            names = ("csir_cost_db", "csir_cost_low", "csir_cost_high")
-            figures |= zip(names, self.csir_cost, strict=True)
+        for name in COSTS:
+            if cost := getattr(self, name):
+                figures |= zip((f"{name}_db", f"{name}_low", f"{name}_high"), cost, strict=True)
         finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
         return {"label": self.label, "metric": self.metric, "target": self.target} | finite
 
@@ -84,19 +86,32 @@ class Bracket(NamedTuple):
         return Threshold(label, self.metric, self.target, *found, curve)
 
 
-def with_csir_costs(thresholds: Sequence[Threshold]) -> list[Threshold]:
-    """The thresholds, each with its `csir_cost` if the list also has its link with perfect CSIR."""
-    keys = [each.results and (without_csir(each.results[0]), *each.key[1:]) for each in thresholds]
-    perfect: dict[object, list[Threshold]] = {}
-    for key, each in zip(keys, thresholds, strict=True):
-        if key and each.results[0].channel_mse is None:
-            perfect.setdefault(key, []).append(each)
-    found = []
-    for key, each in zip(keys, thresholds, strict=True):
-        twins = perfect.get(key, []) if key and each.results[0].channel_mse is not None else []
-        cost = each.estimate.minus(twins[0].estimate) if len(twins) == 1 else None
-        found.append(dataclasses.replace(each, csir_cost=cost))
+def with_costs(thresholds: Sequence[Threshold]) -> list[Threshold]:
+    """The thresholds, each with its `COSTS` if the list has its twin of perfect knowledge."""
+    found = list(thresholds)
+    for name, without in zip(COSTS, (without_csir, without_csit), strict=True):
+        twins: dict[object, tuple[list[Threshold], list[int]]] = {}
+        for index, each in enumerate(thresholds):
+            if each.results:
+                shared, is_perfect = without(each.results[0])
+                perfect, others = twins.setdefault((shared, *each.key[1:]), ([], []))
+                perfect += [each] * is_perfect
+                others += [index] * (not is_perfect)
+        costs = {
+            index: thresholds[index].estimate.minus(perfect[0].estimate)
+            for perfect, others in twins.values()
+            for index in others * (len(perfect) == 1)
+        }
+        found = [dataclasses.replace(t, **{name: costs.get(i)}) for i, t in enumerate(found)]  # type: ignore[arg-type]
     return found
+
+
+def by_user(lists: Sequence[Any]) -> np.ndarray:
+    """(points, users) from a list for each point. NaN stands for the users that a point lacks."""
+    users = max(map(len, lists), default=0)
+    return np.reshape(
+        [[*own, *[np.nan] * (users - len(own))] for own in lists], (len(lists), users)
+    )
 
 
 class Results(Sequence[Point]):
@@ -147,12 +162,12 @@ class Results(Sequence[Point]):
         )
 
     def __getattr__(self, name: str) -> np.ndarray:
-        if name not in (*FIGURES, *VERDICTS):
+        if name not in (*FIGURES, *VERDICTS, *USER_FIGURES):
             raise AttributeError(f"'Results' object has no attribute {name!r}")
         return self.array(name)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *FIGURES, *VERDICTS]
+        return [*super().__dir__(), *FIGURES, *VERDICTS, *USER_FIGURES]
 
     def _part(self, points: Sequence[Point]) -> "Results":
         links = {point.link_id for point in points}
@@ -169,7 +184,7 @@ class Results(Sequence[Point]):
 
     @property
     def thresholds(self) -> list[Threshold]:
-        """The thresholds that searches have found, with the cost of estimated CSIR if known."""
+        """The thresholds that searches have found, with the costs of CSIR and CSIT if known."""
         return list(self._thresholds)
 
     @cached_property
@@ -183,13 +198,13 @@ class Results(Sequence[Point]):
             for bracket in by_link.get(curve[0].link_id, ())
             if {point.snr_db for point in curve}.issuperset(bracket.snrs)
         ]
-        return with_csir_costs(found)
+        return with_costs(found)
 
     def column(self, name: str) -> tuple[str, list[Any]]:
         """The proper form of a name, and each point's value; None where it does not apply."""
         key = re.sub(r"[-\s]", "_", str(name).strip().lstrip("-"))
         key = _SHORT.get(key.lower(), key)
-        if key.lower() in (*FIGURES, *VERDICTS, "label", "link_id"):
+        if key.lower() in (*FIGURES, *VERDICTS, *USER_FIGURES, "label", "link_id"):
             return key.lower(), [getattr(point, key.lower()) for point in self]
         links = [
             flat_parameters(curve[0]) | {n: t.value for n, t in traits(curve[0]).items()}
@@ -208,8 +223,13 @@ class Results(Sequence[Point]):
         return key, [link.get(key) for link, c in zip(links, self._curves, strict=True) for _ in c]
 
     def array(self, name: str) -> np.ndarray:
-        """A figure such as "goodput", or a flag such as "nd", of each point; NaN if it has none."""
-        column = self.column(name)[1]
+        """A figure such as "goodput", or a flag such as "nd", of each point; NaN if it has none.
+
+        A figure of each user, such as "user_fer", is (points, users).
+        """
+        name, column = self.column(name)
+        if name in USER_FIGURES:
+            return by_user(column)
         if any(isinstance(value, str | list) for value in column):
             return np.fromiter(column, object, len(column))
         return np.array([np.nan if value is None else value for value in column])

@@ -17,6 +17,10 @@ IDEAL_NOTE = (
     "ideal ACK: the code has no CRC, so the simulation tells the transmitter which codewords are "
     "wrong."
 )
+USERS_NOTE = (
+    "ber and fer are over all users, and goodput is their sum. Each user's are in user_ber, "
+    "user_fer and user_goodput."
+)
 _HTML_ROWS = 200
 
 
@@ -47,6 +51,7 @@ def _deep_columns(curve: list[Point]) -> list[list[str]]:
     else:
         work = {"bits": "d", "codeword_errors": "d", "trials": "d", "seconds": ".1f"}
     rates |= {"fer": ".2e", "fer_low": ".1e", "fer_high": ".1e"}
+    rates |= {"worst_fer": ".2e"} if curve[0].counts.users else {}
     return [*_formatted(curve, rates), ["floor", *map(_floor, curve)], *_formatted(curve, work)]
 
 
@@ -58,6 +63,12 @@ def _feedback_styles(point: Point) -> dict[str, str]:
         styles |= {"fer": ".2e", "mean_transmissions": ".3f"}
     styles |= dict.fromkeys(("throughput", "throughput_low", "throughput_high"), ".3f")
     return styles | {"goodput": ".2f", "codewords": "d"}
+
+
+def _user_styles(point: Point) -> dict[str, str]:
+    """The columns of a curve with several users, or a precoder."""
+    worst = {"worst_fer": ".2e", "worst_goodput": ".2f"} if point.counts.users else {}
+    return worst | ({} if point.capacity is None else {"capacity": ".2f"})
 
 
 def _columns(curve: list[Point]) -> list[list[str]]:
@@ -74,6 +85,7 @@ def _columns(curve: list[Point]) -> list[list[str]]:
     }
     if curve[0].acknowledgement is not None:
         styles = _feedback_styles(curve[0])
+    styles |= _user_styles(curve[0])
     if any(point.undetected_errors for point in curve):
         styles["undetected_errors"] = "d"
     if curve[0].channel_mse is not None:
@@ -105,6 +117,8 @@ def _footnotes(curves: dict[str, list[Point]], offers_deep: bool) -> list[str]:
         notes.append(UNKNOWN_FLOOR_NOTE)
     if any(point.acknowledgement == "ideal" for point in points):
         notes.append(IDEAL_NOTE)
+    if any(point.counts.users for point in points):
+        notes.append(USERS_NOTE)
     if offers_deep and not any(point.deep_runs for point in points):
         notes.append(few_failures(points, "deep=True"))
     return [*filter(None, notes), SNR_NOTE]

@@ -12,7 +12,7 @@ from ..blocks import declared
 from ..legacy.revisions import has_unnamed_rule
 from .point import Point
 
-_ABSENT_BLOCKS = {"code": "none", "waveform": "flat"}
+_ABSENT_BLOCKS = {"code": "none", "waveform": "flat", "precoder": "none"}
 IN_PLACE_OF_DOPPLER = ("speed", "doppler_hz")  # among `Point.options`
 _SCHEME_SIZES = ("nt", "symbols_per_use")
 _NOT_PARAMETERS = ("type", "modem", "model", _identity.UNIDENTIFIED)
@@ -86,7 +86,10 @@ def _fields(block: dict[str, Any], role: str) -> dict[str, tuple[str, Any]]:
             continue
         if not _is_block(value):
             flag = declarations[field].flag if field in declarations else None
-            found[flag or (f"{role}_{field}" if field == "revision" else field)] = field, value
+            found[flag or (f"{role}_{field}" if field in ("revision", "users") else field)] = (
+                field,
+                value,
+            )
         elif _kind(value) == "iid" and getattr(kind, "correlated_field", None):
             found |= {"rho_rx": ("rx", 0), "rho_tx": ("tx", 0)}
         else:
@@ -119,6 +122,10 @@ def traits(point: Point) -> Traits:
             found[role] = Trait(_ABSENT_BLOCKS[role], role, role)
         if role == "scheme":
             found["nr"] = Trait(given.get("nr"), role, "nr")
+        if role == "precoder" and isinstance(block, dict):  # the scheme's antennas are streams
+            found["streams"] = Trait(found["nt"].value, role, "streams", derived=True)
+            found["nt"] = found["nt"]._replace(value=given.get("nt"))
+            found["subband"] = Trait(given.get("subband"), role, "subband")
         if role == "detector":
             found["llr"] = Trait(given.get("llr"), role, "llr", derived=True)
     found |= {name: Trait(given.get(name), "frame", name) for name in ("depth", "nd", "rounds")}
@@ -138,6 +145,8 @@ def _before_block(role: str, point: Point) -> Traits:
         return {name: Trait(value, role, "") for name, value in point.options.items()}
     if role == "harq" and given.get("code") is not None:  # a block then says otherwise
         return {"harq": Trait(1, role, "transmissions")}
+    if role == "users":  # a block then says otherwise
+        return {"users": Trait(1, role, "count")}
     if role != "estimator":
         return {}
     if not isinstance(given.get(role), dict):
@@ -154,8 +163,9 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
     kind, fields, users = _kind(block), _fields(block, role), _is_users(block)
     if role == "code":
         known = {name: trait.value for name, trait in earlier.items()}
-        sizes = known.get("symbols_per_use", known.get("nt")), known.get("qam")
-        fields["rate"] = "rate", _rate(dict(fields.values()), point, *sizes)
+        symbols = known.get("symbols_per_use", known.get("nt"))
+        symbols = symbols and symbols * known["users"]
+        fields["rate"] = "rate", _rate(dict(fields.values()), point, symbols, known.get("qam"))
     if role == "channel":
         fields = {"doppler": ("doppler", 0)} | fields
     if "estimator_rule" in fields and not users:
@@ -167,12 +177,13 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
     has_mcs = isinstance(code, dict) and code.get("mcs") is not None
     if role == "code" and "adaptation" in point.parameters:
         fields["mcs"] = "mcs", "adaptive"
-    is_the_only_kind = not users and role not in catalogue.DEFAULTS
+    is_the_only_kind = not users and role not in (*catalogue.DEFAULTS, *_ABSENT_BLOCKS)
     found = {} if is_the_only_kind else {role: Trait(kind, role, role)}
     for flag, (field, value) in fields.items():
         derived = role in ("code", "detector") and not users and flag not in ("k", "rate")
         derived |= field in ("revision", "symbols_per_use")
         derived |= flag == "doppler" and not point.options.keys().isdisjoint(IN_PLACE_OF_DOPPLER)
+        derived |= role == "users" and flag == "bits_per_use"
         derived |= role == "harq" and flag in ("harq_fading", "harq_spacing")
         derived |= flag == "qam_labels" or (has_mcs and flag in ("qam", "k", "rate"))
         found[flag] = _trait(value, role, field, derived and flag not in ("mcs", "mcs_table"))
@@ -242,10 +253,26 @@ def _in_step(x: Sequence[Any], column: Sequence[Any]) -> bool:
     return len(pairs) == len(set(x)) == len(set(column)) and (in_proportion or len(pairs) > 2)
 
 
-def without_csir(point: Point) -> str:
-    """What a link shares with the one that has the same frames, and perfect CSIR."""
+def without_csir(point: Point) -> tuple[str, bool]:
+    """What a link shares with its twin of perfect CSIR, and whether it is that twin."""
     skipped = ("estimator", "pilot_boost_db", "pilot_position", "revision")
     rest = {name: value for name, value in point.parameters.items() if name not in skipped}
-    if _identity.unidentified(rest):  # then only the label has the block's settings
-        rest["label"] = re.split(r"(?:perfect|estimated) CSIR", point.label)[0]
-    return _identity.digest(rest)
+    if "users" in rest and rest["users"].get("direction") == "uplink":
+        rest["users"] = rest["users"] | {"pilots": None}
+    return _shared(rest, point, r"(?:perfect|estimated) CSIR.*"), point.channel_mse is None
+
+
+def without_csit(point: Point) -> tuple[str, bool]:
+    """The same for its twin of perfect and fresh CSIT."""
+    rest = dict(point.parameters)
+    csit = rest.pop("csit", {})
+    if "users" in rest and rest["users"].get("direction") == "downlink":
+        rest["users"] = rest["users"] | {"pilots": None}
+    is_perfect = csit.get("source", "perfect") == "perfect" and not csit.get("delay")
+    return _shared(rest, point, r", [^,]*CSIT[^,]*"), is_perfect
+
+
+def _shared(parameters: dict[str, Any], point: Point, own_words: str) -> str:
+    if _identity.unidentified(parameters):  # then only the label has the block's settings
+        parameters = parameters | {"label": re.sub(own_words, "", point.label)}
+    return _identity.digest(parameters)

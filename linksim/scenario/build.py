@@ -15,13 +15,15 @@ from ..channels.paths import doppler_of
 from ..detection import Detector
 from ..detection.base import abilities
 from ..frames.parameters import checked
+from ..frames.users import Users
 from ..front_ends import Quantiser
 from ..legacy import revisions
 from ..link import HARQ, Interferer, Link, LinkAdaptation
+from ..link.assembly import default_nr
 from ..link.uplink import ADAPTIVE
 from ..modulation import QAM
 from ..waveforms import Waveform
-from . import codes, numbers, uplink
+from . import codes, numbers, uplink, users
 from .values import Values, flags_of, named
 
 _DEFAULT_NT = 12
@@ -64,7 +66,14 @@ class Builder:
             nr, nt = channel.size
         else:
             channel = _model(name, kind, values)
-        scheme = _scheme(values, 1 if nt is None and "mcs" in given else nt)
+        cell = users.users_of(values, channel.users if kind is None else 1)
+        precoding = users.precoding(values, cell)
+        if precoding:
+            precoding["nt"] = nt = _DEFAULT_NT if nt is None else nt
+            scheme = _streams_scheme(values, users.streams_of(values, cell, nr, nt))
+        else:
+            scheme = _scheme(values, 1 if nt is None and "mcs" in given else nt)
+            nt = scheme.nt
         has_taps = get("scheme") == "isi"
         channel = channel if has_taps else _with_profile(channel, values)
         waveform = _waveform(values, channel, has_taps)
@@ -79,6 +88,7 @@ class Builder:
             code = codes.build(values, self._codes, modem, scheme.nt)
         is_adaptive = given.get("mcs") == ADAPTIVE
         estimated = get("csir", "perfect") == "estimated"
+        sizes = default_nr(cell or Users(), nt, scheme.nt) if nr is None else nr, nt
         with named({"pilot_boost_db": "pilot_boost"}):
             link = Link(
                 scheme=scheme,
@@ -88,8 +98,10 @@ class Builder:
                 channel=channel,
                 interferer=None if get("sir") is None else values.block(Interferer),
                 front_end=_front_end(values),
-                estimator=_estimator(values, channel, nr, scheme.nt) if estimated else None,
+                estimator=_estimator(values, channel, *sizes) if estimated else None,
                 detector=_detector(values, modem),
+                users=cell,
+                **precoding,
                 nr=nr,
                 nd=get("nd"),
                 depth=get("depth", 1) if code else 1,
@@ -117,6 +129,11 @@ class Builder:
             arguments.setdefault("moves", True)
         if values.given.get("waveform") in ("ofdm", uplink.SLOT) or _subcarriers_imply_ofdm(values):
             arguments["subcarriers"] = values.given.get("subcarriers")
+        if values.given.get("users", 1) != 1:
+            arguments |= {
+                "users": values.get("users"),
+                "direction": values.get("direction", "uplink"),
+            }
         key = repr((path, nr, nt, arguments))
         if key not in self._files:
             self._files[key] = load_channel(path, nr, nt, **arguments)
@@ -169,6 +186,15 @@ def _scheme(values: Values, nt: Any) -> Any:
     if nt not in (None, scheme.nt):
         _checks.refuse("nt", nt, f"{scheme.nt} with scheme {name}")
     return scheme
+
+
+def _streams_scheme(values: Values, streams: int) -> Any:
+    """The scheme in front of a precoder. One that has a size of its own keeps it by default."""
+    own = catalogue.parameters_of(values.choice("scheme")[1]).get("nt")
+    is_free = "streams" in values.given or (own is not None and own.choices is None)
+    given = {name: value for name, value in values.given.items() if name != "nt"}
+    with named({"nt": "streams"}):
+        return _scheme(Values(given, values.used), streams if is_free else None)
 
 
 def _front_end(values: Values) -> Any:
@@ -262,7 +288,7 @@ def _with_motion(channel: Any, values: Values, waveform: Waveform | None, is_lat
 def _estimator(values: Values, channel: Any, nr: Any, nt: int) -> Any:
     kind, prior = values.choice("estimator")[1], {}
     if "correlation" in declared(kind) and values.get("estimator_prior") == "model":
-        nr = checked("nr", nt if nr is None else nr)
+        nr = checked("nr", nr)
         try:
             rx, tx = correlation_of(channel, nr, nt)
         except ValueError:

@@ -15,10 +15,11 @@ from ..isi import ISI
 from ..schemes import Scheme
 from ..waveforms import SingleCarrier
 from ..waveforms.single_carrier import MAX_BLOCK, longest_block
-from . import uplink
+from . import uplink, users
 from .files import Options
 from .link_options import FILE_ROLES, names_file
 from .options import ALTERNATIVES, OPTIONS
+from .values import Values
 
 _ESTIMATED_ND = 8
 
@@ -32,16 +33,24 @@ _OFFERS: dict[str, list[Any]] = {
 }
 
 
-def fitted(given: Options, any_estimated: bool) -> Options:
+def fitted(given: Options, any_estimated: bool, any_users: bool) -> Options:
     """One curve's options, with those defaults filled in that depend on them.
 
-    `any_estimated` tells whether any curve of the study has estimated CSIR.
+    `any_estimated` tells whether any curve of the study has estimated CSIR, and `any_users` whether
+    any has several users.
     """
+    given = users.implied(given, any_users, _has_size(given)) | given
     given = uplink.implied(_without_named_doppler(given))
     sizes = _isi_sizes(given) if given.get("scheme") == "isi" else _single_carrier_block(given)
     has_own_nd = uplink.is_slot(given) or not any_estimated
     frame = {} if has_own_nd else {"nd": max(_ESTIMATED_ND, _least_nd(given))}
     return sizes | frame | given
+
+
+def _has_size(given: Options) -> bool:
+    """Whether a channel file or the scheme sets the antennas."""
+    own = catalogue.parameters_of(catalogue.choices("scheme")[given.get("scheme", "cda")]).get("nt")
+    return "channel" in _files(given) or own is None or own.choices is not None
 
 
 def _without_named_doppler(given: Options) -> Options:
@@ -93,7 +102,11 @@ def _long_scheme(given: Options) -> Scheme | None:
     is_sized = "nt" in given or "channel" not in _files(given)
     if not (is_sized and _identity.is_our_class(kind) and issubclass(kind, Scheme)):
         return None
-    scheme = kind(given["nt"]) if "nt" in given else kind()
+    size = given.get("nt")
+    if given.get("precoder", "none") != "none":
+        values = Values(given, set())
+        size = users.streams_of(values, users.users_of(values), given.get("nr"), size or kind().nt)
+    scheme = kind() if size is None else kind(size)
     return scheme if scheme.uses > 1 else None
 
 

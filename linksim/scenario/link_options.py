@@ -20,7 +20,7 @@ _UNITS = {"dB": numbers.DECIBELS, "Hz": numbers.HERTZ, "s": numbers.SECONDS, "m"
 _UNITS |= {"degrees": numbers.DEGREES, "km/h": numbers.SPEED}
 _SYNTAXES: dict[str, Reader] = {"order": readers.order, "rate": readers.rate}
 _SYNTAXES |= {"prefix": readers.prefix, "share": number(numbers.SHARE)}
-_SYNTAXES |= {"doppler": readers.doppler, "mcs": readers.mcs}
+_SYNTAXES |= {"doppler": readers.doppler, "mcs": readers.mcs, "subband": readers.subband}
 _SYNTAXES |= {"text": readers.texts, "any": readers.name_or(number())}  # for plugins
 _LARGE_COUNT = 10_000  # from this limit up, a whole number may be typed as 10k
 
@@ -29,8 +29,10 @@ _BLOCKLESS = {"code": ("matched", "none")}
 _ROLE_HELP = {
     "waveform": "ofdm if the channel has paths",
     "channel": "TDLC300-100 or EVA70 with a Doppler in Hz; a file",
+    "precoder": "rzf in a downlink to several users",
     "code": "or a file with a parity-check matrix",
 }
+_GROUPS = {"subband": "precoder"}  # where --help has a flag, if not under its role
 _ROLE_NEEDS = {"estimator": "csir estimated"}
 
 
@@ -58,12 +60,13 @@ def link_options() -> Iterator[Option]:
             reader = readers.channel(reader) if role == "channel" else reader
             parts = [_listed(names), _ROLE_HELP.get(role, "")]
             help_ = f"{'; '.join(filter(None, parts))} ({names[0]})"
-            group = role if role in _ROLE_NEEDS else "link"
+            group = role if role in (*_ROLE_NEEDS, "precoder") else "link"
             yield Option(role, group, reader, help_, _ROLE_NEEDS.get(role, ""))
     for name, flag in catalogue.flags().items():
         if (own := flag.parameter).flag is not None:
             needs = own.used_by or _owners(flag)
-            yield Option(name, flag.role, _reader(flag), _help(flag), needs, own.is_list, own.alias)
+            group = _GROUPS.get(name, flag.role)
+            yield Option(name, group, _reader(flag), _help(flag), needs, own.is_list, own.alias)
 
 
 def _declarations(flag: Flag) -> list[Parameter]:

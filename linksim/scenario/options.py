@@ -26,7 +26,7 @@ _OWN_OPTIONS = (
            "scheme isi or a flat channel", is_list=True),
     Option("channel_variable", "channel", readers.texts, "the array to read", _FILE),
     Option("channel_axes", "channel", readers.words,
-           "its axes, such as draws,nr,nt,frequency; also time, path and complex", _FILE,
+           "its axes, such as draws,nr,nt,frequency; also users, time, path and complex", _FILE,
            is_list=True),
     Option("channel_delays", "channel", readers.name_or(number(numbers.SECONDS)),
            "the array with its paths' delays, or a list of them in seconds", _FILE, is_list=True),

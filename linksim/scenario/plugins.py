@@ -28,6 +28,7 @@ _METHODS = {
     "estimator": ("estimate", "prepare"),
     "channel": ("draw", "draw_paths"),
     "front_end": ("process",),
+    "precoder": ("precode",),
 }
 _COMMAND_FLAGS = ("help", "quiet", "json", "plugin", "front_end")
 _KEYWORDS = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)

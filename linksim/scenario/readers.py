@@ -10,6 +10,7 @@ from typing import Any
 
 from .. import _checks
 from ..channels.tdl import split_doppler
+from ..frames.parameters import WHOLE_BAND
 from ..link.uplink import ADAPTIVE
 from ..modulation import ORDERS
 from . import numbers
@@ -75,19 +76,24 @@ def doppler(name: str, value: Any) -> list[int | float | str]:
     return found
 
 
-def mcs(name: str, value: Any) -> list[int | float | str]:
-    """Rows of an MCS table, or "adaptive"."""
-    allowed = f"a whole number, a list, a range such as 0:28:4, or {ADAPTIVE}"
-    found: list[int | float | str] = []
-    for item in items(value):
-        is_text = isinstance(item, str)
-        for part in re.split(f"(?i)({ADAPTIVE})", numbers.unwrap(item)) if is_text else [item]:
-            typed = part.strip(" ,;\"'").lower() if is_text else part
-            if typed != "":
-                found += (
-                    [ADAPTIVE] if typed == ADAPTIVE else numbers.read(name, typed, allowed=allowed)
-                )
-    return found
+def numbers_or(word: str, allowed: str) -> Reader:
+    """Numbers, among which one word may stand."""
+
+    def read(name: str, value: Any) -> list[int | float | str]:
+        found: list[int | float | str] = []
+        for item in items(value):
+            is_text = isinstance(item, str)
+            for part in re.split(f"(?i)({word})", numbers.unwrap(item)) if is_text else [item]:
+                typed = part.strip(" ,;\"'").lower() if is_text else part
+                if typed != "":
+                    found += [word] if typed == word else numbers.read(name, typed, allowed=allowed)
+        return found
+
+    return read
+
+
+mcs = numbers_or(ADAPTIVE, f"a whole number, a list, a range such as 0:28:4, or {ADAPTIVE}")
+subband = numbers_or(WHOLE_BAND, f"a number of subcarriers, or {WHOLE_BAND}; or a list of them")
 
 
 def channel(names: Reader) -> Reader:
@@ -216,7 +222,7 @@ def one_of(
             value = numbers.unwrap(value).split(",")
         found = []
         for item in items(value):
-            typed = str(item).strip() if isinstance(item, str | Path) else ""
+            typed = str(item).strip() if isinstance(item, str | Path | float) else ""
             if typed.lower() not in allowed and files and _is_file(typed):
                 found.append(typed)
             elif names := _names(typed, known):

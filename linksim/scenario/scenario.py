@@ -15,7 +15,7 @@ from ..design import TransferChart, transfer_chart
 from ..link import Link
 from ..results import Results, Threshold
 from ..results.crossings import TARGETS
-from ..results.results import with_csir_costs
+from ..results.results import with_costs
 from ..simulation.budget import MAX_BITS, MIN_ERRORS, Budget
 from ..simulation.deep_budget import DEEP_MAX_BITS, PRECISION, DeepBudget
 from ..simulation.running_point import Sweep
@@ -108,6 +108,7 @@ class Scenario:
         tables = [_overlay(self._implied | self.options, table) for table in self.tables or [{}]]
         given = [name for table in tables for name in table if OPTIONS[name].describes_link]
         estimated = any("estimated" in table.get("csir", ()) for table in tables)
+        several = any(count != 1 for table in tables for count in table.get("users", ()))
         total = sum(math.prod(map(len, _lists(table).values())) for table in tables)
         if total > MAX_CURVES:
             _checks.refuse("the number of curves", total, f"at most {MAX_CURVES}")
@@ -117,7 +118,7 @@ class Scenario:
         noted: dict[object, list[str]] = {}
         with notes.held_back() as held:
             for values, label in itertools.chain(*map(_combinations, tables)):
-                curve = _curve(builder, values, label, estimated)
+                curve = _curve(builder, values, label, (estimated, several))
                 key = (curve.link.identity(), *_grid(curve), _budget(curve))
                 curves.setdefault(key, curve)
                 noted.setdefault(key, []).extend(held)
@@ -165,7 +166,7 @@ class Scenario:
         with self._session(options) as session:
             self._begin(session, {"ber": Search.target}, {}, session.seed)
             run_searches(session, searches)
-        return with_csir_costs([search.conclude(session, link) for link, search in searches])
+        return with_costs([search.conclude(session, link) for link, search in searches])
 
     def charts(self) -> list[TransferChart]:
         """`transfer_chart` for every curve: at each of its SNRs, or else at its threshold."""
@@ -239,9 +240,9 @@ def _combinations(table: Options) -> Iterator[tuple[Options, str | None]]:
         yield values, label
 
 
-def _curve(builder: Builder, given: Options, label: str | None, any_estimated: bool) -> Curve:
+def _curve(builder: Builder, given: Options, label: str | None, study: tuple[bool, bool]) -> Curve:
     def build(options: Options) -> Curve:
-        values = defaults.fitted(options, any_estimated)
+        values = defaults.fitted(options, *study)
         return Curve(builder.link(values, label), values)
 
     try:

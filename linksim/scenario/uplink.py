@@ -39,8 +39,9 @@ def implied(given: Options) -> Options:
             _checks.refuse(name, given[name], f"{shown} with mcs {given['mcs']}, or left out")
     for name in given.keys() & _SET_BY_THE_SLOT:
         _checks.refuse(name, given[name], "left out with an mcs, since the standard's slot sets it")
-    if "nt" in given:
-        _checks.counted("nt", given["nt"], 1, MAX_LAYERS, ", the layers of 5G's slot")
+    layers = "nt" if given.get("precoder", "none") == "none" else "streams"
+    if layers in given:
+        _checks.counted(layers, given[layers], 1, MAX_LAYERS, ", the layers of 5G's slot")
     return {"detector": "mmse"} | options
 
 

@@ -16,8 +16,9 @@ def named(names: dict[str, str]) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        field, _, rest = str(error).partition(" ")
-        raise ValueError(f"{names.get(field, field)} {rest}") from None
+        opening = "an element of " * str(error).startswith("an element of ")
+        field, _, rest = str(error).removeprefix(opening).partition(" ")
+        raise ValueError(f"{opening}{names.get(field, field)} {rest}") from None
 
 
 class Values:

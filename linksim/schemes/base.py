@@ -70,6 +70,12 @@ class Spreading(ABC):
     def per_symbol(self, diagonal: np.ndarray) -> np.ndarray:
         """From diag(A) in each bin, the diagonal of Vᴴ A V: (blocks, one period of it)."""
 
+    def by_antenna(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each symbol, the mean over those that an antenna sends: (blocks, nt)."""
+        by_stream = values.reshape(len(values), -1, self.streams)
+        means = by_stream[:, 0] if by_stream.shape[1] == 1 else by_stream.mean(axis=1)
+        return means.repeat(self.nt // self.streams, axis=1)
+
     @abstractmethod
     def rows(self, gram: np.ndarray) -> "Rows":
         """The rows of R = Vᴴ G V, from G in each bin."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _linalg, _native
 from .._linalg import floats
-from ..blocks import needs, parameter
+from ..blocks import Need, parameter
 from .base import Scheme, antennas
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class CDA(Scheme):
         "Variant of the CDA code",
         choices=("fd-ill", "ill"),
         help="ill lacks full diversity",
-        need=needs.SEVERAL_TX,
+        need=Need("several transmit antennas", lambda link: link.scheme.nt > 1),
     )
 
     flag_names = ("cda",)

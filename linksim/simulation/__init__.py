@@ -2,6 +2,6 @@
 
 from .delivery import Trace
 from .sweep import simulate
-from .threshold import CsirCost, csir_cost, find_threshold
+from .threshold import CsirCost, csir_cost, csit_cost, find_threshold
 
-__all__ = ["CsirCost", "Trace", "csir_cost", "find_threshold", "simulate"]
+__all__ = ["CsirCost", "Trace", "csir_cost", "csit_cost", "find_threshold", "simulate"]

@@ -25,11 +25,11 @@ def batch_codewords(link: Link) -> int:
     if link.code is None:
         wanted, footprint = -(-_UNCODED_BITS // form.k), _UNCODED_FOOTPRINT
     else:
-        least = getattr(link.code, "least_batch", _LEAST_CODEWORDS)
+        least = getattr(form.code, "least_batch", _LEAST_CODEWORDS)
         wanted, footprint = max(least, _CODED_BITS // form.k), _CODED_FOOTPRINT
-    wanted = -(-wanted // form.depth) * form.depth
+    wanted = -(-wanted // form.group) * form.group
     frames = min(form.frames_for(wanted), footprint // link.frame_footprint)
-    return form.codewords_in(max(frames, form.frames_for(form.depth)))
+    return form.codewords_in(max(frames, form.frames_for(form.group)))
 
 
 def run_batch(

@@ -32,7 +32,7 @@ class Trace:
     Attributes:
         batch: Its index within the seed.
         bits: (codewords, k) the sent messages.
-        x: (frames, nd, nt, uses) what the antennas sent.
+        x: (frames, nd, nt, uses) what the antennas sent; with a precoder, its streams.
         observation: The samples y (frames, nd, nr, uses), the pilots' and the true channels.
         reception: LLRs, estimates and decisions.
         coded_bits: (frames, nd, bits of a block) in the order of sending, as `block_llr` is.
@@ -88,7 +88,7 @@ def deliver(
     _heartbeat.beat()
     form = link.format
     rng = _random.stream(seed, _random.Stream.BITS, index)
-    bits = _random.random_bits(rng, codewords * form.k).reshape(codewords, form.k)
+    bits = form.random_messages(rng, codewords)
     buffer = link.soft_buffer(codewords) if link.harq_plan else None
     x, blocks = overrides.transmit_batch(link, bits, seed, index, buffer)
     seen = overrides.propagate_batch(link, x, snr_db, seed, index, traced, next(iter(paths), None))
@@ -96,7 +96,8 @@ def deliver(
     coded_bits = blocks.reshape(-1, *form.frame_shape, form.block_bits)
     trace = Trace(link, snr_db, index, bits, x, seen, got, coded_bits)
     errors, once = differences(bits, got.bits), np.ones(codewords, np.int64)
-    fates = Fates(form.k * once, errors, errors.copy(), once, acknowledgements(got, errors))
+    sizes = form.sizes_of(codewords)[0]
+    fates = Fates(sizes, errors, errors.copy(), once, acknowledgements(got, errors))
     if buffer is not None:
         _retransmit(trace, fates, buffer, seed, paths[1:], traced)
     return trace, fates
@@ -109,9 +110,8 @@ def _stretch(link: Link, keeps_frames: bool) -> int:
     at least one, so that no frame ties many of a batch's units together.
     """
     form = link.format
-    group = form.depth * form.n
-    shared = math.gcd(form.frame_bits, group) if keeps_frames else group
-    return -(-form.frame_bits // shared) * form.depth
+    shared = math.gcd(form.frame_bits, form.group_bits) if keeps_frames else form.group_bits
+    return -(-form.frame_bits // shared) * form.group
 
 
 def _retransmit(

@@ -15,7 +15,7 @@ _MOST_BYTES = 1 << 25  # far above any whole file; a longer one is damaged
 
 
 def _search(link: Link) -> WeakPatterns:
-    return floors.find_weak_patterns(link.code)
+    return floors.find_weak_patterns(link.format.code)
 
 
 class FloorStore:
@@ -36,7 +36,7 @@ class FloorStore:
     def find(self, link: Link) -> WeakPatterns | Task | None:
         """The patterns of a link's code, or the task to wait for; None if it cannot be searched."""
         if link not in self._keys:
-            self._keys[link] = None if link.code is None else floors.search_key(link.code)
+            self._keys[link] = None if link.code is None else floors.search_key(link.format.code)
         key = self._keys[link]
         if key is None:
             return None

@@ -244,8 +244,7 @@ class Session:
         deep_run = point.deep_run or own_deep
         if run.counts.batches:
             self._points[key] = dataclasses.replace(
-                blank,
-                snr_db=point.snr_db,
+                self.links.blank_at(link, point.snr_db),
                 runs={self.seed: run},
                 deep_runs={self.seed: deep_run} if deep_run.batches else {},
             )

@@ -1,14 +1,12 @@
 """The links of a session: who each one is, and which stored counts are its own."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from .. import _identity
 from .._settings import settings
-from ..bounds import least_snr
 from ..channels import sources
 from ..coding.ldpc.matrix import as_matrix_code
 from ..legacy.revisions import is_earlier_form, ways_to_resume
@@ -17,6 +15,7 @@ from ..link.identity import former_identities
 from ..link.overrides import overridden
 from ..results.point import Point
 from ..results.store import Store
+from .capacities import Capacities
 
 
 class SessionLinks:
@@ -25,6 +24,7 @@ class SessionLinks:
     def __init__(self, store: Store | None) -> None:
         self.store = store
         self._blanks: dict[Link, Point] = {}
+        self._capacities: dict[Link, Capacities] = {}
         self._stored: dict[str, dict[float, Point]] = {}
         for point in store.open() if store else ():
             self._stored.setdefault(point.link_id, {})[point.snr_db] = point
@@ -57,6 +57,7 @@ class SessionLinks:
         """What a link's points have in common."""
         if link not in self._blanks:
             parameters = link.parameters()
+            self._capacities[link] = Capacities(link)
             blank = Point(
                 label=link.name,
                 link_id=link.identity(),
@@ -64,7 +65,7 @@ class SessionLinks:
                 parameters=parameters,
                 bits_per_use=link.format.bits_per_use,
                 spectral_efficiency=link.spectral_efficiency,
-                capacity_snr_db=_capacity_limit(link, parameters),
+                capacity_snr_db=self._capacities[link].least_snr(parameters),
                 runs={},
             )
             for summary in sources.summaries(link.sampled_channel.source):
@@ -73,13 +74,21 @@ class SessionLinks:
                 for former in former_identities(link):
                     self._adopt(self.store, former, blank)
                 self._advise(self.store, link, parameters)
-                if matrix_code := as_matrix_code(link.code):
-                    self.store.keep_code(matrix_code)
+                for _, part in link.format.parts:
+                    if matrix_code := as_matrix_code(part.code):
+                        self.store.keep_code(matrix_code)
             for point in self._stored.get(blank.link_id, {}).values():
                 if point.relabelled and link.label is None:
                     blank = dataclasses.replace(blank, label=point.label, relabelled=True)
             self._blanks[link] = blank
         return self._blanks[link]
+
+    def blank_at(self, link: Link, snr_db: float) -> Point:
+        """One of its points, without any counts."""
+        blank = self.blank(link)
+        stored = self.stored(blank.link_id, snr_db)
+        capacity = stored.capacity if stored else self._capacities[link].at(snr_db)
+        return dataclasses.replace(blank, snr_db=snr_db, capacity=capacity)
 
     def annotate(self, link: Link, options: dict[str, float]) -> None:
         """Give a link's points their `options`."""
@@ -114,22 +123,6 @@ class SessionLinks:
 def _users_blocks(link: Link) -> list[Any]:
     blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
     inner = getattr(link.channel, "space", None) if _identity.is_ours(link.channel) else None
-    return [block for block in (*blocks, link.front_end, inner) if _identity.is_users(block)]
-
-
-_limits: dict[str, float] = {}
-
-
-def _capacity_limit(link: Link, parameters: dict[str, Any]) -> float | None:
-    """The SNR at which the channel's capacity reaches the link's rate, to about 0.02 dB."""
-    is_impaired = link.interferer is not None or link.front_end is not None
-    has_own_channel = {"propagate", "noise_var"}.intersection(overridden(link))
-    if is_impaired or has_own_channel or link.has_feedback:
-        return None
-    rate, nr, nt = link.format.bits_per_use, link.receiver.nr, link.scheme.nt
-    channel = [parameters["channel"], parameters.get("waveform")]
-    taps = link.receiver.statistics.powers.tolist()  # an ISI link's are not in its channel
-    key = _identity.digest([channel, taps, link.format.waveform.bins, rate, nr, nt])
-    if key not in _limits or _identity.unidentified(channel):
-        _limits[key] = least_snr(link.sampled_channel, rate, min((1 << 19) // (nr * nt), 50_000))
-    return _limits[key] if math.isfinite(_limits[key]) else None
+    of_users = (*(link.user_plan.modems or ()), *(link.user_plan.codes or ()))
+    others = (link.front_end, link.precoder, inner, *of_users)
+    return [block for block in (*blocks, *others) if _identity.is_users(block)]

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from .. import _checks
-from ..link import Link
+from ..link import CSIT, Link
 from ..results.counts import Rate, falling, falling_target
 from ..results.crossings import TARGETS, Estimate, crossing
 from ..results.point import Point
-from ..results.results import Bracket, Results, Threshold, with_csir_costs
+from ..results.results import Bracket, Results, Threshold, with_costs
 from . import strides
 from .budget import MIN_ERRORS, Budget
 from .deep_budget import DEEP_MAX_BITS, PRECISION, DeepBudget, Stage
@@ -229,7 +229,7 @@ def _search(
     with Session(**options) as session:
         session.links.enrol(links)
         run_searches(session, [(link, search) for link in links])
-    return with_csir_costs([search.conclude(session, link) for link in links])
+    return with_costs([search.conclude(session, link) for link in links])
 
 
 def find_threshold(
@@ -277,3 +277,17 @@ def csir_cost(
         _checks.refuse("link", link, "a Link with an estimator")
     perfect, estimated = _search([with_perfect_csir(link), link], target, metric, options)
     return CsirCost(estimated.estimate.minus(perfect.estimate), perfect, estimated)
+
+
+def csit_cost(
+    link: Link, target: float = Search.target, metric: str = Search.metric, **options: Any
+) -> CsirCost:
+    """How much more SNR a link needs with its `csit` than with perfect and fresh CSIT, in dB.
+
+    The arguments are those of `find_threshold`, and the result is that of `csir_cost`.
+    """
+    if not isinstance(link, Link) or link.precoding is None or link.precoding.csit == CSIT():
+        _checks.refuse("link", link, "a Link with a precoder, whose csit is not perfect or is late")
+    twin = dataclasses.replace(link, csit=None, label=None)
+    perfect, own = _search([twin, link], target, metric, options)
+    return CsirCost(own.estimate.minus(perfect.estimate), perfect, own)

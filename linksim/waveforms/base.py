@@ -90,6 +90,10 @@ class Waveform(Block):
         """The bins from one of an antenna's pilots to its next."""
         return self.antennas_per_slot(nt)
 
+    def cover_length(self, nt: int) -> int:
+        """The pilots of a comb that it takes to tell apart the antennas which share it."""
+        return 1
+
     def pilot_occupancy(self, nt: int) -> float:
         """The mean power of `pilot_cells` in a bin: under 1 if some bins are silent."""
         return float(np.mean(np.arange(self.bins) % self.pilot_spacing(nt) < nt))

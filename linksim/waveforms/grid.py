@@ -19,3 +19,7 @@ class Grid:
     statistics: Statistics
     calibrated: bool = False  #: whether the decoder's LLRs come back as they are, unscaled
     weak_doubt: bool = False  #: whether the detector's doubt lies where the channel is weak
+    #: (nt,) each antenna's mean |h|², with a mean of 1; None for one user without a precoder
+    gains: np.ndarray | None = None
+    subband: int | None = None  #: the bins that share a precoder, if the band has several
+    cover: int = 1  #: the length of the cover codes by which antennas share a comb

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks, _identity, _linalg
 from .._random import Stream, stream
 from ..channels import Paths, Statistics, sources
-from ..channels.models import draw_checked, fades
+from ..channels.models import correlation_of, draw_checked, fades
 from ..channels.paths import draw_paths_checked, measure
 from .base import Flat, Waveform
 from .multicarrier import Multicarrier
@@ -26,6 +26,10 @@ class SampledChannel:
         taps: The powers of an ISI link's taps.
     """
 
+    single: "SampledChannel"  #: one user's channel
+    nr: int
+    nt: int
+
     def __init__(
         self,
         channel: Any,
@@ -40,6 +44,8 @@ class SampledChannel:
         ofdm = (waveform.bins, waveform.spacing) if isinstance(waveform, Multicarrier) else None
         self.channel, self.nr, self.nt = channel, nr, nt
         self.source = source = sources.path_source(channel, ofdm, taps)
+        self.single = self
+        self.gains = np.ones(1)  #: (users,) the mean power of each one's gains, over `mean_gain`
         self._paths = 0
         self._sample_gain: float | None = None
         self.own = self._probe() if _identity.is_users(source) else source.statistics
@@ -77,6 +83,21 @@ class SampledChannel:
             return None
         return self.channel.draw(stream(0, Stream.CHANNEL), 1, self.nr, self.nt)[0]
 
+    @property
+    def has_directions(self) -> bool:
+        """Whether it has users, and their directions change its draws."""
+        return False
+
+    @cached_property
+    def has_own_delays(self) -> bool:
+        """Whether each frame's paths have delays of their own."""
+        delays = self.draw(stream(0, Stream.CAPACITY), 1, _PROBE_TIMES[:1]).delays
+        return delays is not None and delays.ndim == 2
+
+    def mean_correlation(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rr and Rt of one user's channel, as a mean over the users; ValueError if it has none."""
+        return correlation_of(self.channel, self.single.nr, self.single.nt)
+
     @cached_property
     def mean_gain(self) -> float:
         """The mean power of a gain over the nominal one, taken to be 1 if within 1 dB of that."""
@@ -86,8 +107,9 @@ class SampledChannel:
         if (recording := sources.as_recording(part)) and not recording.normalize:
             gain = recording.gain
         elif _identity.is_users(part) and not self._sample_gain:
-            draws = min(max(64, (1 << 16) // (self.nr * self.nt)), 4096)
-            h = draw_checked(part, stream(0, Stream.CAPACITY), draws, self.nr, self.nt)
+            nr, nt = self.single.nr, self.single.nt
+            draws = min(max(64, (1 << 16) // (nr * nt)), 4096)
+            h = draw_checked(part, stream(0, Stream.CAPACITY), draws, nr, nt)
             gain = float(_linalg.energies(h, draws).sum(dtype=float)) / h.size
         return 1.0 if not gain or 10**-0.1 < gain < 10**0.1 else gain
 
@@ -105,6 +127,15 @@ class SampledChannel:
     def draw(self, rng: np.random.Generator, frames: int, times: np.ndarray) -> Paths:
         """Some frames' paths at these times."""
         return draw_paths_checked(self.source, rng, frames, self.nr, self.nt, times)
+
+    def draw_stranger(self, rng: np.random.Generator, frames: int, times: np.ndarray) -> Paths:
+        """The same from another transmitter, which has `single.nt` antennas."""
+        return self.draw(rng, frames, times)
+
+    def in_bins(self, paths: Paths) -> np.ndarray:
+        """Paths at one time, as (frames, bins, nr, nt)."""
+        h = self.waveform.channel_bins(self.waveform.respond(paths, self.statistics))
+        return h.reshape(len(paths.gains), -1, *h.shape[1:])
 
     def carry(self, paths: Paths, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The noiseless samples of x (frames, rows, ..., nt, uses), and each row's mean channel.

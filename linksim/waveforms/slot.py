@@ -24,6 +24,7 @@ class NRSlot(Multicarrier):
 
     Each layer's pilots take every second subcarrier, at 3 dB more than its data. Layers 0 and 1
     share the even subcarriers by a cover code, and layers 2 and 3 share the odd ones.
+    Several users' further layers share both by longer cover codes.
     With perfect CSIR the pilots' symbols stay empty.
 
     Args:
@@ -98,7 +99,10 @@ class NRSlot(Multicarrier):
         return nt
 
     def pilot_spacing(self, nt: int) -> int:
-        return 2 if nt == 1 else 4  # it takes two teeth to undo the cover code
+        return 2 * self.cover_length(nt)
+
+    def cover_length(self, nt: int) -> int:
+        return 1 if nt == 1 else max(2, 1 << (nt - 1).bit_length() - 1)
 
     def pilot_occupancy(self, nt: int) -> float:
         return 1.0
@@ -106,6 +110,9 @@ class NRSlot(Multicarrier):
     def pilot_slots(self, scheme: Scheme, nd: int, position: str) -> np.ndarray:
         if position != "start":
             _checks.refuse("pilot_position", position, "left out in 5G's slot")
+        if (spacing := self.pilot_spacing(scheme.nt)) > self.subcarriers:
+            allowed = f"at least {-(-spacing // BLOCK_SUBCARRIERS)} for the pilots of {scheme.nt}"
+            _checks.refuse("prb", self.prb, f"{allowed} layers; or have fewer users")
         return np.array([self.pilot_symbols])
 
     def pilot_cells(self, nt: int, slots: int) -> np.ndarray:
@@ -114,7 +121,15 @@ class NRSlot(Multicarrier):
             start = ((symbol + 1) * (2 * self.pilot_id + 1) << 17) + 2 * self.pilot_id
             sequence = QAM(4).modulate(gold_sequence(start % (1 << 31), self.subcarriers))
             for layer in range(nt):
-                comb, is_covered = divmod(layer, 2)
-                cells[slot, comb::2, layer] = sequence
-                cells[slot, comb + 2 :: 4, layer] *= -1 if is_covered else 1
+                cells[slot, layer // 2 % 2 :: 2, layer] = sequence * _cover(layer, len(sequence))
         return cells * np.float32((2 / nt) ** 0.5)
+
+
+def _cover(layer: int, teeth: int) -> np.ndarray:
+    """A layer's cover code along its comb.
+
+    The layers of a comb turn by 0, 1/2, 1/4, 3/4, 1/8, ... of a cycle from tooth to tooth.
+    """
+    index = 2 * (layer // 4) + layer % 2
+    turn = int(f"{index:08b}"[::-1], 2) / 256
+    return np.exp(-2j * np.pi * (turn * np.arange(teeth) % 1)).round(12).astype(np.complex64)

@@ -38,7 +38,12 @@ VALUES: dict[str, list[Any]] = {
     "adc_bits": [3], "qam_labels": ["nr"], "antenna_correlation": ["high"], "harq": [5],
     "harq_combining": ["chase", "ir"], "harq_fading": ["continuous", "independent"],
     "harq_spacing": [1], "mcs": [7], "mcs_table": [3], "prb": [3], "target_fer": [0.3],
-    "report_delay": [50],
+    "report_delay": [50], "rows_rx": [2], "rows_tx": [2], "polarization_rx": ["cross"],
+    "polarization_tx": ["vh"], "pattern_rx": ["38.901"], "pattern_tx": ["38.901"], "users": [2],
+    "user_power": [[-3], [0, -3], [0, -3, 3], [0, -3, 3, -6]], "sector": [30], "user_pilots": [1],
+    "user_azimuth": [[20], [20, -5], [20, -5, 40], [20, -5, 40, 70]], "precoder": ["svd"],
+    "streams": [1], "subband": [6, "whole"], "water_filling": [True], "csit": ["estimated"],
+    "csit_delay": [40], "csit_boost": [-10],
 }
 # fmt: on
 # Every random link has the first of these. Early stopping is meant to change only the time.
@@ -47,6 +52,7 @@ _LEFT_OUT = ("scheme", "nt", "nr", "qam", "channel", "code", "nd", "detector", "
 # These act only when a search gets to them: in a large block, or at a tiny residual.
 _SEARCH_RULES = {"min_iter", "max_rep", "alpha1", "alpha2", "beta", "initial_period"}
 _SEARCH_RULES |= {"neighbours", "ep_damping"}
+_OF_EACH_USER = ("user_power", "user_azimuth")
 _CLEAN_SNR = 60
 FLAGS = [
     name
@@ -65,11 +71,17 @@ def try_flags(options: Options, seed: int, snr_db: float) -> Iterator[Verdict]:
     absent = [name for name in FLAGS if name not in options.keys() | _implied(options)]
     absent = [name for name in absent if reaches_rules or name not in _SEARCH_RULES]
     for name in random.Random(seed).sample(absent, len(absent)):
+        values = VALUES[name]
+        if name in _OF_EACH_USER:
+            values = [each for each in values if len(each) == options.get("users", 1)]
         try:
-            variants = [build(options | {name: value}) for value in VALUES[name]]
+            variants = [build(options | {name: value}) for value in values]
         except ValueError:
             continue
-        if any(note.startswith(f"{name} has no effect") for _, own in variants for note in own):
+        is_noted = any(
+            note.startswith(f"{name} has no effect") for _, own in variants for note in own
+        )
+        if is_noted or not variants:
             continue
         idle = all(
             set(own) <= set(notes) and behaviour(other, snr) == behaviour(link, snr)

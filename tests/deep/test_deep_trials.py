@@ -33,7 +33,7 @@ def test_placements_are_where_the_link_packs_its_codewords(nd, depth):
     frames = form.pack(numbers.astype(np.int32), filler).reshape(-1, form.frame_bits)
     groups, layout, slots = frames // (depth * form.n), Layout(form, count, True), []
     for codeword in range(count):
-        where, own_slots, window = layout.place(codeword)
+        where, own_slots, window, _ = layout.place(codeword)
         own = np.flatnonzero((groups == codeword // depth).any(axis=1))
         assert own_slots == len(own)
         assert np.array_equal(frames[own].ravel()[where], numbers[codeword])

@@ -20,7 +20,7 @@ def results():
 def test_json(tmp_path, results):
     ls.export(results, tmp_path / "a.JSON")
     document = json.loads((tmp_path / "a.JSON").read_text())
-    assert (document["format_version"], document["version"]) == (4, ls.__version__)
+    assert (document["format_version"], document["version"]) == (5, ls.__version__)
     assert document["points"][0]["parameters"]["code"]["k"] == 512
     assert counts(ls.load(tmp_path / "a.JSON")) == counts(results)
 

@@ -154,9 +154,9 @@ def test_results_saved_again_by_an_editor(tmp_path, encoding):
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
     run(tmp_path)
     (path,) = (tmp_path / "points").glob("*_9.0.json")
-    later = path.read_text().replace('"format_version": 4', '"format_version": 5')
+    later = path.read_text().replace('"format_version": 5', '"format_version": 6')
     path.write_text(later)
-    with pytest.raises(ValueError, match=r"format version 5.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 6.*upgrade"):
         run(tmp_path)
     assert path.read_text() == later
 
@@ -188,12 +188,12 @@ def test_a_folder_s_curves_come_in_the_order_of_their_numbers(tmp_path):
     assert list(ls.save(ls.Results(points[::-1]), tmp_path).curves()) == labels
 
 
-@pytest.mark.parametrize("sample", ["format-1", "format-2"])
-def test_an_older_folder_becomes_one_of_format_4_without_loss(tmp_path, sample):
+@pytest.mark.parametrize("sample", ["format-1", "format-2", "format-4"])
+def test_an_older_folder_becomes_one_of_format_5_without_loss(tmp_path, sample):
     folder = shutil.copytree(DATA / sample, tmp_path / "study")
     before = ls.load(folder)
     ls.save(before, folder)
-    assert json.loads((folder / "results.json").read_text())["format_version"] == 4
+    assert json.loads((folder / "results.json").read_text())["format_version"] == 5
     assert list(ls.load(folder / "results.json")) == list(ls.load(folder)) == list(before)
     assert set(before.method) == {"plain"}
 

@@ -113,6 +113,27 @@ def test_every_link_option_changes_the_link_and_shows_in_its_plots(tmp_path):
             {"channel": "cdl-a", "nt": 2},
             {"direction": "downlink", "spacing_tx": 1, "spacing_rx": 1},
         ),
+        (
+            {"channel": "cdl-a", "nt": 2},
+            {"rows_rx": 2, "rows_tx": 2, "polarization_rx": "cross", "polarization_tx": "vh"}
+            | {"pattern_rx": "38.901", "pattern_tx": "38.901"},
+        ),
+        ({"nt": 2, "nr": 4}, {"users": 2, "precoder": "svd"}),
+        (
+            {"users": 2, "channel": "rician", "nr": 2, "csir": "estimated"},
+            {"user_power": "0,3", "sector": 40, "user_azimuth": "0,9", "user_pilots": 1},
+        ),
+        (
+            {"nt": 2, "precoder": "svd", "channel": "tdl-a", "doppler": 1e-3},
+            {
+                "streams": 1,
+                "subband": 8,
+                "water_filling": True,
+                "csit": "codebook",
+                "csit_delay": 7,
+            },
+        ),
+        ({"nt": 2, "precoder": "mrt", "csit": "estimated"}, {"csit_boost": 3}),
         (ofdm, {"subcarriers": 8, "spacing": 15e3, "prefix": 0.2, "pilot_symbols": [3], "comb": 1}),
         (
             ofdm,
