@@ -20,9 +20,11 @@ from laws.statements import LAWS
 from laws.trial import Bench, Verdict, try_laws
 
 
-def verdicts(number: int, names: list[str], flags: int, fixed: Options) -> list[Verdict]:
+def verdicts(
+    number: int, names: list[str], flags: int, fixed: Options, cell: bool
+) -> list[Verdict]:
     """Those of random link `number`, on these laws and on so many flags."""
-    options, bench = random_options(number, fixed), Bench(seed=number)
+    options, bench = random_options(number, fixed, cell), Bench(seed=number)
     with threadpool_limits(1):
         try:
             waterfall = bench.waterfall(build(options)[0])
@@ -41,6 +43,7 @@ def main() -> int:
     parser.add_argument("--flags", type=int, default=6, help="how many to try on each link (6)")
     parser.add_argument("--workers", type=int, help="processes (one for each core)")
     parser.add_argument("--set", nargs="+", default=[], metavar="KEY=VALUE", help="on every link")
+    parser.add_argument("--cells", action="store_true", help="links with users or a precoder")
     args = parser.parse_args()
     read = ls.Scenario(**dict(each.partition("=")[::2] for each in args.set)).options
     fixed = {name: values[0] for name, values in read.items()}
@@ -48,7 +51,8 @@ def main() -> int:
     tried, noted, broken = Counter[str](), Counter[str](), Counter[str]()
     with ProcessPoolExecutor(args.workers) as pool:
         results = pool.map(
-            partial(verdicts, names=args.laws, flags=args.flags, fixed=fixed), numbers
+            partial(verdicts, names=args.laws, flags=args.flags, fixed=fixed, cell=args.cells),
+            numbers,
         )
         for number, found in zip(numbers, results, strict=True):
             for verdict in found:

@@ -1,12 +1,12 @@
 """Adapts an estimator of one constant matrix per frame to `protocols.Tracker`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import _checks
-from ..protocols import Decided, Estimator, Tracker
+from ..protocols import Decided, DecidedByAntenna, Estimator, Tracker
 from ..waveforms import Grid
 from .weights import VARIANCE_SHARE, weigh
 
@@ -27,7 +27,7 @@ class Constant:
     """The tracker of an estimator that has only `estimate`.
 
     `refine`, if given, is a faster way to code-aided estimates: `MMSEEstimator.refine`.
-    `hard` is as in `protocols.Tracker`.
+    `hard` is as in `protocols.Tracker`. `by_antenna` tells that `refine` takes `shares`.
     """
 
     def __init__(
@@ -38,6 +38,7 @@ class Constant:
         *,
         variance_share: float = VARIANCE_SHARE,
         hard: bool = True,
+        by_antenna: bool = False,
     ) -> None:
         if grid.pilots.shape[1] > 1:
             raise ValueError(
@@ -46,7 +47,7 @@ class Constant:
                 "protocols.GridEstimator"
             )
         self.estimator, self.refine = estimator, refine
-        self.variance_share, self.hard = variance_share, hard
+        self.variance_share, self.hard, self.by_antenna = variance_share, hard, by_antenna
         self.pilots = np.ascontiguousarray(grid.pilots[:, 0].T)
 
     def track(
@@ -63,7 +64,9 @@ class Constant:
             h, error = self._leave_out(y, x, noise_var, data, data.variance)
         else:
             samples, mean = (each.reshape(-1, *each.shape[-2:]) for each in data[:2])
-            h, error = self.refine(y, self.pilots, samples, mean, data.variance.ravel(), noise_var)
+            shares = {"shares": cast(DecidedByAntenna, data).shares} if self.by_antenna else {}
+            soft = mean, data.variance.ravel()
+            h, error = self.refine(y, self.pilots, samples, *soft, noise_var, **shares)
         return h.reshape(frames, -1, 1, *h.shape[1:]), error.reshape(frames, -1, 1)
 
     def _leave_out(

@@ -3,7 +3,7 @@
 import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -146,6 +146,7 @@ class MMSEEstimator(Block):
     role = "estimator"
     flag_names = ("mmse",)
     flag_synonyms = ("lmmse",)
+    _gains = 1.0  # each antenna's mean |h|², on the copy that `prepare` makes for such a grid
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -183,8 +184,13 @@ class MMSEEstimator(Block):
             own = refine if _has_own_refine(self) else None
             return Constant(self, grid, own, variance_share=share)
         hard, shaped = self.rule == "plain", shapes_doubt(self, grid)
-        one_matrix = bins == 1 and not doppler and known.power == 1 and grid.gains is None
-        if one_matrix and not cluster_correlations(grid, self.correlation):
+        one_matrix = bins == 1 and not doppler and known.power == 1
+        is_plain = self.correlation is None and not _has_own_refine(self)
+        if one_matrix and grid.gains is not None and is_plain:
+            _checks.settle(knowing := copy.copy(self), _gains=grid.gains)
+            refine = partial(knowing.refine, share=share)
+            return Constant(knowing, grid, refine, variance_share=share, hard=hard, by_antenna=True)
+        if one_matrix and grid.gains is None and not cluster_correlations(grid, self.correlation):
             refine = partial(refine, shaped=True) if shaped else refine
             return Constant(self, grid, refine, variance_share=share, hard=hard)
         if self.delay_spread is not None:
@@ -227,12 +233,14 @@ class MMSEEstimator(Block):
         wanted: np.ndarray | slice = slice(None),
         share: float = 0.0,
         shaped: bool = False,
+        shares: np.ndarray | float = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Code-aided estimates for the `wanted` blocks, each from the rest of its frame.
 
         Block b has samples y[b] and soft symbols mean[b] of mean variance variance[b], from which
         and from `share` its weight follows: see `weights`. With `shaped`, that variance is spread
-        as `doubt_covariance` says. This serves the receiver, unchecked.
+        as `doubt_covariance` says. `shares` are as in `protocols.DecidedByAntenna`. This serves the
+        receiver, unchecked.
         """
         frames = len(y_pilots)
         _, nt, uses = mean.shape
@@ -243,13 +251,12 @@ class MMSEEstimator(Block):
         if shaped and self.correlation is not None:
             xx += doubt[:, None] * doubt_covariance(self.correlation, floor)
         else:
-            np.einsum("bii->bi", xx)[...] += doubt
+            np.einsum("bii->bi", xx)[...] += doubt * shares
         root = np.sqrt(weight, dtype=np.float32).reshape(-1, 1, 1)
         x, y = mean * root, y * root
         if uses == 1 and self.correlation is None:
-            h, error = _downdate(
-                xx, xy, x.reshape(frames, -1, nt), y.reshape(frames, weight.shape[1], -1), noise_var
-            )
+            x, y = x.reshape(frames, -1, nt), y.reshape(frames, weight.shape[1], -1)
+            h, error = _downdate(xx, xy, x, y, noise_var, self._gains)
             return h[wanted], error[wanted]
         others = []
         owner = np.arange(frames).repeat(len(y) // frames)[wanted]
@@ -264,7 +271,7 @@ class MMSEEstimator(Block):
         """The estimate and its error, from X Xᴴ and X Yᴴ."""
         shift = _shift(xx, noise_var)
         if self.correlation is None:
-            turned, spread, _ = _linalg.solve_shifted(xx, shift, xy)
+            turned, spread, _ = _linalg.solve_shifted(xx, shift / self._gains, xy)
             return _linalg.adjoint(turned), shift[:, 0] * spread.sum(axis=1)
         # In the eigenvectors of Rr and of Rt^½ X Xᴴ Rt^½, the gains decouple into scalars.
         rx_power, rx_basis = np.linalg.eigh(self.correlation[0])
@@ -326,7 +333,7 @@ def _shift(xx: np.ndarray, noise_var: float) -> np.ndarray:
 
 
 def _downdate(
-    xx: np.ndarray, xy: np.ndarray, x: np.ndarray, y: np.ndarray, noise_var: float
+    xx: np.ndarray, xy: np.ndarray, x: np.ndarray, y: np.ndarray, noise_var: float, gains: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """`refine` for blocks of one use, x (frames, nd, nt) and y (frames, nd, nr), after the pilots.
 
@@ -339,7 +346,8 @@ def _downdate(
     xx = xx + _linalg.gram(x_rows)
     xy = xy + _linalg.multiply(x_rows, y_rows, conjugate=True)
     shift = _shift(xx, noise_var)
-    solved, spread, _ = _linalg.solve_shifted(xx, shift, np.concatenate([xy, x.mT], axis=2))
+    sides = np.concatenate([xy, x.mT], axis=2)
+    solved, spread, _ = _linalg.solve_shifted(xx, shift / gains, sides)
     turned, u_rows = np.ascontiguousarray(solved[..., :nr]), _linalg.adjoint(solved[..., nr:])
     residual = (y_rows - _linalg.multiply(x_rows, turned)).conj()
     column, row = x.reshape(-1, x.shape[2], 1), u_rows.reshape(-1, 1, x.shape[2])

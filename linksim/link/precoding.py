@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _identity, _linalg, _random
+from .. import _checks, _heartbeat, _identity, _linalg, _random
 from ..channels import Paths
 from ..frames.parameters import WHOLE_BAND, checked
 from ..frames.users import Users
@@ -19,6 +19,7 @@ from ..waveforms.sampled_channel import SampledChannel
 from .csit import CSIT, Knowledge, Sounding
 
 _RESOURCE_BLOCK = 12  # subcarriers, the least that a receiver estimates a sub-band over by default
+_CHUNK = 1 << 17  # gains that a precoder gets at once, to stay in cache
 _PROBE_VALUES = 1 << 19  # of the draws that statistics are measured on
 _PROBE_SNR_DB = 10
 _PROBE_BINS = 8
@@ -114,14 +115,24 @@ class Precoding:
             if not self.users.is_downlink:  # each user is a transmitter of its own
                 bands = bands.swapaxes(2, 3)[:, :, :, :, None]
             known = bands.reshape(-1, *bands.shape[-4:])
-            found = self._ask(known, noise.reshape(len(known), -1))
+            found = self._ask_in_parts(known, noise.reshape(len(known), -1))
             parts.append(found.reshape(frames, noise.shape[1], -1, *found.shape[1:]))
-        weights = np.concatenate(parts, axis=1)  # (frames, sub-bands, transmitters, nt, streams)
+        # (frames, sub-bands, transmitters, nt, streams)
+        weights = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         if (transmitters := weights.shape[2]) > 1:
             weights = (
                 weights[..., None, :] * np.eye(transmitters, dtype=np.float32)[:, None, :, None]
             )
         return weights.reshape(*weights.shape[:2], transmitters * nt, -1)
+
+    def _ask_in_parts(self, h: np.ndarray, noise_var: np.ndarray) -> np.ndarray:
+        weights = np.empty((len(h), h.shape[-1], self.served * self.streams), np.complex64)
+        step = max(_CHUNK // h[0].size, 1)
+        for start in range(0, len(h), step):
+            _heartbeat.beat(start / len(h))
+            part = slice(start, start + step)
+            weights[part] = self._ask(h[part], noise_var[part])
+        return weights
 
     def _ask(self, h: np.ndarray, noise_var: np.ndarray) -> np.ndarray:
         """The precoder's weights at full power. It gets a copy, of no more than the CSIT allows."""

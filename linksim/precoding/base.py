@@ -57,18 +57,23 @@ def check_rank(nr: int, nt: int, streams: int) -> None:
 def at_full_power(weights: np.ndarray) -> np.ndarray:
     """Weights (count, nt, streams) at a total power of nt. Zeros become a stream to an antenna."""
     count, nt, streams = weights.shape
-    largest = abs(weights).max(axis=(1, 2), keepdims=True)
-    plain = np.arange(nt)[:, None] == np.arange(streams) % nt
-    scaled = np.where(largest > 0, weights / np.where(largest > 0, largest, 1), plain)
-    scaled = np.ascontiguousarray(scaled, np.complex64)
-    scaled *= np.sqrt(nt / _linalg.energies(scaled, count))[:, None, None]
+    scaled = np.array(weights, np.complex64, order="C")
+    parts = _linalg.floats(scaled).reshape(count, -1)
+    powers = np.einsum("bi,bi->b", parts, parts, dtype=float)
+    if (is_zero := powers < TINY**2).any():
+        scaled[is_zero] = np.arange(nt)[:, None] == np.arange(streams) % nt
+        powers[is_zero] = streams
+    parts *= np.sqrt(nt / powers).astype(np.float32)[:, None]
     return scaled
 
 
 def beams(rows: np.ndarray) -> np.ndarray:
     """Weights (count, nt, streams) of unit power, matched to rows (count, ..., nt)."""
     rows = rows.reshape(len(rows), -1, rows.shape[-1])
-    return _linalg.adjoint(rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), TINY))
+    parts = np.ascontiguousarray(rows).view(rows.real.dtype)
+    norms = np.sqrt(np.einsum("bsi,bsi->bs", parts, parts, dtype=float))
+    unit = parts * (1 / np.maximum(norms, TINY)).astype(parts.dtype)[..., None]
+    return _linalg.adjoint(unit.view(rows.dtype))
 
 
 def strongest(h: np.ndarray, count: int) -> np.ndarray:

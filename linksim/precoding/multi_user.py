@@ -11,6 +11,7 @@ import numpy as np
 from .. import _linalg
 from .base import TINY, PrecoderModel, beams, strongest
 
+_SINGLE_PRECISION_REACH = 1e4  # of tr(A Aᴴ) over the least shift
 _RIDGE = 1e-10  # of a row's power: enough to invert two rows that are alike
 
 
@@ -31,9 +32,12 @@ def _rows(h: np.ndarray, streams: int) -> tuple[np.ndarray, np.ndarray]:
     return directions[:, :, :streams], stray / (nr * nt)
 
 
-def _inverse_beams(rows: np.ndarray, shifts: np.ndarray | float) -> np.ndarray:
+def _inverse_beams(rows: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """The columns of Aᴴ (A Aᴴ + diag(shifts))⁻¹, each at unit power."""
-    a = rows.reshape(len(rows), -1, rows.shape[-1]).astype(complex)
+    a = np.ascontiguousarray(rows).reshape(len(rows), -1, rows.shape[-1])
+    if (_linalg.energies(a, len(a))[:, None] < _SINGLE_PRECISION_REACH * shifts).all():
+        return beams(_linalg.solve_shifted(_linalg.gram(_linalg.adjoint(a)), shifts, a)[0])
+    a = a.astype(complex)
     gram = a @ _linalg.adjoint(a)
     diagonal = np.einsum("bii->bi", gram)
     diagonal += np.maximum(shifts, _RIDGE * diagonal.real + TINY)
@@ -76,7 +80,7 @@ class ZFPrecoder(PrecoderModel):
             )
 
     def _precode(self, h: np.ndarray, streams: int, noise_var: np.ndarray) -> np.ndarray:
-        return _inverse_beams(_rows(h, streams)[0], 0.0)
+        return _inverse_beams(_rows(h, streams)[0], np.zeros((len(h), 1)))
 
 
 @dataclass(frozen=True)

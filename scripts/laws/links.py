@@ -48,14 +48,17 @@ def _channel_file(nr: int, nt: int) -> str:
     return str(path)
 
 
-def random_options(number: int, fixed: Options | None = None) -> Options:
-    """The options of random link `number`. They always make a link, and have the `fixed` ones."""
+def random_options(number: int, fixed: Options | None = None, cell: bool = False) -> Options:
+    """The options of random link `number`. They always make a link, and have the `fixed` ones.
+
+    With `cell`, it has several users or a precoder.
+    """
     rng = random.Random(number)
     for _ in range(10_000):
         options = _antennas(rng)
         for part in (_channel, _waveform, _code, _detector, _csir, _interferer):
             options |= part(rng, options)
-        options |= fixed or {}
+        options |= (_cell(rng, options) if cell else {}) | (fixed or {})
         options = _in_slot(rng, options) if "mcs" in options else options
         try:
             build(options)
@@ -186,6 +189,44 @@ def _interferer(rng: random.Random, link: Options) -> Options:
     return {"sir": sir} | _sometimes(
         rng, 0.2, interferer_antennas=[2], interferer_whitening=[False]
     )
+
+
+def _cell(rng: random.Random, link: Options) -> Options:
+    """The link's own antennas become streams, and are shared out among any users."""
+    kind = rng.choice(["uplink", "uplink", "precoded", "precoded uplink", "downlink", "downlink"])
+    users = 1 if kind == "precoded" else rng.choice([2, 2, 3, 4])
+    streams = max(link["nt"] // users, 1)
+    options: Options = {"nt": streams, "nr": link["nr"] - link["nt"] + users * streams}
+    if kind == "downlink":
+        options = {"direction": "downlink", "nt": users * streams + rng.choice([0, 1, 4, 12])}
+        options |= {"nr": streams + rng.choice([0, 0, 1])}
+        options["precoder"] = rng.choice(["mrt", "zf", "zf", "rzf", "rzf", "rzf", "svd"])
+    elif kind != "uplink":
+        options |= {
+            "nt": rng.choice([2, 4, 4, 8]),
+            "precoder": rng.choice(["svd", "svd", "codebook"]),
+        }
+        options |= _sometimes(rng, 0.15 * (options["precoder"] == "svd"), water_filling=[True])
+    if users > 1:
+        options = {"users": users, "direction": "uplink"} | options
+        options |= _sometimes(rng, 0.4, user_power=[[0, -3, 3, -6][:users], [6, 0, -9, 0][:users]])
+        options |= _sometimes(rng, 0.1, user_pilots=[users - 1], sector=[30])
+    if kind != "uplink":
+        options |= {"streams": streams} | _sometimes(
+            rng, 0.4, csit=["estimated"] * 3 + ["codebook"]
+        )
+        options |= _sometimes(rng, 0.3 * ("subcarriers" in link), subband=[6, 12, "whole"])
+        if "doppler" in link:
+            options |= _sometimes(rng, 0.6, csit_delay=[round(0.03 / link["doppler"])])
+    if link["channel"][:3] == "cdl":
+        end = "tx" if kind == "downlink" else "rx"
+        array: Options = {
+            f"polarization_{end}": ["cross"],
+            f"pattern_{end}": ["38.901"],
+            f"rows_{end}": [2],
+        }
+        options |= _sometimes(rng, 0.3, **array)
+    return options
 
 
 def _in_slot(rng: random.Random, link: Options) -> Options:

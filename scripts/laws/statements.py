@@ -34,15 +34,38 @@ def more_antennas(link: Options) -> Pair:
     return link, link | {"nr": link["nr"] + max(1, link["nr"] // 2)}
 
 
+def more_beamforming_antennas(link: Options) -> Pair:
+    if link["channel"] == "file" or "precoder" not in link:
+        return None
+    return link, link | {"nt": 2 * link["nt"]}
+
+
+def perfect_csit(link: Options) -> Pair:
+    return (link, link | {"csit": "perfect"}) if "csit" in link else None
+
+
+def stronger_sounding(link: Options) -> Pair:
+    return (link, link | {"csit_boost": 6}) if link.get("csit") == "estimated" else None
+
+
+def fresher_csit(link: Options) -> Pair:
+    return (link, link | {"csit_delay": link["csit_delay"] // 3}) if "csit_delay" in link else None
+
+
+def own_pilots(link: Options) -> Pair:
+    return (link, _without(link, "user_pilots")) if "user_pilots" in link else None
+
+
 def more_pilots(link: Options) -> Pair:
     """A denser comb, or else one more pilot symbol at the end of the frame."""
     if "csir" not in link or link.get("waveform") != "ofdm":
         return None
     link = _without(link, "pilot_boost")  # which takes its power from the data
-    if link.get("comb", 0) > link["nt"]:
-        return link, link | {"comb": link["nt"]}
+    streams = link.get("streams", link["nt"])
+    if link.get("comb", 0) > (ports := streams * link.get("users", 1)):
+        return link, link | {"comb": ports}
     symbols = link.get("pilot_symbols", [0])
-    end = link["nd"] * (link["nt"] if link["scheme"] == "cda" else 1) + len(symbols)
+    end = link["nd"] * (streams if link["scheme"] == "cda" else 1) + len(symbols)
     link = _without(link, "pilot_position") | {"pilot_symbols": symbols}
     return link, link | {"pilot_symbols": [*symbols, end]}
 
@@ -131,6 +154,11 @@ def at_high_snr(law: Law) -> Law:
 
 _AT_ANY_SNR = (
     more_antennas,
+    more_beamforming_antennas,
+    perfect_csit,
+    stronger_sounding,
+    fresher_csit,
+    own_pilots,
     more_pilots,
     more_rounds,
     perfect_csir,
