@@ -53,7 +53,7 @@ _plugged: list[Plugged] = []
 
 
 def _has_correlated_prior(link: Link) -> bool:
-    prior = getattr(link.estimator, "correlation", None) or ()
+    prior = getattr(link.receiver.estimator, "correlation", None) or ()
     return not all(np.allclose(r, np.eye(len(r))) for r in prior)
 
 
@@ -99,7 +99,10 @@ _INDIRECT = {
             label={"iid": "i.i.d. prior", "model": "correlated prior"},
             default="iid",
             used_by="csir estimated and estimator mmse",
-            need=Need("a channel whose antennas are correlated", _has_correlated_prior),
+            need=Need(
+                "a channel whose antennas are correlated, and one stream if it is precoded",
+                _has_correlated_prior,
+            ),
         ),
     ),
 }

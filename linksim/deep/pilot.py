@@ -184,7 +184,8 @@ class _Pilot:
             else:
                 continue
             # In a large block a search or EP can go astray at once, with no near miss to climb by.
-            is_small = link.receiver.detected_symbols <= _SMALL_BLOCK
+            detected = link.format.users[0] if link.user_plan.is_downlink else link.format
+            is_small = detected.spreading.symbols <= _SMALL_BLOCK
             is_gradual = is_small or abilities(link.receiver.demapper.detector).is_linear
             costs = Costs.of(link, pool.frames.operations)
             batch_bits = costs.bits(costs.pool(recipe.cost(source)))

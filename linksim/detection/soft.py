@@ -28,7 +28,7 @@ class SearchDetector(Detector):
         blend: False gives the search's max-log LLRs alone.
         flip: Give flip LLRs instead: the cost, over σ², of the best single-symbol change of the
             answer that inverts the bit. They are cheaper, and up to 2 dB worse.
-        llr_scale: A factor on the result: 1, or 0.4 on unblended LLRs in an iterative receiver.
+        llr_scale: A factor on the result: 1, or 0.4 on unblended LLRs of several symbols in rounds.
         llr_clip: Its largest magnitude, 16.
     """
 
@@ -80,7 +80,8 @@ class SearchDetector(Detector):
 
     def _defaults(self, scheme: Spreading, nr: int, rounds: int) -> dict[str, object]:
         blended = not self.flip and (self.blends if self.blend is None else self.blend)
-        scale = 1.0 if rounds == 1 or blended else 0.4
+        is_exact = scheme.symbols == 1  # a search cannot miss the best of one symbol's points
+        scale = 1.0 if rounds == 1 or blended or is_exact else 0.4
         return {"llr_scale": scale, "llr_clip": 16.0, "blend": blended}
 
     def linear(

@@ -166,10 +166,10 @@ class MMSEEstimator(Block):
             sizes = tuple(map(len, self.correlation))
             _checks.refuse("the size of the estimator's correlation", sizes, f"({nr}, {nt})")
 
-    def with_correlation(self, rx: np.ndarray, tx: np.ndarray) -> Self:
+    def with_correlation(self, correlation: tuple[np.ndarray, np.ndarray] | None) -> Self:
         """A copy with another prior, unchecked."""
         other = copy.copy(self)
-        _checks.settle(other, correlation=(rx, tx))
+        _checks.settle(other, correlation=correlation)
         return other
 
     def prepare(self, grid: Grid) -> Tracker:

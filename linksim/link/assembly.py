@@ -133,9 +133,9 @@ def _with_prior_for_all(
     if not hasattr(estimator, "with_correlation"):
         return estimator
     estimator.check(sampled.single.nr, sampled.single.nt)
+    if is_precoded and streams > 1:  # each stream arrives in directions of its own
+        return estimator.with_correlation(None)
     is_own = has_channels_prior(estimator, sampled.single)
     rx, tx = sampled.mean_correlation() if is_own else estimator.correlation
-    senders = 1 if users.is_downlink else users.count
-    return estimator.with_correlation(
-        rx, np.kron(np.eye(senders), np.eye(streams) if is_precoded else tx)
-    )
+    senders = np.eye(1 if users.is_downlink else users.count)
+    return estimator.with_correlation((rx, senders if is_precoded else np.kron(senders, tx)))

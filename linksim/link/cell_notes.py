@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..channels.models import fades
+from ..detection.base import abilities
 from .precoding import Precoding
 
 if TYPE_CHECKING:
@@ -23,12 +25,36 @@ def cell_notes(link: "Link") -> Iterator[str]:
             f"{form.waveform.cover_length(form.ports.total)}. The standard's slot of this type has "
             f"{_STANDARD_PORTS} layers, so the curve is not the standard's"
         )
+    users, sampled = link.user_plan, link.sampled_channel
+    if users.pilots and not users.is_downlink and link.receiver.estimator_iterations:
+        yield (
+            "users share pilots, so re-estimates can follow the wrong one's symbols, and can lose "
+            "to the pilots alone. Compare with estimator_iterations 0"
+        )
     if precoding is None:
         return
+    if sampled.single.nt == 1 and not users.is_downlink:
+        yield "precoder has no effect without several transmit antennas"
+    elif not users.is_downlink and form.scheme.nt > sampled.nr:
+        yield (
+            "the users have more streams than the base station has antennas, and each steers its "
+            "beam for itself. A better one is more interference, so more knowledge can hurt"
+        )
+    if not fades(link.channel) and sampled.single.nr > 1:
+        yield (
+            "all directions of the AWGN channel are equally strong, and it changes with the "
+            "antennas, so more antennas can hurt a precoder. Use channel rician for a line of sight"
+        )
     if getattr(precoding.precoder, "water_filling", False) and precoding.streams > 1:
         yield (
             "every stream carries the same QAM, and water-filling starves the weak ones, so it can "
             "do worse than equal power. Fewer streams suit a low SNR"
+        )
+    is_whitened = link.interferer is not None and link.interferer.whitening
+    if is_whitened and precoding.streams > 1 and abilities(link.detector).runs_ep:
+        yield (
+            "whitening couples the streams that the precoder has parted, and EP is too sure of a "
+            "few coupled ones, so whitening can hurt. Compare with the detector mmse"
         )
     nulls = getattr(precoding.precoder, "steers_nulls", False) and precoding.served > 1
     if nulls and (leak := _change_within_subband(precoding)) > _LEAK:

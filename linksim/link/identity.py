@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .. import _identity
 from ..blocks import needs
 from ..detection.base import abilities
+from ..estimation import as_mmse
 from ..frames.parameters import WHOLE_BAND
 from ..frames.users import Users
 from ..legacy import revisions
@@ -105,7 +106,7 @@ def _weighs_streams_apart(link: "Link") -> bool:
 
 
 def _prior_is_the_channels(link: "Link") -> bool:
-    mmse = link.receiver.mmse
+    mmse = as_mmse(link.estimator)
     if not (mmse and _identity.is_ours(mmse) and mmse.correlation):
         return False
     return has_channels_prior(link.estimator, link.sampled_channel.single)

@@ -46,6 +46,11 @@ def law_notes(link: "Link") -> Iterator[str]:
                 "leaks into the estimate, so cancelling with it in rounds can hurt. Put the "
                 "pilots in the middle, or compare with rounds 1"
             )
+        if _lacks_room_for_nulls(link) and receiver.rounds > 1 and receiver.schedule.feedback == 1:
+            yield (
+                "the antennas cannot null the interferer, so it stays in the estimate. Rounds with "
+                "this decoder are then too sure, and whitening can hurt. Add receive antennas"
+            )
         prior = receiver.mmse and receiver.mmse.correlation
         if link.interferer and prior and not np.allclose(prior[0], np.eye(len(prior[0]))):
             yield (
@@ -69,6 +74,13 @@ def _leak(link: "Link") -> float:
     lags = link.format.pilot_times - link.format.block_times.mean()
     kept = j0(2 * np.pi * link.sampled_channel.statistics.doppler * lags) ** 2
     return float(1 - kept.mean()) * 10 ** (-link.interferer.sir_db / 10)
+
+
+def _lacks_room_for_nulls(link: "Link") -> bool:
+    """Whether the streams and a whitened interferer's are more than a receiver's antennas."""
+    if link.interferer is None or not link.interferer.whitening:
+        return False
+    return link.receiver.own_streams + link.interferer.antennas > link.sampled_channel.single.nr
 
 
 def _weakest_direction(sampled: SampledChannel) -> float:

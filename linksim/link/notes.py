@@ -65,17 +65,13 @@ def notes(link: "Link") -> Iterator[str]:
         if is_ours(own.code) and hasattr(own.code, "is_interleaved_for"):
             yield from _on_standard(own)
     if is_ours(front_end):
-        yield from front_end.notes(form.mapper.bits_per_symbol, sampled.single.nr, _heard(link))
+        yield from front_end.notes(
+            form.mapper.bits_per_symbol, sampled.single.nr, receiver.own_streams
+        )
     yield from law_notes(link)
     yield from cell_notes(link)
     if form.has_pilots:
         yield from _on_pilots(receiver, sampled)
-
-
-def _heard(link: "Link") -> int:
-    """The streams that one receiver detects."""
-    users = link.user_plan
-    return link.format.scheme.nt // (users.count if users.is_downlink else 1)
 
 
 @lru_cache(maxsize=16)

@@ -62,8 +62,7 @@ class DownlinkReceiver(Receiver):
 
     def _columns(self, user: int) -> slice:
         """A user's streams."""
-        each = self.format.scheme.nt // self.users.count
-        return slice(user * each, (user + 1) * each)
+        return slice(user * self.own_streams, (user + 1) * self.own_streams)
 
     def _antennas(self, array: np.ndarray) -> list[np.ndarray]:
         """Samples or channels, for each user."""

@@ -20,11 +20,13 @@ def measured(
 ) -> Covariance:
     """The same, from the user's pilot samples and the others' pilots (slots, bins, streams).
 
-    Each stream's channel is estimated by least squares in each window of one pilot spacing. Those
-    estimates have noise, so a direction counts only if its power is more than noise would give it.
+    Each stream's channel is estimated by least squares in each window of one pilot spacing. With Ĝ
+    those estimates, ν their noise and m the mean interference over all frames, the expected one is
+
+        c²·Ĝ Ĝᴴ + c·ν·I,   c = m/(m + ν)
     """
     waveform = form.waveform
-    (_, bins, streams), window = others.shape, waveform.pilot_spacing(form.ports.total)
+    bins, window = waveform.bins, waveform.pilot_spacing(form.ports.total)
     windows = bins // window
 
     def by_window(cells: np.ndarray) -> np.ndarray:
@@ -49,8 +51,10 @@ def measured(
     is_coloured = isinstance(noise, Covariance)
     thermal = by_frame(noise.variance if is_coloured else np.asarray(noise), 3)  # type: ignore[union-attr]
     floor = thermal * float((1 / energies).sum()) / windows
-    edge = (1 + np.sqrt(powers.shape[-1] / (streams * counts[:, None]))) ** 2
-    excess = np.where(powers > floor * edge, powers - floor, 0)
+    chance = 1 / np.sqrt(estimates.size)
+    mean = max(float(powers.mean(dtype=float) - (1 + chance) * floor.mean()), 0)
+    trust = mean / np.maximum(mean + floor, 1e-30)
+    excess = trust**2 * np.maximum(powers, 0) + trust * floor
     sources = directions * np.sqrt(excess, dtype=np.float32)[..., None, :]
     nearest = np.searchsorted(bands, np.arange(bins) // width).clip(max=len(bands) - 1)
     return _added(noise, sources[:, None, nearest if len(bands) > 1 else slice(None)])

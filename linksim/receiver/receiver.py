@@ -162,9 +162,9 @@ class Receiver:
         return spreading.detected, spreading.detected_samples(self.nr)
 
     @property
-    def detected_symbols(self) -> int:
-        """Those of a block that one detector works on."""
-        return self.format.spreading.symbols // (self.users.count if self.users.is_downlink else 1)
+    def own_streams(self) -> int:
+        """Those that one detector works on: all, or in the downlink one user's."""
+        return self.format.scheme.nt // (self.users.count if self.users.is_downlink else 1)
 
     @property
     def has_search_llrs(self) -> bool:

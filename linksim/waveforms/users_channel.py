@@ -1,17 +1,20 @@
 """Several users' channels as one, whose matrices stand side by side or one below another."""
 
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _identity
-from ..channels import Paths, sources
+from ..channels import Paths, Statistics, sources
 from ..channels.fading import phasors
 from ..channels.models import correlation_of
-from ..channels.paths import draw_paths_checked
+from ..channels.paths import Cluster, draw_paths_checked
 from .sampled_channel import SampledChannel
+
+Correlation = tuple[np.ndarray, np.ndarray]
 
 
 class UsersChannel(SampledChannel):
@@ -52,6 +55,7 @@ class UsersChannel(SampledChannel):
             antennas = np.arange(single.nt if is_downlink else single.nr)
             self._steering = phasors(np.outer(np.sin(np.radians(azimuths)), antennas) / 2)
         self._factors = np.sqrt(powers, dtype=np.float32)[:, None] * self._steering
+        self.statistics = self._of_all_users()
 
     @cached_property
     def _is_steered(self) -> bool:
@@ -70,14 +74,45 @@ class UsersChannel(SampledChannel):
     def has_directions(self) -> bool:
         return bool(self._turned) or self._steering.shape[1] > 1
 
-    def mean_correlation(self) -> tuple[np.ndarray, np.ndarray]:
-        sizes = self.single.nr, self.single.nt
-        if self._turned:
-            rx, tx = zip(*(correlation_of(each, *sizes) for each in self._turned), strict=True)
-            return np.mean(rx, axis=0), np.mean(tx, axis=0)
-        (rx, tx), steering = super().mean_correlation(), self._steering.astype(complex)
+    def _of_all_users(self) -> Statistics:
+        """The users' mean delay profile. In the uplink each cluster is that of all of them."""
+        seen = [self.single.statistics]
+        if self._turned and _identity.is_ours(self.source):
+            seen = [self.waveform.adapt_all(each.statistics) for each in self._turned]
+
+        def mean(profiles: Sequence[Statistics]) -> Statistics:
+            powers = np.mean([each.powers for each in profiles], axis=0)
+            return Statistics(profiles[0].doppler, profiles[0].delays, powers)
+
+        clusters = [
+            own[0]._replace(
+                profile=mean([each.profile for each in own]),
+                correlation=partial(self._cluster_correlation, own),
+            )
+            for own in zip(*(each.clusters for each in seen), strict=True)
+            if not self.is_downlink
+        ]
+        whole = mean(seen)
+        return Statistics(whole.doppler, whole.delays, whole.powers, clusters=clusters)
+
+    def _cluster_correlation(self, own: Sequence[Cluster], nr: int, nt: int) -> Correlation:
+        """Of all antennas of an uplink, from each user's version of a cluster."""
+        pairs = [each.correlation(nr, self.single.nt) for each in own]
+        rx, tx = self._mean(pairs, [each.profile.power for each in own])
+        return rx, np.kron(np.eye(self.users), tx)
+
+    def _mean(
+        self, pairs: Sequence[Correlation], weights: list[float] | None = None
+    ) -> Correlation:
+        """Over the users and their directions."""
+        rx, tx = (np.average(side, axis=0, weights=weights) for side in zip(*pairs, strict=True))
+        steering = self._steering.astype(complex)
         phases = steering.T @ steering.conj() / self.users
         return (rx, tx * phases.conj()) if self.is_downlink else (rx * phases, tx)
+
+    def mean_correlation(self) -> Correlation:
+        channels, sizes = self._turned or [self.channel], (self.single.nr, self.single.nt)
+        return self._mean([correlation_of(each, *sizes) for each in channels])
 
     def footprint(self, times: np.ndarray) -> int:
         has_own_delays = self.own.delays is not None and self.single.has_own_delays

@@ -218,6 +218,8 @@ def _cell(rng: random.Random, link: Options) -> Options:
         options |= _sometimes(rng, 0.3 * ("subcarriers" in link), subband=[6, 12, "whole"])
         if "doppler" in link:
             options |= _sometimes(rng, 0.6, csit_delay=[round(0.03 / link["doppler"])])
+    if link["scheme"] == "isi" and link["channel"] == "awgn":  # whose equal taps leave a null
+        options["channel"] = "rician"
     if link["channel"][:3] == "cdl":
         end = "tx" if kind == "downlink" else "rx"
         array: Options = {

@@ -179,13 +179,18 @@ LAWS |= {f"{law.__name__}+15dB": at_high_snr(law) for law in _AT_ANY_SNR}
 
 # Where physics breaks a law: words of the notes, one of which the link must then give.
 _FLIP = "more knowledge or rounds can hurt"
+_SELFISH = "so more knowledge can hurt"
 EXCUSES = {
     "more_snr": ["more SNR can hurt"],
     "much_more_snr": ["more SNR can hurt"],
     "more_rounds": ["in rounds can hurt", _FLIP],
-    "perfect_csir": ["the weak pilots leave the data", _FLIP],
+    "perfect_csir": ["the weak pilots leave the data", _FLIP, _SELFISH],
+    **{law: [_SELFISH] for law in ("perfect_csit", "stronger_sounding", "fresher_csit")},
+    "more_antennas": ["more antennas can hurt"],
+    "more_beamforming_antennas": ["more antennas can hurt", _SELFISH],
     "spatial_prior": ["can do worse than with no prior"],
     "mmse_over_least_squares": ["least squares can do better"],
+    "whitening": ["whitening can hurt"],
     "re_estimates": ["can lose to the pilots alone"],
     "tracking": ["tracking can hurt", _FLIP],
     "soft_over_hard": ["lose to hard decisions"],
