@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import linksim as ls
-from bench import chain, codes, deep, estimation, grid, peers, studies, uplink, versions
+from bench import chain, codes, deep, estimation, grid, peers, studies, uplink, users, versions
 
 
 def processor() -> str:
@@ -34,6 +34,7 @@ def main() -> None:
         "grid": grid.receivers,
         "tracking": grid.tracking,
         "uplink": uplink.slot,
+        "users": users.costs,
         "deep": deep.points,
         "memory": studies.memory,
         "workers": studies.workers,

@@ -3,6 +3,7 @@ import hashlib
 import json
 import subprocess
 import sys
+from math import comb
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,12 @@ def noisy(rng, code, count, deviation):
     bits = rng.integers(0, 2, (count, code.k))
     y = 1.0 - 2.0 * code.encode(bits) + deviation * rng.normal(size=(count, code.n))
     return bits, (2 * y / deviation**2).astype(np.float32)
+
+
+def branches_ber(branches, ebn0):
+    """Of 4-QAM on so many Rayleigh branches, each of this mean Eb/N0."""
+    q = (1 - np.sqrt(ebn0 / (1 + ebn0))) / 2
+    return q**branches * sum(comb(branches - 1 + k, k) * (1 - q) ** k for k in range(branches))
 
 
 def from_hex(text, count):

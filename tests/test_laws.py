@@ -18,11 +18,13 @@ PLAIN |= {"code": "turbo", "k": 256, "nd": 4}
 
 
 @pytest.mark.long
-def test_the_laws_on_random_links():
-    words = [sys.executable, ROOT / "scripts" / "check_laws.py", "--links=30", "--workers=1"]
+@pytest.mark.parametrize(("links", "more"), [(30, []), (15, ["--cells"])], ids=["one", "cells"])
+def test_the_laws_on_random_links(links, more):
+    script = ROOT / "scripts" / "check_laws.py"
+    words = [sys.executable, script, f"--links={links}", "--workers=1", *more]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "| `more_snr` | 30 | 0 | 0 |" in done.stdout
+    assert f"| `more_snr` | {links} | 0 | 0 |" in done.stdout
 
 
 def test_a_false_law_is_found_broken_and_a_true_one_is_not(monkeypatch):
@@ -47,8 +49,9 @@ def test_every_flag_has_a_value_to_try():
 
 @pytest.mark.long
 @pytest.mark.parametrize("number", range(500, 520))
-def test_random_links_stay_finite_at_the_ends_of_the_snr_range(number):
-    link = build(random_options(number))[0]
+@pytest.mark.parametrize("cell", [False, True])
+def test_random_links_stay_finite_at_the_ends_of_the_snr_range(number, cell):
+    link = build(random_options(number, cell=cell))[0]
     for snr_db in (-50, 150):
         counts, trace = run_batch(link, snr_db, 0, 0)
         assert np.isfinite(trace.reception.llr).all() and np.isfinite(counts.estimate_error)

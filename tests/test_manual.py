@@ -69,6 +69,19 @@ def test_the_multiuser_script_s_table_predicts_the_real_chain(run_script, tmp_pa
 
 
 @pytest.mark.long
+def test_the_script_of_many_users(run_script, tmp_path):
+    said = run_script("many_users", "--max-bits=1", "--users=40,56", "--delays=0,70")
+    mmse, _, rts, _, _, ep_estimated = map(float, re.findall(r"([\d.]+) bps/Hz", said))
+    assert mmse < 0.5 * rts and 80 < rts < 84 and 60 < ep_estimated < 69
+    folder = tmp_path / "results" / "many-users"
+    fresh, late = (
+        ls.load(folder / "downlink").select(precoder="rzf", csit="perfect").array("goodput")
+    )
+    assert abs(fresh - late) > 5
+    assert (folder / "uplink.png").exists() and (folder / "downlink.png").exists()
+
+
+@pytest.mark.long
 def test_the_requirements_script_on_four_layers(tmp_path):
     script = ROOT / "scripts" / "uplink_requirements.py"
     words = [sys.executable, script, "--rows=12", "--blocks=40", "--out", tmp_path]

@@ -129,8 +129,8 @@ class Model:
             by_stream = np.maximum(by_stream, self.least_noise[:, None])
         if scheme.is_multiplexing and scheme.nt == 1 and mean is None and not self.precise:
             return self._combine(by_stream[:, 0])
-        if 1 < by_stream.shape[1] < scheme.nt:  # each user is a stream of several antennas
-            by_stream = by_stream.repeat(scheme.nt // scheme.streams, axis=1)
+        if by_stream.shape[1] > 1 and scheme.mixes_users_antennas:
+            by_stream = 1 / scheme.per_antenna(1 / by_stream)
         solution, spread, bias = _linalg.solve_shifted(
             self.gram,
             by_stream.repeat(scheme.bins, axis=0),

@@ -11,6 +11,8 @@ from ..blocks import Block, Need, parameter
 from ..blocks.base import say
 from ..channels.models import DIRECTION
 from ..protocols import Code, Modem
+from ..schemes import Scheme
+from ..schemes.stacked import of_one_length
 
 if TYPE_CHECKING:
     from ..link import Link
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 MAX_USERS = _checks.MAX_ANTENNAS
 MAX_POWER_DB = 40
 _USED_BY = "several users"
+_OWN_BLOCKS = ("schemes", "modems", "codes")
 
 
 def _directions_matter(link: "Link") -> bool:
@@ -28,7 +31,8 @@ def _sector_matters(link: "Link") -> bool:
     return _directions_matter(link) and link.user_plan.azimuths is None
 
 
-def _pilots_can_be_shared(link: "Link") -> bool:
+def pilots_can_be_shared(link: "Link") -> bool:
+    """Whether its users send pilots to the base station."""
     if link.user_plan.is_downlink:
         return link.precoding is not None and link.precoding.csit.source == "estimated"
     return link.estimator is not None and link.user_plan.count > 1
@@ -51,7 +55,8 @@ class Users(Block):
         sector: The users lie at equal angles over so many degrees, about the array's broadside.
         azimuths: In place of that, the direction of each, in degrees.
         pilots: The sets of orthogonal uplink pilots. User u sends set u mod `pilots`.
-        modems, codes: One for each user, in place of the link's.
+        schemes, modems, codes: One for each user, in place of the link's. The schemes are
+            `VBLAST` or `CDA`, with the antennas of the link's.
 
     >>> Users(4).directions.tolist()
     [-45.0, -15.0, 15.0, 45.0]
@@ -108,9 +113,10 @@ class Users(Block):
         used_by=_USED_BY,
         need=Need(
             "several users, and csir estimated in the uplink or csit estimated in the downlink",
-            _pilots_can_be_shared,
+            pilots_can_be_shared,
         ),
     )
+    schemes: Sequence[Any] | None = parameter(None, "Each user's scheme", is_list=True, flag=None)
     modems: Sequence[Modem] | None = parameter(None, "Each user's modem", is_list=True, flag=None)
     codes: Sequence[Code] | None = parameter(None, "Each user's code", is_list=True, flag=None)
 
@@ -122,7 +128,7 @@ class Users(Block):
             if (given := getattr(self, name)) is not None:
                 values = _checks.numbers(name, given, -limit, limit) + 0.0
                 _checks.settle(self, **{name: self._one_each(name, values.tolist())})
-        for name in ("modems", "codes"):
+        for name in _OWN_BLOCKS:
             if (given := getattr(self, name)) is not None:
                 _checks.settle(self, **{name: self._one_each(name, given)})
         if self.codes is not None and None in self.codes:
@@ -141,15 +147,15 @@ class Users(Block):
         return tuple(given)
 
     def label_parts(self) -> list[str]:
-        skipped = ["count", "direction", "modems", "codes"]
+        skipped = ["count", "direction", *_OWN_BLOCKS]
         direction = [self.direction] * self.is_downlink
         return [say(self, "count"), *direction, *self.label_changes(skip=skipped)]
 
     @property
     def is_plain(self) -> bool:
         """Whether it is the one user that any link has."""
-        given = self.powers_db, self.modems, self.codes
-        return self.count == 1 and given == (None, None, None) and not self.directions.any()
+        given = [getattr(self, name) for name in ("powers_db", *_OWN_BLOCKS)]
+        return self.count == 1 and not any(given) and not self.directions.any()
 
     @property
     def is_downlink(self) -> bool:
@@ -173,13 +179,14 @@ class Users(Block):
         """(users,) the set of uplink pilots that each one sends."""
         return np.arange(self.count) % (self.pilots or self.count)
 
-    def modems_and_codes(self, modem: Modem, code: Code | None) -> list[tuple[Modem, Any]]:
-        """Each user's, given the link's. A transport block brings its own modem."""
+    def blocks(self, scheme: Scheme, modem: Modem, code: Code | None) -> list[tuple[Any, ...]]:
+        """Each user's three, given the link's. A transport block brings its own modem."""
+        schemes = of_one_length(self.schemes, scheme.nt) if self.schemes else [scheme] * self.count
         codes: Sequence[Any] = self.codes or [code] * self.count
         modems = self.modems or [
             getattr(own, "modem", modem) if self.codes else modem for own in codes
         ]
-        return list(zip(modems, codes, strict=True))
+        return list(zip(schemes, modems, codes, strict=True))
 
 
 def as_users(given: object) -> Users:

@@ -49,12 +49,12 @@ class UsersFormat(FrameFormat):
         """From the arguments of one user's `FrameFormat`."""
         nd, depth, *_ = frame
         members: list[FrameFormat] = []
-        for own in users.modems_and_codes(modem, code):
-            twin = next((each for each in members if (each.modem, each.code) == own), None)
-            members.append(twin or FrameFormat(scheme, waveform, *own, nd, depth))
+        for own in users.blocks(scheme, modem, code):
+            twin = next((m for m in members if (m.scheme, m.modem, m.code) == own), None)
+            members.append(twin or FrameFormat(own[0], waveform, own[1], own[2], nd, depth))
         sets = np.arange(users.count) if users.is_downlink else users.pilot_sets
         of_antenna = np.add.outer(sets * scheme.nt, np.arange(scheme.nt)).ravel()
-        joint, first = stack(scheme, users.count), members[0]
+        joint, first = stack([each.scheme for each in members]), members[0]
         ports = Ports(int(of_antenna.max()) + 1, of_antenna)
         arguments: Any = joint, waveform, first.modem, first.code, *frame, ports
         return cls(*arguments, members=tuple(members))

@@ -18,6 +18,7 @@ from ..receiver.streams import Streams
 from ..waveforms.sampled_channel import SampledChannel
 from ..waveforms.users_channel import UsersChannel
 from .csit import as_csit
+from .overrides import argument
 from .precoding import Precoding, subband_of
 
 if TYPE_CHECKING:
@@ -32,8 +33,9 @@ def default_nr(users: Users, nt: int, streams: int) -> int:
 def sampled_channel(link: "Link", users: Users) -> SampledChannel:
     """The channel between all antennas."""
     scheme, waveform, taps = take_apart(link.scheme, link.waveform)
-    nt = _checks.integer("nt", scheme.nt if link.nt is None else link.nt, 1, _checks.MAX_ANTENNAS)
-    if link.precoder is None and not users.is_downlink and nt != scheme.nt:
+    nt = argument(link, "nt")
+    nt = _checks.integer("nt", scheme.nt if nt is None else nt, 1, _checks.MAX_ANTENNAS)
+    if argument(link, "precoder") is None and not users.is_downlink and nt != scheme.nt:
         _checks.refuse("nt", nt, f"the scheme's {scheme.nt}, unless the link has a precoder")
     nr = checked("nr", default_nr(users, nt, scheme.nt) if link.nr is None else link.nr)
     if taps is None:
@@ -42,6 +44,8 @@ def sampled_channel(link: "Link", users: Users) -> SampledChannel:
         single = SampledChannel(link.channel, waveform, nr, nt, taps.powers)
     if users.codes is not None and link.code is None:
         _checks.refuse("code", None, "left out, since the users have codes of their own")
+    if users.schemes is not None and taps is not None:
+        _checks.refuse("scheme", link.scheme, "a VBLAST or a CDA, since the users have their own")
     if users.is_plain:
         return single
     _check_direction(link.channel, users)
@@ -59,21 +63,22 @@ def _check_direction(channel: Any, users: Users) -> None:
 
 def precoding(link: "Link", users: Users, sampled: SampledChannel) -> Precoding | None:
     """That of the link's precoder. A downlink to several users has `RZFPrecoder` by default."""
-    precoder = RZFPrecoder() if link.precoder is None and users.is_downlink else link.precoder
+    precoder, csit, subband = (argument(link, name) for name in ("precoder", "csit", "subband"))
+    precoder = RZFPrecoder() if precoder is None and users.is_downlink else precoder
     if precoder is None:
-        for name in ("csit", "subband"):
-            if getattr(link, name) is not None:
-                _checks.refuse(name, getattr(link, name), "left out without a precoder")
+        for name, given in (("csit", csit), ("subband", subband)):
+            if given is not None:
+                _checks.refuse(name, given, "left out without a precoder")
         return None
-    csit, streams = as_csit(link.csit).on(sampled), take_apart(link.scheme)[0].nt
+    csit, streams = as_csit(csit).on(sampled), take_apart(link.scheme)[0].nt
     doppler = sampled.statistics.doppler
     if 2 * doppler * csit.delay > MAX_CYCLES:
         allowed = f"at most {int(MAX_CYCLES / 2 / doppler)} at a doppler of {doppler:.3g}"
         _checks.refuse("csit_delay", csit.delay, f"{allowed}; by then nothing of it is left")
     sets = users.count if users.is_downlink else int(users.pilot_sets.max()) + 1
     ports = None if link.estimator is None else sets * streams
-    subband = subband_of(link.subband, precoder, sampled.waveform, ports)
-    return Precoding(precoder, csit, users, sampled, streams, subband)
+    width = subband_of(subband, precoder, sampled.waveform, ports)
+    return Precoding(precoder, csit, users, sampled, streams, width, subband is not None)
 
 
 def receiver(

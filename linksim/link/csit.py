@@ -131,7 +131,8 @@ class Sounding:
         noise = _random.complex_normal(rng, *heard.shape)
         heard += np.sqrt(variance[..., None], dtype=np.float32) * noise
         own = np.outer(powers, self.sampled.gains)
-        shares = own / ((own @ senders.T)[:, self.sets] + variance)  # (frames, modes, users)
+        total = (own @ senders.T)[:, self.sets] + variance  # (frames, modes, users)
+        shares = own / np.maximum(total, 1e-30)
         weights = heard[:, :, self.sets] * shares.astype(np.float32)[..., None]
         found = vectors @ weights.reshape(frames, len(powers), -1)
         return Knowledge(found.reshape(h.shape), (own * (1 - shares)).sum(axis=1) / bins)

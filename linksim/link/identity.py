@@ -7,8 +7,7 @@ from .. import _identity
 from ..blocks import needs
 from ..detection.base import abilities
 from ..estimation import as_mmse
-from ..frames.parameters import WHOLE_BAND
-from ..frames.users import Users
+from ..frames.users import Users, pilots_can_be_shared
 from ..legacy import revisions
 from .assembly import has_channels_prior
 from .overrides import describe_subclass, overridden
@@ -47,8 +46,8 @@ def parameters_of(link: "Link") -> dict[str, Any]:
         parameters["nt"] = link.sampled_channel.single.nt
         parameters["precoder"] = _identity.describe(precoding.precoder)
         parameters["csit"] = _identity.describe(precoding.csit)
-        if link.subband is not None and form.waveform.carriers:
-            parameters["subband"] = WHOLE_BAND if precoding.is_wideband else precoding.subband
+        if precoding.given_subband is not None:
+            parameters["subband"] = precoding.given_subband
     if link.interferer is not None:
         parameters["interferer"] = _identity.describe(link.interferer)
     if link.front_end is not None:
@@ -81,6 +80,8 @@ def _users(link: "Link") -> dict[str, Any]:
     users = _identity.describe(link.user_plan)
     if not link.sampled_channel.has_directions:
         users |= {"sector": Users.sector, "azimuths": None}
+    if not pilots_can_be_shared(link):
+        users["pilots"] = None
     rates = [each.bits_per_use for each in link.format.users]
     return users | ({"bits_per_use": rates} if len(set(rates)) > 1 else {})
 

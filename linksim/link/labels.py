@@ -8,7 +8,7 @@ from ..blocks.labels import label_parts, name_with_settings
 from ..channels.paths import DOPPLER
 from ..coding.transport.mcs import highest_mcs
 from ..frames.format import FrameFormat
-from ..frames.parameters import LINK_PARAMETERS, WHOLE_BAND
+from ..frames.parameters import LINK_PARAMETERS
 from ..receiver import Receiver
 from . import overrides
 from .harq import as_harq
@@ -24,7 +24,8 @@ def default_label(link: "Link") -> str:
     parts += label_parts(form.waveform) if receiver.names_waveform else []
     parts += _modem_and_code(link)
     parts += _precoding(link)
-    parts += _channel(link)
+    said = ["direction=downlink"] * link.user_plan.is_downlink
+    parts += [part for part in _channel(link) if part not in said]
     parts += label_parts(link.interferer) if link.interferer else []
     parts += [] if link.front_end is None else label_parts(link.front_end)
     parts += _detector(receiver)
@@ -50,15 +51,16 @@ def _precoding(link: "Link") -> list[str]:
     if (precoding := link.precoding) is None:
         return []
     streams = f"{precoding.streams} stream{'s' * (precoding.streams > 1)}"
-    width = WHOLE_BAND if precoding.is_wideband else precoding.subband
-    is_given = link.subband is not None and link.format.waveform.carriers
-    subband = _unless(None, "subband", width if is_given else None)
+    subband = _unless(None, "subband", precoding.given_subband)
     return [*label_parts(precoding.precoder), streams, *subband, *label_parts(precoding.csit)]
 
 
 def _scheme(link: "Link") -> list[str]:
     single, (first, *rest) = link.sampled_channel.single, label_parts(link.scheme)
     name, _, settings = first.partition(" ")  # a user's scheme has its settings there
+    if link.user_plan.schemes:
+        names = (" ".join(label_parts(each)) for each in link.user_plan.schemes)
+        name, settings, rest = "+".join(dict.fromkeys(names)).replace(" ", "-"), "", []
     size = f"{single.nt}x{single.nr}"
     return [f"{name} {size}", *filter(None, [settings]), *rest]
 

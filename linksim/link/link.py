@@ -133,9 +133,12 @@ class Link:
 
     #: What a subclass gave as its `identity`, which here is the name of a method.
     class_identity: ClassVar[Any] = None
+    #: The `overrides.LATER_ARGUMENTS` that a subclass has declared for purposes of its own.
+    own_names: ClassVar[frozenset[str]] = frozenset()
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
+        overrides.keep_own_names(cls)
         if "identity" in vars(cls) and not callable(given := vars(cls)["identity"]):
             if hasattr(given, "__get__"):
                 _checks.refuse(f"{cls.__name__}.identity", given, "text, numbers or a method")
@@ -156,7 +159,7 @@ class Link:
                 modem = getattr(self.code, "modem", None)
             modem = QAM(4) if modem is None else modem
             _checks.settle(self, modem=modem, _default_modem=modem)
-        users = as_users(self.users)
+        users = as_users(overrides.argument(self, "users"))
         sampled = assembly.sampled_channel(self, users)
         precoding = assembly.precoding(self, users, sampled)
         receiver = assembly.receiver(self, modem, users, sampled, precoding)

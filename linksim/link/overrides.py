@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _STEPS = ("transmit", "fill_blocks", "modulate", "propagate", "receive")
 _BUFFERED = ("transmit", "fill_blocks", "receive")  # the steps that take a soft buffer
 _LEVELS = ("noise_var", "expected_gain")
+#: Arguments that `Link` gained after subclasses could have taken their names.
+LATER_ARGUMENTS = ("users", "precoder", "csit", "subband", "nt")
 
 #: While it is a list, `Link.modulate` adds to it the blocks that it is given.
 modulated = ContextVar[list[np.ndarray] | None]("modulated", default=None)
@@ -32,6 +34,35 @@ def overridden(link: "Link") -> list[str]:
     if not _identity.is_users(link):
         return []
     return [name for name in (*_STEPS, *_LEVELS) if _identity.is_replaced(link, name)]
+
+
+class _Unassignable:
+    """A subclass's method or property, which the argument of the same name leaves as it is."""
+
+    def __init__(self, member: Any) -> None:
+        self.member = member
+
+    def __get__(self, link: object, kind: type | None = None) -> Any:
+        return self.member.__get__(link, kind)
+
+    def __set__(self, link: object, value: object) -> None:
+        pass
+
+
+def keep_own_names(kind: "type[Link]") -> None:
+    """Leave to a new subclass those of `LATER_ARGUMENTS` that it declares."""
+    declared = {*vars(kind), *inspect.get_annotations(kind)}.intersection(LATER_ARGUMENTS)
+    kind.own_names |= declared
+    for name in declared & vars(kind).keys():
+        if hasattr(member := vars(kind)[name], "__get__"):
+            setattr(kind, name, _Unassignable(member))
+
+
+def argument(link: "Link", name: str) -> Any:
+    """One of `LATER_ARGUMENTS`. A subclass's own counts only if it is one of our blocks."""
+    if name not in link.own_names:
+        return getattr(link, name)
+    return value if _identity.is_ours(value := vars(link).get(name)) else None
 
 
 def describe_subclass(link: "Link") -> dict[str, Any]:
@@ -49,7 +80,8 @@ def describe_subclass(link: "Link") -> dict[str, Any]:
 def added_settings(link: "Link") -> dict[str, Any]:
     """The attributes of a link that `Link` itself does not have."""
     base = next(kind for kind in type(link).__mro__ if _identity.is_our_class(kind))
-    return settings(link, skip={*vars(base), *base.__annotations__})
+    own = {name for name in link.own_names if argument(link, name) is None}
+    return settings(link, skip={*vars(base), *base.__annotations__} - own)
 
 
 def check_feedback(link: "Link") -> None:

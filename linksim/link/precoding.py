@@ -40,6 +40,7 @@ class Precoding:
     sampled: SampledChannel
     streams: int
     subband: int
+    is_subband_given: bool
 
     def __post_init__(self) -> None:
         _checks.protocol("precoder", self.precoder, ("precode",))
@@ -59,6 +60,13 @@ class Precoding:
     def is_wideband(self) -> bool:
         """Whether all bins share their weights."""
         return self.subband == self.sampled.waveform.bins
+
+    @property
+    def given_subband(self) -> int | str | None:
+        """`subband` as labels and identities have it; None if it is the default, or idle."""
+        if not (self.is_subband_given and self.sampled.waveform.carriers):
+            return None
+        return WHOLE_BAND if self.is_wideband else self.subband
 
     def footprint(self, rows: int) -> int:
         """Roughly how many values a frame takes beyond its streams, if it has so many channels."""

@@ -25,6 +25,7 @@ _RATES = ("ber", "fer", "first_fer", "raw_ber", "user_ber", "user_fer", "worst_b
 _LOGARITHMIC = (*_RATES, "channel_mse", "total_operations", "search_operations")
 _SCALES = ("linear", "log")
 _MOST_TICKS = 13
+_CAPACITY_HEADROOM = 3  # times the highest goodput
 _CAPACITY_DASHES = (0, (6, 2, 1, 2))
 _MOST_CAPACITY_LINES = 3  # more would hide the curves
 
@@ -293,16 +294,19 @@ def _draw_capacity(canvas: Canvas, sheet: Sheet) -> None:
 
 
 def _draw_capacity_curves(canvas: Canvas, sheet: Sheet) -> None:
-    """Each distinct one, in its first series' colour. They stretch the axis by at most a half."""
+    """Each distinct one, in its first series' colour, as far as it leaves the goodputs readable."""
+    low, high = canvas.axes.get_ylim()
+    ceiling = _CAPACITY_HEADROOM * high
     curves: dict[tuple[tuple[Any, float], ...], Series] = {}
     for series in sheet.series:
         known = [(s.x, s.point.capacity) for s in series.samples if s.point.capacity is not None]
-        if len(known) > 1 and not any(isinstance(x, str | bool | None) for x, _ in known):
+        is_curve = len(known) > 1 and not any(isinstance(x, str | bool | None) for x, _ in known)
+        if is_curve and min(y for _, y in known) < ceiling:
             curves.setdefault(tuple(sorted(known)), series)
+    curves = {own: s for own, s in curves.items() if not any({*own} < {*other} for other in curves)}
     if not curves:
         return
-    low, high = canvas.axes.get_ylim()
-    top = min(max(y for curve in curves for _, y in curve) * 1.05, 1.5 * high)
+    top = min(max(y for curve in curves for _, y in curve) * 1.05, ceiling)
     for index, (curve, series) in enumerate(curves.items()):
         colour = canvas.look(series.look)["color"] if len(curves) > 1 else "0.2"
         [line] = canvas.axes.plot(

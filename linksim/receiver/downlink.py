@@ -43,7 +43,7 @@ class DownlinkReceiver(Receiver):
         form, own, columns = self.format, self.format.members[user], self._columns(user)
         gains = None if self.streams.gains is None else self.streams.gains[columns]
         return Receiver(
-            self.scheme,
+            self.scheme if self.users.schemes is None else own.scheme,
             own.modem,
             own.code,
             detector,

@@ -69,19 +69,22 @@ class Receiver:
         estimated = estimator is not None
         self.scheme = scheme
         scheme, waveform, taps = take_apart(scheme, waveform)
-        nd = waveform.data_rows(scheme, nd, usual=8 if estimated else 1)
+        self.users = users = as_users(users)
+        nd = waveform.data_rows(
+            users.blocks(scheme, modem, code)[0][0], nd, usual=8 if estimated else 1
+        )
         #: Whether labels and identities name the waveform. A flat or implied one is left out.
         self.names_waveform = taps is None and waveform.resolves_paths
         #: Whether a user's subclass of a scheme has replaced `encode`.
         self.has_own_encode: bool = scheme.detected is scheme and _identity.is_replaced(
             self.scheme, "encode"
         )
+        self.has_own_encode &= users.schemes is None
         if statistics is None:
             statistics = taps or waveform.plain_statistics()
         elif not isinstance(statistics, Statistics):
             _checks.refuse("statistics", statistics, "a linksim.Statistics")
         self.statistics = waveform.adapt_all(statistics)
-        self.users = users = as_users(users)
         gains = None if users.is_plain else users.powers.repeat(scheme.nt)
         self.streams = streams or Streams(gains)
         frame = scheme, waveform, modem, code, nd, depth, estimated, pilot_boost_db, pilot_position

@@ -33,7 +33,11 @@ Traits = dict[str, Trait]
 
 def flat_parameters(point: Point) -> dict[str, Any]:
     """The columns of an export: `code_k`, `detector_max_iter`, ..., and then `options`."""
-    return _flatten(point.parameters) | point.options
+    flat = _flatten(point.parameters)
+    for flag, column in (("users", "users_count"), ("csit", "csit_source")):
+        if column in flat:  # in place of the block's class, which is always the same
+            flat[flag] = flat.pop(column)
+    return flat | point.options
 
 
 def _flatten(parameters: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -166,6 +170,8 @@ def _of_block(role: str, block: dict[str, Any], point: Point, earlier: Traits) -
         symbols = known.get("symbols_per_use", known.get("nt"))
         symbols = symbols and symbols * known["users"]
         fields["rate"] = "rate", _rate(dict(fields.values()), point, symbols, known.get("qam"))
+    if role == "csit" and block.get("source") != "estimated":
+        fields.pop("csit_boost", None)
     if role == "channel":
         fields = {"doppler": ("doppler", 0)} | fields
     if "estimator_rule" in fields and not users:

@@ -29,6 +29,8 @@ class Spreading(ABC):
     search_family: ClassVar[str] = "vblast"
     #: Whether detectors get a symbol for each real axis: see `dispersion`.
     splits_axes = False
+    #: Whether it has several streams, some of which share antennas.
+    mixes_users_antennas = False
 
     @property
     def streams(self) -> int:
@@ -74,7 +76,11 @@ class Spreading(ABC):
         """From a value for each symbol, the mean over those that an antenna sends: (blocks, nt)."""
         by_stream = values.reshape(len(values), -1, self.streams)
         means = by_stream[:, 0] if by_stream.shape[1] == 1 else by_stream.mean(axis=1)
-        return means.repeat(self.nt // self.streams, axis=1)
+        return self.per_antenna(means)
+
+    def per_antenna(self, variances: np.ndarray) -> np.ndarray:
+        """From the variance of each stream's symbols, that of what each antenna sends."""
+        return variances.repeat(self.nt // self.streams, axis=1)
 
     @abstractmethod
     def rows(self, gram: np.ndarray) -> "Rows":

@@ -124,5 +124,5 @@ def _users_blocks(link: Link) -> list[Any]:
     blocks = (link.scheme, link.modem, link.code, link.channel, link.estimator, link.detector)
     inner = getattr(link.channel, "space", None) if _identity.is_ours(link.channel) else None
     of_users = (*(link.user_plan.modems or ()), *(link.user_plan.codes or ()))
-    others = (link.front_end, link.precoder, inner, *of_users)
+    others = (link.front_end, link.precoding and link.precoding.precoder, inner, *of_users)
     return [block for block in (*blocks, *others) if _identity.is_users(block)]

@@ -30,7 +30,7 @@ AnyBudget = Budget | DeepBudget
 
 
 class CsirCost(NamedTuple):
-    """The SNR that estimating the channel costs, and the two thresholds behind it."""
+    """The SNR that imperfect knowledge of the channel costs, and the two thresholds behind it."""
 
     db: Estimate
     perfect: Threshold

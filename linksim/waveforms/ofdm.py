@@ -22,7 +22,7 @@ MAX_SUBCARRIERS = 32768
 
 def _pilot_symbols_matter(link: "Link") -> bool:
     form = link.format
-    fewest = -(-form.scheme.nt // form.waveform.antennas_per_slot(form.scheme.nt))
+    fewest = -(-form.ports.total // form.waveform.antennas_per_slot(form.ports.total))
     return form.has_pilots and (needs.moves(link) or form.pilot_slots.size > fewest)
 
 

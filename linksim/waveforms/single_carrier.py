@@ -41,6 +41,7 @@ class Circular(Spreading):
 
     def __init__(self, scheme: Scheme, block: int) -> None:
         self.scheme, self.block, self.nt = scheme, block, scheme.nt
+        self.mixes_users_antennas = scheme.mixes_users_antennas
 
     @property
     def uses(self) -> int:
@@ -78,6 +79,9 @@ class Circular(Spreading):
     def per_symbol(self, diagonal: np.ndarray) -> np.ndarray:
         # Exact for V-BLAST. A CDA symbol gets the mean over its block's symbols.
         return self.scheme.per_symbol(diagonal.reshape(-1, self.block, self.nt).mean(axis=1))
+
+    def per_antenna(self, variances: np.ndarray) -> np.ndarray:
+        return self.scheme.per_antenna(variances)
 
     def rows(self, gram: np.ndarray) -> "Rows":
         lags = fft.ifft(gram.reshape(-1, self.block, self.nt, self.nt), axis=1)

@@ -1,6 +1,5 @@
 """Whole deep points against closed forms, and against counts that took minutes."""
 
-import math
 import tracemalloc
 
 import numpy as np
@@ -19,7 +18,7 @@ from linksim.deep.steering import Steering
 from linksim.link.overrides import propagate_with
 from linksim.simulation.batches import batch_codewords
 
-from helpers import awgn_link
+from helpers import awgn_link, branches_ber
 
 
 def deep_point(link, snr_db, **options):
@@ -41,9 +40,7 @@ def assert_near(point, metric, truth):
 
 def combined_ber(branches, snr_db):
     """Of 4-QAM after maximum-ratio combining of Rayleigh branches."""
-    ebn0 = 10 ** (snr_db / 10) / 2
-    q = (1 - (ebn0 / (1 + ebn0)) ** 0.5) / 2
-    return q**branches * sum(math.comb(branches - 1 + k, k) * (1 - q) ** k for k in range(branches))
+    return branches_ber(branches, 10 ** (snr_db / 10) / 2)
 
 
 def one_stream(**changes):

@@ -180,3 +180,38 @@ def test_an_estimator_s_own_estimate_serves_in_rounds_too():
         4 + 3 * 4,
         4 + 2 * 4 + 4,
     }  # pilots; all blocks; the others, and their variance
+
+
+def test_a_subclass_keeps_the_names_that_link_took_later():
+    @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+    class Faked(ls.Link):
+        identity = "v1"
+        precoder: float = 0.5
+        users: int = 3
+
+        @property
+        def nt(self):
+            return self.scheme.nt
+
+        def subband(self):
+            return "mine"
+
+        def modulate(self, blocks):
+            return self.precoder * super().modulate(blocks)
+
+    link = Faked(scheme=ls.VBLAST(2))
+    assert (link.nt, link.subband(), link.precoding, link.user_plan.count) == (2, "mine", None, 1)
+    assert link.parameters()["link"]["settings"] == {"precoder": 0.5, "users": 3}
+    assert Faked(scheme=ls.VBLAST(2), users=ls.Users(2)).user_plan.count == 2
+
+
+def test_a_subclass_of_a_channel_keeps_the_settings_that_it_had():
+    class Mine(ls.CDL):
+        identity = "v1"
+
+    def settings(**changes):
+        return set(small_link(channel=Mine(**changes)).parameters()["channel"]["settings"])
+
+    older = {"delay_spread", "direction", "doppler", "model", "spacing_rx", "spacing_tx"}
+    assert settings() == older | {"statistics"} == settings(rows_rx=2) - {"rows_rx"}
+    assert "rows_rx" in settings(rows_rx=2)

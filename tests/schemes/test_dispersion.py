@@ -1,13 +1,11 @@
 """Alamouti's code, and users' linear space-time codes."""
 
-import math
-
 import numpy as np
 import pytest
 
 import linksim as ls
 
-from helpers import normal, point
+from helpers import branches_ber, normal, point
 
 
 class ThreeQuarters:
@@ -40,22 +38,17 @@ class RandomCode:
         return np.tensordot(symbols, self.plain, 1) + np.tensordot(symbols.conj(), self.other, 1)
 
 
-def diversity_ber(branches, ebn0):
-    q = (1 - (ebn0 / (1 + ebn0)) ** 0.5) / 2
-    return q**branches * sum(math.comb(branches - 1 + k, k) * (1 - q) ** k for k in range(branches))
-
-
 @pytest.mark.parametrize(("nr", "snr_db"), [(1, 5), (1, 14), (2, 8), (4, 3)])
 def test_alamouti_has_its_closed_form(kernels, nr, snr_db):
     link = ls.Link(scheme=ls.Alamouti(), nr=nr, code=None, detector=ls.MMSE())
-    expected = diversity_ber(2 * nr, 10 ** (snr_db / 10) / 4)
+    expected = branches_ber(2 * nr, 10 ** (snr_db / 10) / 4)
     assert point(link, snr_db, 2e6).ber == pytest.approx(expected, rel=0.05)
 
 
 def test_a_code_of_rate_three_quarters_has_its_closed_form():
     link = ls.Link(scheme=ThreeQuarters(), nr=1, code=None, detector=ls.ZF())
     assert link.spectral_efficiency == 1.5
-    assert point(link, 8, 1e6).ber == pytest.approx(diversity_ber(4, 10**0.8 / 6), rel=0.05)
+    assert point(link, 8, 1e6).ber == pytest.approx(branches_ber(4, 10**0.8 / 6), rel=0.05)
 
 
 def test_alamouti_s_spectral_efficiency():

@@ -1,18 +1,12 @@
 """Uncoded 4-QAM on L Rayleigh branches, against the closed form."""
 
-from math import comb
-
 import numpy as np
 import pytest
+from scipy.special import j0
 
 import linksim as ls
 
-from helpers import point
-
-
-def branches_ber(branches, ebn0):
-    q = (1 - np.sqrt(ebn0 / (1 + ebn0))) / 2
-    return q**branches * sum(comb(branches - 1 + k, k) * (1 - q) ** k for k in range(branches))
+from helpers import branches_ber, point
 
 
 def uncoded(snr_db, bits, **options):
@@ -68,8 +62,6 @@ def test_a_noisy_sounding_costs_what_it_must():
 
 
 def test_late_knowledge_keeps_the_square_of_the_autocorrelation():
-    from scipy.special import j0
-
     channel, late = ls.Fading(doppler=0.01), ls.CSIT(delay=20)
     link = ls.Link(
         scheme=ls.VBLAST(1), nt=8, nr=1, channel=channel, precoder=ls.MRTPrecoder(), csit=late

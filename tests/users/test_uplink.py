@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import linksim as ls
 from linksim._linalg import floats
 from linksim.modulation import all_labels
-from linksim.schemes.stacked import stack
+from linksim.schemes.stacked import of_one_length, stack, symbol_owners
 
 from helpers import normal, point, seeds
 
@@ -56,13 +56,15 @@ def test_users_of_one_antenna_are_the_signal_of_vblast():
     assert (many.ebn0_db, many.spectral_efficiency) == (one.ebn0_db, one.spectral_efficiency)
 
 
-@given(seeds, st.integers(2, 4), st.integers(2, 4))
-def test_stacked_codes_are_unitary_and_have_the_dense_r(kernels, seed, users, nt):
-    rng, scheme = np.random.default_rng(seed), stack(ls.CDA(nt), users)
+@given(seeds, st.lists(st.sampled_from([ls.CDA, ls.VBLAST]), max_size=3), st.integers(2, 4))
+def test_stacked_codes_are_unitary_and_have_the_dense_r(kernels, seed, kinds, nt):
+    rng, users = np.random.default_rng(seed), len(kinds) + 1
+    scheme = stack(of_one_length([kind(nt) for kind in (*kinds, ls.CDA)], nt))
     n = scheme.symbols
     sent = scheme.spread(np.eye(n, dtype=np.complex64))
     assert np.allclose(scheme.despread(sent), np.eye(n), atol=1e-5)
-    assert not sent[0::users, nt:].any()  # the first user's symbols stay on its own antennas
+    antennas = abs(sent).reshape(n, users, -1).any(axis=2)
+    assert np.array_equal(antennas, np.eye(users, dtype=bool)[symbol_owners(scheme, users)])
     h = normal(rng, 2, 5, users * nt).astype(np.complex64)
     dense = (h[:, None] @ sent).reshape(2, n, -1)
     wanted, r = dense.conj() @ dense.mT, np.empty((2, n, n), np.complex64)
@@ -70,7 +72,9 @@ def test_stacked_codes_are_unitary_and_have_the_dense_r(kernels, seed, users, nt
     scheme.rows(gram).expand(floats(r))
     assert np.allclose(r, wanted, atol=1e-4)
     diagonal = scheme.per_symbol(np.einsum("bii->bi", gram).real)
-    assert np.allclose(np.tile(diagonal, nt * nt), np.einsum("bii->bi", wanted).real, atol=1e-4)
+    assert np.allclose(
+        np.tile(diagonal, n // scheme.streams), np.einsum("bii->bi", wanted).real, atol=1e-4
+    )
 
 
 MIXED = ls.Users(3, modems=[ls.QAM(2), ls.QAM(16, labels="nr"), ls.QAM(4)])
@@ -109,6 +113,28 @@ def test_mmse_on_mixed_qams_is_the_plain_filter():
     centre, variance = (filters @ seen.y[:, 0])[..., 0] / bias, (1 - bias) / bias
     wanted = [ls.QAM(m).demodulate(centre[:, [u]], variance[:, [u]]) for u, m in enumerate((64, 4))]
     assert np.allclose(got.block_llr[:, 0], np.hstack(wanted), rtol=2e-2, atol=2e-2)
+
+
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+@pytest.mark.parametrize("detector", [ls.MMSE(), ls.EP(), ls.RTS()], ids=lambda each: each.name)
+@pytest.mark.parametrize("waveform", [None, ls.SingleCarrier(8, 2)], ids=["flat", "carrier"])
+def test_each_user_has_its_own_scheme(direction, detector, waveform):
+    own = {"schemes": [ls.VBLAST(2), ls.CDA(2)], "modems": [ls.QAM(16), ls.QAM(4)]}
+    sizes = {"nr": 6} if direction == "uplink" else {"nt": 6}
+    parts = {"detector": detector, "waveform": waveform, "estimator": ls.MMSEEstimator()}
+    link = uplink(ls.Users(2, direction, **own), scheme=ls.VBLAST(2), rounds=2, **sizes, **parts)
+    bits, _, got = through(link, snr_db=20)
+    assert np.array_equal(got.bits, bits) and link.name.startswith("V-BLAST+CDA ")
+
+
+def test_a_linear_filter_gives_a_user_the_same_beside_any_scheme():
+    def user_ber(*kinds):
+        users = ls.Users(2, schemes=[kind(2) for kind in kinds])
+        parts = {"scheme": ls.CDA(2), "nr": 4, "code": None, "modem": ls.QAM(16)}
+        return point(uplink(users, **parts, detector=ls.MMSE(unbiased=True)), 18, 2e6).user_ber
+
+    wanted = user_ber(ls.VBLAST, ls.VBLAST)[0], user_ber(ls.CDA, ls.CDA)[0]
+    assert user_ber(ls.VBLAST, ls.CDA) == pytest.approx(wanted, rel=0.04)
 
 
 def unlike_users():
