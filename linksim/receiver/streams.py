@@ -33,6 +33,9 @@ def soft_symbols_by_antenna(form: FrameFormat, llr: np.ndarray) -> tuple[np.ndar
     """The mean symbols of some blocks, and each antenna's variance (blocks, nt)."""
     if isinstance(form.mapper, MixedQAM):
         mean, variance = form.mapper.moments(llr)
+    elif form.mapper.bits_per_symbol <= 2 and form.mapper is form.modem:  # points of one energy
+        mean = form.mapper.soft_symbols(llr)[0]
+        variance = np.maximum(1 - mean.real**2 - mean.imag**2, 0)
     else:
         mean, variance = form.mapper.soft_symbols(llr.reshape(-1, form.mapper.bits_per_symbol))
     return mean.reshape(len(llr), -1), form.spreading.by_antenna(variance.reshape(len(llr), -1))
