@@ -95,6 +95,7 @@ def receiver(
             None if estimator is None else precoded.stream_gains(),
             None if precoded.is_wideband else precoded.subband,
             clean_pilots=users.is_downlink and link.interferer is None,
+            share_line_of_sight=any(each.shift is not None for each in sampled.statistics.clusters),
         )
     if streams.gains is not None and getattr(estimator, "correlation", None) is not None:
         estimator = _with_prior_for_all(link, users, sampled, scheme.nt, precoded is not None)

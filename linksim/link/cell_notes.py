@@ -7,6 +7,7 @@ import numpy as np
 
 from ..channels.models import fades
 from ..detection.base import abilities
+from ..estimation import LSEstimator
 from .precoding import Precoding
 
 if TYPE_CHECKING:
@@ -54,7 +55,18 @@ def cell_notes(link: "Link") -> Iterator[str]:
     if is_whitened and precoding.streams > 1 and abilities(link.detector).runs_ep:
         yield (
             "whitening couples the streams that the precoder has parted, and EP is too sure of a "
-            "few coupled ones, so whitening can hurt. Compare with the detector mmse"
+            "few coupled ones. So whitening can hurt, and more SNR can hurt. Compare with mmse"
+        )
+    if link.code is None and precoding.streams > 1 and not users.is_downlink:
+        yield (
+            "the precoder seeks the highest rate, which makes the streams unequal. Without a code "
+            "the weakest sets the errors, so more knowledge can hurt. Use a code, or fewer streams"
+        )
+    is_one_carrier = form.waveform.bins > 1 and not form.waveform.carriers
+    if is_one_carrier and precoding.served > 1 and isinstance(link.estimator, LSEstimator):
+        yield (
+            "least squares does not know its error between the users' pilots, so more SNR can "
+            "hurt. Use the estimator mmse"
         )
     nulls = getattr(precoding.precoder, "steers_nulls", False) and precoding.served > 1
     if nulls and (leak := _change_within_subband(precoding)) > _LEAK:

@@ -6,7 +6,7 @@ from .. import _linalg
 from ..frames.format import FrameFormat
 from .noise import Covariance, Noise, by_frame
 
-_NARROWEST_BAND = 12  # bins over which it is measured, if one precoder serves them all
+_NARROWEST_BAND = 12  # bins over which it is measured, unless a sub-band has fewer
 
 
 def known(form: FrameFormat, noise: Noise, h: np.ndarray, own: slice) -> Covariance:
@@ -40,10 +40,9 @@ def measured(
     heard = by_window(waveform.pilot_bins(y_pilots))
     estimates = heard.mT @ (sent.conj() / energies)  # (frames, windows, nr, streams)
 
-    width = subband or max(window, _NARROWEST_BAND)
-    bands, band = np.unique(
-        (np.arange(windows) * window + window // 2) // width, return_inverse=True
-    )
+    band_of_bin = _bands(bins, subband or bins, max(window, _NARROWEST_BAND))
+    centres = np.arange(windows) * window + window // 2
+    bands, band = np.unique(band_of_bin[centres], return_inverse=True)
     counts = np.bincount(band)
     sums = np.add.reduceat(estimates @ _linalg.adjoint(estimates), counts.cumsum() - counts, axis=1)
     powers, directions = np.linalg.eigh(sums / counts[:, None, None].astype(np.float32))
@@ -56,8 +55,15 @@ def measured(
     trust = mean / np.maximum(mean + floor, 1e-30)
     excess = trust**2 * np.maximum(powers, 0) + trust * floor
     sources = directions * np.sqrt(excess, dtype=np.float32)[..., None, :]
-    nearest = np.searchsorted(bands, np.arange(bins) // width).clip(max=len(bands) - 1)
+    nearest = np.searchsorted(bands, band_of_bin).clip(max=len(bands) - 1)
     return _added(noise, sources[:, None, nearest if len(bands) > 1 else slice(None)])
+
+
+def _bands(bins: int, subband: int, narrowest: int) -> np.ndarray:
+    """Each bin's band. A sub-band is cut into equal ones, so that none is a narrow remnant."""
+    whole, within = np.divmod(np.arange(bins), subband)
+    size = np.minimum(subband, bins - whole * subband)
+    return whole * subband + within * np.maximum(size // narrowest, 1) // size
 
 
 def _added(noise: Noise, sources: np.ndarray) -> Covariance:

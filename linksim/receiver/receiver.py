@@ -123,7 +123,9 @@ class Receiver:
             detector = detector.with_flip_llrs()
         #: For `Detector.for_decoder`; None unless a decoder reads the LLRs in a single round.
         self.decoded_paths: float | None = None
-        if code is not None and llr != "hard" and self.rounds == 1:
+        # EP needs its full steps to part a single carrier's beams along one line of sight.
+        is_crowded = self.streams.share_line_of_sight and min(spreading.streams, spreading.bins) > 1
+        if code is not None and llr != "hard" and self.rounds == 1 and not is_crowded:
             self.decoded_paths = self.statistics.effective_paths if spreading.bins > 1 else 1.0
         self.demapper: Demapper | UserDemapper
         if isinstance(detector, Detector) and _keeps_interface(detector):

@@ -17,6 +17,7 @@ class Streams(NamedTuple):
     subband: int | None = None  #: the subcarriers that share a precoder, if not all do
     ports: Ports = OWN_PORTS  #: of a downlink user, whose frames have the others' pilots too
     clean_pilots: bool = False  #: whether the interference spares the pilots
+    share_line_of_sight: bool = False  #: whether they are a precoder's, on a channel that has one
 
     @property
     def mean_gain(self) -> float:

@@ -291,3 +291,32 @@ def test_a_plugin_s_precoder_is_a_block_like_any_other(tmp_path):
     ours = ls.Scenario(precoder="mrt", **options).run()
     assert theirs[0].bit_errors == ours[0].bit_errors < theirs[1].bit_errors
     assert "Matched power=0" in theirs[1].label
+
+
+def fer(snr_db, **options):
+    [link] = ls.Scenario(**{"k": 512, "rate": 0.75, "nd": 4} | options).links()
+    return point(link, snr_db, 2e5, errors=10**6).fer
+
+
+def test_interference_is_not_measured_on_a_remnant_of_the_band():
+    """Its last 4 bins, with one pilot of each stream, made this 0.6."""
+    cell = {"users": 3, "direction": "downlink", "precoder": "mrt", "csir": "estimated"}
+    carrier = {"scheme": "isi", "taps": 2, "block": 16, "channel": "kronecker", "nd": 1}
+    assert 0 < fer(20, **cell, **carrier, nt=4, nr=3, streams=1, k=256, rate="5/6") < 0.1
+    assert fer(31, **cell, **carrier, nt=4, nr=3, streams=1, k=256, rate="5/6") < 0.05
+
+
+def test_interference_is_followed_within_a_wide_sub_band():
+    """One covariance for all 96 subcarriers made this 0.9."""
+    cell = {"users": 3, "direction": "downlink", "precoder": "mrt", "csir": "estimated"}
+    band = {"waveform": "ofdm", "subcarriers": 120, "channel": "tdl-c", "delay_spread": 3e-7}
+    link = {"scheme": "vblast", "nt": 8, "nr": 4, "streams": 1, "qam": 64, "detector": "mmse"}
+    assert 0 < fer(40, **cell, **band, **link, subband=96, code="ldpc") < 0.12
+
+
+def test_ep_parts_beams_along_a_line_of_sight():
+    """With the small steps of a link without a precoder, soft LLRs lost to hard ones 20 times."""
+    link = {"scheme": "isi", "taps": 2, "block": 32, "channel": "rician", "rho_rx": 0.7, "qam": 64}
+    link |= {"nt": 4, "nr": 4, "users": 2, "precoder": "svd", "streams": 2, "csit": "codebook"}
+    soft, hard = (fer(28, **link, detector="ep", llr=llr) for llr in ("soft", "hard"))
+    assert 0 < soft < 0.7 * hard
