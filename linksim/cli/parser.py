@@ -49,11 +49,10 @@ _TABLE_FILE = "a .csv, .mat or .json file"
 _RUN_EXAMPLES = """examples:
   linksim run                                  12x12 CDA, perfect against estimated CSIR
   linksim run --csir perfect,estimated --nd 8,20 --snr 7:11:0.5
-  linksim run --channel gesbert --nr 12,14 --qam QPSK --snr 8 9 10 --max-bits 10M
   linksim run --scheme vblast --nt 32 --code none --detector rts,las,mmse --snr 0:12:2
   linksim run --detector ep --rounds 24 --depth 8 --snr 5:6:0.1 --out ep    run again to resume
   linksim run --mcs 16,adaptive --prb 25 --nr 2 --channel TDLA30-10 --harq 4 --snr 0:20:4
-  linksim run --users 8,16 --nr 64 --channel cdl-c --snr=-10:-4:1
+  linksim run --users 8,16 --nr 64 --channel cdl-c --qam QPSK --snr -8 -7 -6 --max-bits 10M
   linksim run study.toml --max-bits 1e9 --scheduler tcp://127.0.0.1:8786"""
 
 _THRESHOLD_EXAMPLES = """examples:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..channels.models import fades
 from ..detection.base import abilities
-from ..estimation import LSEstimator
 from .precoding import Precoding
 
 if TYPE_CHECKING:
@@ -63,7 +62,8 @@ def cell_notes(link: "Link") -> Iterator[str]:
             "the weakest sets the errors, so more knowledge can hurt. Use a code, or fewer streams"
         )
     is_one_carrier = form.waveform.bins > 1 and not form.waveform.carriers
-    if is_one_carrier and precoding.served > 1 and isinstance(link.estimator, LSEstimator):
+    is_least_squares = form.has_pilots and getattr(link.receiver.tracker, "unbiased", False)
+    if is_one_carrier and precoding.served > 1 and is_least_squares:
         yield (
             "least squares does not know its error between the users' pilots, so more SNR can "
             "hurt. Use the estimator mmse"

@@ -42,6 +42,8 @@ def _say_unset(name: str, link: Traits) -> str:
         return ""
     if own.default is REQUIRED:  # then the block itself is absent
         return own.unset_label
+    if name == "subband":  # the link's own parameter, which goes with any precoder
+        return own.unset_label if "streams" in link else ""
     owners = {kind for kind, _ in catalogue.flags()[name].owners}
     for other in link.keys() & catalogue.flags().keys():
         if (theirs := {kind for kind, _ in catalogue.flags()[other].owners}) and theirs <= owners:

@@ -11,6 +11,8 @@ from ..precoding.base import check_rank
 from .files import Options
 from .values import Values
 
+_DOWNLINK_PRECODER = "rzf"
+
 
 def implied(given: Options, any_users: bool, has_size: bool) -> Options:
     """The defaults of a study that has several users on any curve. All its curves share them.
@@ -21,7 +23,7 @@ def implied(given: Options, any_users: bool, has_size: bool) -> Options:
         return {}
     if given.get("direction") != "downlink":
         return {} if has_size else {"nt": 1}
-    return {"precoder": "rzf"} | ({} if has_size else {"nr": given.get("streams", 1)})
+    return {"precoder": _DOWNLINK_PRECODER} | ({} if has_size else {"nr": given.get("streams", 1)})
 
 
 def users_of(values: Values, held: int = 1) -> Users | None:
@@ -34,8 +36,11 @@ def users_of(values: Values, held: int = 1) -> Users | None:
 
 def precoding(values: Values, users: Users | None) -> dict[str, Any]:
     """The arguments of `Link` that go with a precoder; none without one."""
+    is_downlink = users is not None and users.is_downlink
+    if is_downlink:  # `implied` cannot know of users that a channel file brings
+        values.given.setdefault("precoder", _DOWNLINK_PRECODER)
     name, kind = values.choice("precoder")
-    if kind is None and users is not None and users.is_downlink:
+    if kind is None and is_downlink:
         allowed = "mrt, zf, rzf or another precoder in a downlink to several users"
         _checks.refuse("precoder", name, allowed)
     if kind is None:

@@ -113,3 +113,16 @@ def test_python(call, message):
 def test_a_flag_without_effect_gets_a_note(options, idle):
     with pytest.warns(UserWarning, match=idle):
         ls.Scenario(**options).links()
+
+
+@pytest.mark.parametrize("users", [16, 64])
+def test_the_limits_allow_many_users_on_cdl_at_the_default_k(users):
+    [link] = ls.Scenario(users=users, nr=64, channel="cdl-c").links()
+    assert link.code.k == ls.TurboCode().k
+
+
+def test_a_file_s_own_users_get_the_downlink_s_precoder(tmp_path):
+    np.save(path := tmp_path / "h.npy", np.random.default_rng(0).normal(size=(50, 3, 1, 8)) + 1j)
+    options = {"channel": str(path), "channel_axes": "draws,users,rx,tx", "direction": "downlink"}
+    [link] = ls.Scenario(**options).links()
+    assert link.users.count == 3 and link.precoder == ls.RZFPrecoder()
