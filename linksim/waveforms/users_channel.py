@@ -115,12 +115,10 @@ class UsersChannel(SampledChannel):
         return self._mean([correlation_of(each, *sizes) for each in channels])
 
     def footprint(self, times: np.ndarray) -> int:
-        has_own_delays = self.own.delays is not None and self.single.has_own_delays
         if self._turned and _identity.is_ours(self.source):  # drawn in turn, so only gains add up
-            gains = (
-                (times.size if self.own.doppler else 1) * len(self.own.powers) * self.nr * self.nt
-            )
-            return self.single.footprint(times) + 2 * gains
+            paths = len(self.own.powers) * (times.size if self.own.doppler else 1)
+            return self.single.footprint(times) + 2 * paths * self.nr * self.nt
+        has_own_delays = self.own.delays is not None and self.single.has_own_delays
         return self.users ** (1 + has_own_delays) * self.single.footprint(times)
 
     def draw(self, rng: np.random.Generator, frames: int, times: np.ndarray) -> Paths:

@@ -171,11 +171,14 @@ def test_deep_batches_agree_with_counting(snr_db, options):
     plan = deep.make_plan(
         link, snr_db, 0, batch_codewords(link), floors.find_weak_patterns(link.code)
     )
-    found = DeepEstimate([deep.run_deep_batch(link, plan, 0, index) for index in range(10)])
+    found = DeepEstimate([deep.run_deep_batch(link, plan, 0, index) for index in range(40)])
     assert counted.fer < 0.02 and found.rate("fer")[0] == pytest.approx(counted.fer, rel=0.25)
     for user in range(len(counted.counts.users)):
-        own = found.user_rate("fer", user)[0]
-        assert own == pytest.approx(counted.user_fer[user], rel=0.35, abs=0.1 * counted.fer)
+        # A user's share of the deep failures is noisier than their sum, as its interval says.
+        own, low, high = found.user_rate("fer", user)
+        wanted = counted.user_fer[user]
+        is_close = own == pytest.approx(wanted, rel=0.35, abs=0.1 * counted.fer)
+        assert is_close or 0 < low < wanted < high < 2 * wanted
 
 
 def test_users_with_unlike_codes_are_counted_with_a_note():
