@@ -119,11 +119,8 @@ class UsersFormat(FrameFormat):
             return [(np.ones(self.group, bool), self)]
         found: list[tuple[np.ndarray, FrameFormat]] = []
         for user in np.unique(first_alike):
-            rows, part, (code, k, n) = (
-                first_alike[self.owners] == user,
-                copy.copy(self),
-                kinds[user],
-            )
+            rows, part = first_alike[self.owners] == user, copy.copy(self)
+            code, k, n = kinds[user]
             _checks.settle(part, code=code, k=k, n=n, owners=self.owners[rows])
             _checks.settle(part, _places=self._places[rows, :n], parts=[(rows[rows], part)])
             vars(part).pop("_sources", None)

@@ -11,6 +11,7 @@ from ..blocks import Block, Need, parameter
 from ..blocks.base import say
 from ..waveforms.sampled_channel import SampledChannel
 
+_SOURCES = ("perfect", "estimated", "codebook")
 _USED_BY = "a precoder"
 _WEAKEST_MODE = 1e-9  # of the strongest, among those over frequency
 
@@ -33,7 +34,7 @@ class CSIT(Block):
     source: str = parameter(
         "perfect",
         "CSIT",
-        choices=("perfect", "estimated", "codebook"),
+        choices=_SOURCES,
         flag="csit",
         help="what the precoder knows of the channel",
         label="{} CSIT",
@@ -77,9 +78,7 @@ class CSIT(Block):
 def as_csit(given: object) -> CSIT:
     """A link's `csit`, which may be just its source, or None for perfect."""
     if given is None or isinstance(given, str):
-        return CSIT(
-            _checks.choice("csit", given or "perfect", ("perfect", "estimated", "codebook"))
-        )
+        return CSIT(_checks.choice("csit", given or "perfect", _SOURCES))
     if not isinstance(given, CSIT):
         _checks.refuse("csit", given, "a CSIT, or perfect, estimated or codebook")
     return given
