@@ -6,24 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..channels.models import fades
+from ..coding.transport.block import MAX_LAYERS
 from ..detection.base import abilities
 from .precoding import Precoding
 
 if TYPE_CHECKING:
     from .link import Link
 
-_STANDARD_PORTS = 4  # of the slot's pilots
 _LEAK = 0.02  # of a channel's power, that changes within a sub-band
 
 
 def cell_notes(link: "Link") -> Iterator[str]:
     """A note for each of them that applies."""
     form, precoding = link.format, link.precoding
-    if form.has_pilots and form.waveform.reserved_slots and form.ports.total > _STANDARD_PORTS:
+    if form.has_pilots and form.waveform.reserved_slots and form.ports.total > MAX_LAYERS:
         yield (
             f"the {form.ports.total} layers' pilots share the slot by cover codes of length "
             f"{form.waveform.cover_length(form.ports.total)}. The standard's slot of this type has "
-            f"{_STANDARD_PORTS} layers, so the curve is not the standard's"
+            f"{MAX_LAYERS} layers, so the curve is not the standard's"
         )
     users, sampled = link.user_plan, link.sampled_channel
     if users.pilots and not users.is_downlink and link.receiver.estimator_iterations:

@@ -16,9 +16,9 @@ from ..precoding.base import TINY, at_full_power, check_rank
 from ..precoding.codebooks import best_entries, check_ports
 from ..waveforms import Waveform
 from ..waveforms.sampled_channel import SampledChannel
+from ..waveforms.slot import BLOCK_SUBCARRIERS
 from .csit import CSIT, Knowledge, Sounding
 
-_RESOURCE_BLOCK = 12  # subcarriers, the least that a receiver estimates a sub-band over by default
 _CHUNK = 1 << 17  # gains that a precoder gets at once, to stay in cache
 _PROBE_VALUES = 1 << 19  # of the draws that statistics are measured on
 _PROBE_SNR_DB = 10
@@ -242,7 +242,8 @@ def subband_of(given: Any, precoder: Any, waveform: Waveform, ports: int | None)
     def holds_pilots(width: int) -> bool:
         return width >= spacing and not 0 < bins % width < spacing
 
-    least = given or (spacing * math.ceil(_RESOURCE_BLOCK / spacing) if ports else 1)
+    # By default a receiver estimates over at least a resource block.
+    least = given or (spacing * math.ceil(BLOCK_SUBCARRIERS / spacing) if ports else 1)
     width = next(filter(holds_pilots, range(least, bins)), bins)
     if given is not None and width > given:
         allowed = (

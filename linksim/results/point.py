@@ -162,10 +162,8 @@ class Point:
 
     def user_rates(self, metric: str) -> list[Rate]:
         """Each user's "ber", "fer" or "goodput", with the two ends of its 95% interval."""
-        metric, users = (
-            _checks.choice("metric", metric, ("ber", "fer", "goodput")),
-            self.counts.users,
-        )
+        metric = _checks.choice("metric", metric, ("ber", "fer", "goodput"))
+        users = self.counts.users
         if not users:
             return [self.rate(metric)]
         source = self.deep_estimate if self.method == "deep" else self.counts
